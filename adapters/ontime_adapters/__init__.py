@@ -1,0 +1,1 @@
+"""One short module for each optimisation library. None holds any of the model."""

@@ -1,0 +1,41 @@
+"""What every adapter needs."""
+
+import sys
+from collections.abc import Iterator
+from typing import Annotated, TypeAlias
+
+import numpy as np
+from annotated_types import Ge, Interval
+from numpy.typing import ArrayLike
+
+from ontime_problem import InputError, Objective, TimetableProblem
+from ontime_problem.arrays import Array
+
+Source: TypeAlias = TimetableProblem | Objective
+Rate: TypeAlias = Annotated[float, Interval(ge=0, le=1)]
+Weight: TypeAlias = Annotated[float, Interval(ge=0, le=100)]
+Population: TypeAlias = Annotated[int, Ge(2)]
+
+
+def objective_of(source: Source) -> Objective:
+    """Return an objective as it is, and a problem as an objective with no limit."""
+    return source if isinstance(source, Objective) else Objective(source, sys.maxsize)
+
+
+def real_bounds(source: Source) -> tuple[Array, Array]:
+    """Return bounds for a continuous algorithm, widened so each integer gets an equal share."""
+    return source.lower - 0.499, source.upper + 0.499
+
+
+def to_minutes(problem: TimetableProblem, position: ArrayLike) -> Array:
+    """Return the vector that a library's position was scored as."""
+    return problem.repair(np.clip(np.rint(position), problem.lower, problem.upper))
+
+
+def restarts(objective: Objective, rng: np.random.Generator) -> Iterator[int]:
+    """Yield a fresh seed each time that a library stops short of the budget."""
+    while objective.remaining:
+        before = objective.evaluations
+        yield int(rng.integers(1, 2**31))  # CMA-ES takes 0 as no seed
+        if objective.evaluations == before:
+            raise InputError("The algorithm stopped without evaluating. Check its settings.")

@@ -1,0 +1,34 @@
+"""SciPy: differential evolution."""
+
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge
+from scipy.optimize import Bounds, differential_evolution
+
+from ontime_problem import Objective
+
+from .glue import Rate, real_bounds, restarts
+
+
+def de(
+    objective: Objective,
+    rng: np.random.Generator,
+    population: Annotated[int, Ge(5)] = 30,
+    crossover: Rate = 0.7,
+) -> None:
+    """SciPy's differential evolution (best/1/bin), restarted when it converges."""
+    lower, upper = real_bounds(objective)
+    for seed in restarts(objective, rng):
+        differential_evolution(
+            lambda columns: -objective(columns.T),
+            Bounds(lower, upper),
+            init=rng.uniform(lower, upper, (population, objective.n_var)),
+            recombination=crossover,
+            maxiter=objective.budget,
+            tol=0,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            rng=seed,
+        )

@@ -1,0 +1,57 @@
+"""Bus timetabling for on-time performance, as one problem for any optimisation library."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .errors import InputError as InputError
+    from .history.history import History as History
+    from .history.read import read_history as read_history
+    from .history.synthetic import synthetic_history as synthetic_history
+    from .lab.comparison import Comparison as Comparison
+    from .lab.suite import load_suite as load_suite
+    from .model.problem import TimetableProblem as TimetableProblem
+    from .model.replay import Replay as Replay
+    from .model.rules import Rules as Rules
+    from .planning.optimize import optimize as optimize
+    from .planning.plan import Plan as Plan
+    from .report.write import write_report as write_report
+    from .solvers.objective import Objective as Objective
+    from .solvers.result import Result as Result
+    from .solvers.solve import solve as solve
+    from .study import compare as compare
+    from .study import sweep as sweep
+
+# Names load on first use, so that `ontime --help` waits for neither numba nor pandas.
+_HOMES = {
+    "Comparison": "lab.comparison",
+    "History": "history.history",
+    "InputError": "errors",
+    "Objective": "solvers.objective",
+    "Plan": "planning.plan",
+    "Replay": "model.replay",
+    "Result": "solvers.result",
+    "Rules": "model.rules",
+    "TimetableProblem": "model.problem",
+    "compare": "study",
+    "load_suite": "lab.suite",
+    "optimize": "planning.optimize",
+    "read_history": "history.read",
+    "solve": "solvers.solve",
+    "sweep": "study",
+    "synthetic_history": "history.synthetic",
+    "write_report": "report.write",
+}
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+    def __dir__():
+        return [*_HOMES, "__version__"]

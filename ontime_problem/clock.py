@@ -1,0 +1,48 @@
+"""The service day's clock and calendar."""
+
+import numpy as np
+
+from .arrays import Array
+
+DAY = 86_400
+DAY_TYPES = ("weekday", "saturday", "sunday")
+
+
+def clock(seconds: float) -> str:
+    """Write seconds as HH:MM:SS, which passes 24:00."""
+    minutes, second = divmod(abs(int(seconds)), 60)
+    return f"{'-' if seconds < 0 else ''}{minutes // 60:02d}:{minutes % 60:02d}:{second:02d}"
+
+
+def clocks(seconds: Array) -> Array:
+    """Write an array of seconds as text, with NaN as an empty string."""
+    values, index = np.unique(seconds, return_inverse=True)
+    return np.array(["" if np.isnan(value) else clock(value) for value in values], object)[index]
+
+
+def weekdays(dates: Array) -> Array:
+    """Return 0 for each Monday, up to 6 for each Sunday."""
+    return (dates.astype("M8[D]").astype(np.int64) + 3) % 7
+
+
+def day_types(dates: Array) -> Array:
+    """Return each date's position in DAY_TYPES."""
+    return np.maximum(weekdays(dates) - 4, 0)
+
+
+def mondays(dates: Array) -> Array:
+    """Return the Monday that starts each date's week."""
+    days: Array = dates.astype("M8[D]") - weekdays(dates).astype("m8[D]")
+    return days
+
+
+def iso_weeks(dates: Array) -> Array:
+    """Return each date's ISO week number, which counts the Thursdays of a year."""
+    thursdays = mondays(dates) + np.timedelta64(3, "D")
+    weeks: Array = (thursdays - thursdays.astype("M8[Y]")).astype(np.int64) // 7 + 1
+    return weeks
+
+
+def months_of(dates: Array) -> Array:
+    """Return each date's month, 1 to 12."""
+    return dates.astype("M8[M]").astype(np.int64) % 12 + 1

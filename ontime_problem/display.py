@@ -1,0 +1,29 @@
+"""One summary for a terminal and for a notebook."""
+
+from html import escape
+
+
+class Summarised:
+    """Shows its facts as aligned text, and as a table in a notebook."""
+
+    def _facts(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        width = max(map(len, facts))
+        lines = (f"  {name:<{width}}  {value}" for name, value in facts.items())
+        return "\n".join([type(self).__name__, *lines])
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align:left"'
+        rows = "".join(
+            f"<tr><th {cell}>{escape(name)}</th><td {cell}>{escape(value)}</td></tr>"
+            for name, value in self._facts().items()
+        )
+        return f"<table><caption {cell}>{type(self).__name__}</caption>{rows}</table>"
+
+
+def counted(number: int, noun: str) -> str:
+    """Write '1 trip' or '1,204 trips'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,96 @@
+"""Writing files safely: whole or not at all, and never over an input."""
+
+import json
+import math
+import os
+import re
+import secrets
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from .errors import InputError
+
+PathLike: TypeAlias = "str | os.PathLike[str]"
+
+# A spreadsheet runs a cell that starts like this, unless it is a plain number.
+_FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)'*[=+\-@\t\r]")
+
+
+def write_files(
+    folder: PathLike, contents: Mapping[str, str | bytes], inputs: Iterable[Path] = ()
+) -> None:
+    """Write all files beside their targets, then move them in, so a failure changes none."""
+    targets = [Path(folder, name) for name in contents]
+    refuse_overwrite(targets, inputs)
+    with _drafts(targets) as drafts:
+        for draft, content in zip(drafts, contents.values(), strict=True):
+            with draft.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+
+
+def refuse_overwrite(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse to write to a folder or to an input, under whatever name."""
+    inputs = [path for path in inputs if path.exists()]
+    for target in targets:
+        if target.is_dir():
+            raise InputError(f"{target} is a folder, so no file can take its name. Change --out.")
+        if target.exists() and any(target.samefile(path) for path in inputs):
+            raise InputError(f"{target} is an input and will not be overwritten. Change --out.")
+        nearest = next(parent for parent in target.absolute().parents if parent.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file, and a folder is needed there. Change --out.")
+
+
+@contextmanager
+def _drafts(targets: list[Path]) -> Iterator[list[Path]]:
+    drafts = [path.with_name(f".{path.name}.{secrets.token_hex(4)}.part") for path in targets]
+    try:
+        for folder in {path.parent for path in targets}:
+            folder.mkdir(parents=True, exist_ok=True)
+        yield drafts
+        for draft, target in zip(drafts, targets, strict=True):
+            draft.replace(target)
+    finally:
+        for draft in drafts:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def as_csv(frame: Any) -> str:
+    """Write a DataFrame so that a spreadsheet shows its text and runs none of it."""
+    texts = frame.select_dtypes(exclude=["number", "bool", "datetime"])
+    safe = {
+        name: column.astype("category").map(_inert, na_action="ignore")
+        for name, column in texts.items()
+    }
+    return str(frame.assign(**safe).to_csv(index=False, lineterminator="\n"))
+
+
+def _inert(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def unescaped(text: str) -> str:
+    """Undo what `as_csv` did to a cell."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text[1:]) else text
+
+
+def as_json(data: Any) -> str:
+    """Write strict JSON: NaN becomes null, and infinity a string."""
+    return json.dumps(_plain(data), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value if isinstance(value, str | int | float | None) else repr(value)

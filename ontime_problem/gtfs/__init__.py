@@ -1,0 +1,1 @@
+"""GTFS static and realtime, in and out."""

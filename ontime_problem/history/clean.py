@@ -1,0 +1,157 @@
+"""Cleaning (paper 4.2): order, duplicates, midnight and impossible records."""
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..clock import DAY
+from .audit import Audit
+
+ACTUALS = ["actual_arrival", "actual_departure"]
+MAX_DELAY = 4 * 3600  # a record further than this from its schedule is not of that trip
+
+
+def starts(rows: pd.DataFrame, columns: list[str]) -> Array:
+    """Mark each row that differs from the one before in any of some columns."""
+    changed = np.zeros(len(rows), bool)
+    changed[:1] = True
+    for name in columns:
+        values = codes(rows[name])
+        changed[1:] |= values[1:] != values[:-1]
+    return changed
+
+
+def codes(column: pd.Series) -> Array:
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return np.asarray(column.cat.codes if categorical else column)
+
+
+def order_runs(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Number the runs, put their visits in order, and leave one row for each visit."""
+    rows = audit.drop(rows, rows["trip_id"] == "", "no trip id")
+    rows = audit.drop(rows, rows["stop_id"] == "", "no stop id")
+    scheduled = rows["scheduled_time"].fillna(rows["scheduled_arrival"])
+    rows = audit.drop(rows.assign(scheduled_time=scheduled), scheduled.isna(), "no scheduled time")
+    run_key = ["day", "route_id", "direction_id", "trip_id"]
+    rows = rows.assign(run=rows.groupby(run_key, observed=True).ngroup())
+    rows = _number_visits(_past_midnight(rows, audit), audit)
+
+    # Of two records of one visit, the fuller and then the earlier stays, whatever the file order.
+    lacking = rows[ACTUALS].isna().sum(axis=1)
+    keys = [rows["actual_departure"], rows["actual_arrival"], lacking, rows["stop_sequence"]]
+    rows = rows.iloc[np.lexsort([*keys, rows["run"]])]
+    filled = rows.fillna(dict.fromkeys(ACTUALS, -1))
+    same = ~starts(filled, ["run", "stop_sequence", "stop_id", "scheduled_time", *ACTUALS])
+    rows = audit.drop(rows, same, "duplicate")
+    rows = audit.drop(rows, ~starts(rows, ["run", "stop_sequence"]), "conflicting duplicate")
+
+    last = np.roll(starts(rows, ["run"]), -1) & rows["scheduled_arrival"].notna()
+    rows = rows.assign(scheduled_time=rows["scheduled_time"].mask(last, rows["scheduled_arrival"]))
+    return rows.drop(columns="scheduled_arrival")
+
+
+def _past_midnight(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Undo clocks that wrap at 24:00, and actual times that are dated a day off."""
+    latest = rows.groupby("run")["scheduled_time"].transform("max")
+    moved = {
+        name: DAY * (latest - rows[name] > 0.75 * DAY)
+        for name in ("scheduled_time", "scheduled_arrival")
+    }
+    scheduled = rows["scheduled_time"] + moved["scheduled_time"]
+    for name in ACTUALS:
+        days_off = np.round((scheduled - rows[name]) / DAY)
+        plausible = (rows[name] + DAY * days_off - scheduled).abs() <= MAX_DELAY
+        # In the daytime a date that is off names some other run, and 00:00:00 is a blank.
+        at_night = (scheduled > DAY - MAX_DELAY) | (scheduled < MAX_DELAY)
+        is_time = (rows[name] != 0) | ((scheduled - DAY).abs() < 600)
+        moved[name] = DAY * days_off.where(plausible & at_night & is_time & (days_off.abs() == 1), 0)
+    audit.mend(np.any([days != 0 for days in moved.values()], axis=0), "moved across midnight")
+    return rows.assign(**{name: rows[name] + days for name, days in moved.items()})
+
+
+def _number_visits(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Where a run has no stop_sequence, its scheduled times give the order."""
+    numbered = rows["stop_sequence"].notna().groupby(rows["run"]).transform("any")
+    rows = audit.drop(rows, numbered & rows["stop_sequence"].isna(), "no stop sequence")
+    loose = rows[rows["stop_sequence"].isna()]
+    if loose.empty:
+        return rows
+    visit = ["run", "scheduled_time", "stop_id"]
+    loose = loose.assign(
+        seen=loose[ACTUALS].min(axis=1).groupby([loose[name] for name in visit]).transform("min")
+    ).sort_values(["run", "scheduled_time", "seen", "stop_id"])
+    sequence = pd.Series(starts(loose, visit), loose.index).groupby(loose["run"]).cumsum()
+    return rows.assign(stop_sequence=rows["stop_sequence"].fillna(sequence))
+
+
+def drop_impossible(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Drop records that cannot be true. A slow day can, and stays.
+
+    Rows are in order of trip, day and stop. One that alone knows its timepoint's published
+    time stays without its actual times.
+    """
+    arrival = rows["actual_arrival"].fillna(rows["actual_departure"])
+    departure = rows["actual_departure"].fillna(arrival)
+    one_time = rows[ACTUALS].isna().sum(axis=1) == 1
+    # A bus may stand at a terminus for any time, and only one of its times there is replayed.
+    first = starts(rows, ["run"])
+    far_in, far_out = ((time - rows["scheduled_time"]).abs() > MAX_DELAY for time in (arrival, departure))
+    arrival = arrival.mask(first & (far_in | (arrival > departure)), departure)
+    last = np.roll(first, -1)
+    departure = departure.mask(last & far_out & ~far_in, arrival)
+    rows = rows.assign(actual_arrival=arrival, actual_departure=departure)
+
+    off = rows[ACTUALS].sub(rows["scheduled_time"], axis=0).abs().max(axis=1) > MAX_DELAY
+    faults = {
+        "no actual time": arrival.isna().to_numpy(),
+        f"more than {MAX_DELAY // 3600} hours off schedule": off.to_numpy(),
+        "departure before arrival": (departure < arrival).to_numpy(),
+    }
+    sound = ~np.any(list(faults.values()), axis=0)
+    faults["time runs backwards"] = np.zeros(len(rows), bool)
+    faults["time runs backwards"][sound] = _out_of_order(rows[sound])
+    sound &= ~faults["time runs backwards"]
+
+    needed = _holds_published_time(rows, sound)
+    audit.mend(one_time & sound, "one time taken as both arrival and departure")
+    audit.mend(needed, "kept for its scheduled time alone")
+    rows = rows.assign(fault=np.select(list(faults.values()), range(1, len(faults) + 1)) * ~needed)
+    rows.loc[needed, ACTUALS] = np.nan
+    for number, cause in enumerate(faults, 1):
+        rows = audit.drop(rows, rows["fault"] == number, cause)
+    return rows.drop(columns="fault")
+
+
+def _holds_published_time(rows: pd.DataFrame, sound: Array) -> Array:
+    visits = rows[["trip", "stop_sequence", "scheduled_time"]].reset_index(drop=True)
+    known = visits["scheduled_time"].where(sound).groupby([visits["trip"], visits["stop_sequence"]])
+    latest = ~visits.duplicated(["trip", "stop_sequence"], keep="last")
+    return np.asarray(latest & (known.transform("last") != visits["scheduled_time"]))
+
+
+def _out_of_order(rows: pd.DataFrame) -> Array:
+    """Mark the fewest rows whose removal puts every run's times in order."""
+    times = rows[["scheduled_time", *ACTUALS]].to_numpy()
+    first = starts(rows, ["run"])
+    bounds = np.append(np.flatnonzero(first), len(rows))
+    backwards = ~first[1:] & ((times[1:, 1] < times[:-1, 2]) | (times[1:, 0] < times[:-1, 0]))
+    marked = np.zeros(len(rows), bool)
+    for run in np.unique(np.searchsorted(bounds, np.flatnonzero(backwards), side="right") - 1):
+        marked[bounds[run] : bounds[run + 1]] = ~_longest_chain(*times[bounds[run] : bounds[run + 1]].T)
+    return marked
+
+
+def _longest_chain(scheduled: Array, arrival: Array, departure: Array) -> Array:
+    """Mask the longest ordered subset; of equals, the one whose delays agree best."""
+    delay = departure - scheduled
+    strangeness = np.abs(delay - np.median(np.append(delay, 0)))
+    worth = 1 - strangeness / (strangeness.sum() + 1)
+    best, previous = worth.copy(), np.full(len(worth), -1)
+    for j in range(1, len(worth)):
+        before = np.where((departure[:j] <= arrival[j]) & (scheduled[:j] <= scheduled[j]), best[:j], 0)
+        if before.max() > 0:
+            best[j], previous[j] = worth[j] + before.max(), before.argmax()
+    kept, j = np.zeros(len(worth), bool), int(best.argmax())
+    while j >= 0:
+        kept[j], j = True, previous[j]
+    return kept

@@ -1,0 +1,134 @@
+"""Cleaned records, and the account of how they were cleaned."""
+
+import gzip
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..clock import clocks
+from ..display import Summarised, counted
+from ..errors import InputError, unknown
+from ..files import PathLike, as_csv, write_files
+from ..gtfs.feed import Feed
+from ..trip import Trip
+from .assemble import Succession
+from .layouts import COLUMNS
+from .schedule import Match
+from .tables import FORMAT_KEY, FORMAT_VERSION
+
+SYNTHETIC = "synthetic"  # starts each generated route's id, so the label survives saving
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History(Summarised):
+    """What buses did, by trip and day. `read_history` and `synthetic_history` make one.
+
+    Attributes
+    ----------
+    rows_read, dropped
+        Rows read equals `rows_kept` plus the rows dropped, which are counted by cause.
+    filled
+        What was filled in or mended, counted by cause.
+    notes
+        Things that the reader assumed, or that deserve a look.
+    """
+
+    rows_read: int
+    dropped: dict[str, int]
+    filled: dict[str, int]
+    notes: tuple[str, ...]
+    _rows: pd.DataFrame
+    _trips: dict[str, Trip]
+    _blocks: dict[str, tuple[str, ...]]
+    _successions: list[Succession]
+    _inputs: tuple[Path, ...]
+    _feed: Feed | None
+    _matches: dict[str, Match]
+
+    @property
+    def trip_ids(self) -> list[str]:
+        """The trips, in order of route, direction, day type and time."""
+        return list(self._trips)
+
+    @property
+    def block_ids(self) -> list[str]:
+        """The blocks, each a chain of trips that one vehicle runs."""
+        return list(self._blocks)
+
+    @cached_property
+    def stop_ids(self) -> frozenset[str]:
+        """The stops that are timepoints."""
+        return frozenset(stop for trip in self._trips.values() for stop in trip.stops)
+
+    @property
+    def rows_kept(self) -> int:
+        """The rows that `to_frame` returns."""
+        return len(self._rows)
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether any of it came from the generator."""
+        return any(trip.route.startswith(SYNTHETIC) for trip in self._trips.values())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the cleaned rows in the project's own columns."""
+        rows = self._rows.reset_index(drop=True)
+        days, index = np.unique(rows["day"].to_numpy(np.int64), return_inverse=True)
+        rows["service_date"] = days.astype("M8[D]").astype(str)[index]
+        for name in ("scheduled_time", "actual_arrival", "actual_departure"):
+            rows[name] = clocks(rows[name].to_numpy())
+        columns = COLUMNS if (rows["block_id"] != "").any() else COLUMNS[:-1]
+        return rows[list(columns)].astype("str").astype({"stop_sequence": np.int64})
+
+    def save(self, path: PathLike) -> None:
+        """Write the cleaned rows as .csv, .csv.gz or .parquet."""
+        path, content = Path(path), b""
+        if path.suffix.lower() == ".parquet":
+            from pyarrow import parquet
+
+            table, sink = pa.Table.from_pandas(self.to_frame()), pa.BufferOutputStream()
+            parquet.write_table(table.replace_schema_metadata({FORMAT_KEY: str(FORMAT_VERSION)}), sink)
+            content = sink.getvalue().to_pybytes()
+        elif path.name.lower().endswith((".csv", ".csv.gz")):
+            content = as_csv(self.to_frame()).encode()
+            content = gzip.compress(content, 6, mtime=0) if path.suffix.lower() == ".gz" else content
+        else:
+            raise InputError(f"Cannot tell the format of {path}. Use .csv, .csv.gz or .parquet.")
+        write_files(path.parent, {path.name: content}, self._inputs)
+
+    def _trip(self, trip_id: str) -> Trip:
+        if trip_id not in self._trips:
+            raise unknown("trip", trip_id, self._trips)
+        return self._trips[trip_id]
+
+    def _block(self, block_id: str) -> tuple[Trip, ...]:
+        if block_id not in self._blocks:
+            raise unknown("block", block_id, self._blocks)
+        return tuple(self._trips[trip_id] for trip_id in self._blocks[block_id])
+
+    @cached_property
+    def _dates(self) -> np.ndarray:
+        return np.unique(np.concatenate([trip.dates for trip in self._trips.values()]))
+
+    def _account(self) -> dict[str, object]:
+        kept = self.rows_kept
+        return {"read": self.rows_read, "kept": kept, "dropped": self.dropped, "filled": self.filled}
+
+    def _facts(self) -> dict[str, str]:
+        routes = {trip.route for trip in self._trips.values()}
+        sizes = (len(routes), "route"), (len(self._trips), "trip"), (len(self._blocks), "block")
+        return {
+            "data": ("synthetic: " if self.synthetic else "") + ", ".join(counted(*s) for s in sizes),
+            "dates": f"{self._dates[0]} to {self._dates[-1]}, {counted(len(self._dates), 'day')}",
+            "rows": f"{self.rows_read:,} read, {self.rows_kept:,} kept",
+            "dropped": by_cause(self.dropped),
+            "filled": by_cause(self.filled),
+        }
+
+
+def by_cause(counts: dict[str, int]) -> str:
+    return "; ".join(f"{cause}: {count:,}" for cause, count in counts.items()) or "none"

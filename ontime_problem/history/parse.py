@@ -1,0 +1,171 @@
+"""A frame of text becomes typed rows, with every time on its service day's clock."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..clock import DAY
+from ..errors import InputError
+from . import times
+from .audit import Audit
+from .layouts import Layout
+from .tables import recode
+
+IDS = ("route_id", "direction_id", "trip_id", "stop_id", "block_id")
+_TIMES = ("scheduled_time", "scheduled_arrival", "actual_arrival", "actual_departure")
+_UNREADABLE_SHARE = 0.2  # above this, a column is in a form that we do not know
+_PLACEHOLDER = 0  # a date before 1970 only stands in for the service date
+
+
+@dataclass(frozen=True)
+class Locale:
+    """What a file may leave unsaid about its dates and times."""
+
+    date_order: times.DateOrder | None
+    zone: ZoneInfo | None
+
+
+def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit) -> pd.DataFrame:
+    """Return ids as text, `day` as days since 1970, and times as seconds."""
+    parts = {name: times.split_times(text[name].cat.categories) for name in _TIMES}
+    date_texts = _date_texts(text["service_date"])
+    spelled = [date_texts, *(part["date"] for part in parts.values())]
+    order = times.settle_order(list(pd.concat(spelled).unique()), locale.date_order)
+
+    rows = pd.DataFrame({name: clean_id(text[name]) for name in IDS})
+    rows["day"] = days = times.day_numbers(date_texts, order)[text["service_date"].cat.codes]
+    rows["stop_sequence"] = numbers(text["stop_sequence"])
+    rows["timepoint"] = _flags(text["timepoint"])
+    for name in _TIMES:
+        used = np.unique(text[name].cat.codes)
+        times.check_units(name, parts[name].iloc[used].query("is_number")["seconds"].to_numpy())
+    clock = _ServiceClock(text, parts, days, order, layout, locale.zone, audit)
+    for name in _TIMES:
+        rows[name] = clock.seconds(name)
+
+    hidden = clock.hidden_by_clock_change
+    unreadable = {
+        name: _unreadable(name, text[name], rows[column].isna() & ~hidden & ~np.isnan(days), audit)
+        for name, column in [*zip(_TIMES, _TIMES, strict=True), ("stop_sequence", "stop_sequence")]
+    }
+    _unreadable("service_date", text["service_date"], np.isnan(days), audit)
+    rows["cause"] = np.select([np.isnan(days), hidden, np.any([*unreadable.values()], 0)], [1, 2, 3])
+    causes = ("no readable date", "time repeated or skipped by a clock change", "unreadable value")
+    for number, cause in enumerate(causes, 1):
+        rows = audit.drop(rows, rows["cause"] == number, cause)
+    return rows.drop(columns="cause")
+
+
+def clean_id(column: pd.Series) -> pd.Series:
+    """Ids stay text. Only the ".0" that a float column gives to all of them is removed."""
+    labels = column.cat.categories
+    if labels.str.fullmatch(r"(\d+\.0)?").all():
+        labels = labels.str.removesuffix(".0")
+    if column.name == "block_id":
+        labels = labels.where(~labels.str.casefold().isin(times.NOTHING), "")
+    return recode(column.cat.codes, labels, column.index)
+
+
+def numbers(column: pd.Series) -> Array:
+    """Read a column of text as floats, NaN where it is no number."""
+    values = pd.to_numeric(column.cat.categories.str.replace(r",0+$", "", regex=True), "coerce")
+    values = np.asarray(values, float)
+    return np.where(np.isfinite(values), values, np.nan)[column.cat.codes]
+
+
+def _flags(column: pd.Series) -> Array:
+    initials = column.cat.categories.str.casefold().str[:1]
+    absent = column.cat.categories.str.casefold().isin(times.NOTHING)
+    return np.where(absent, np.nan, ~initials.isin(["0", "f", "n"]))[column.cat.codes]
+
+
+def _date_texts(column: pd.Series) -> pd.Series:
+    """Return each distinct service date without the time of day that exports often add."""
+    dates = times.split_times(column.cat.categories)["date"]
+    return dates.where(dates != "", pd.Series(column.cat.categories))
+
+
+def _unreadable(name: str, column: pd.Series, failed: Array, audit: Audit) -> Array:
+    given = ~column.cat.categories.str.casefold().isin(times.NOTHING)[column.cat.codes]
+    bad: Array = given & np.asarray(failed)
+    if bad.any():
+        example = f"{bad.sum():,} of {given.sum():,} values of {name}, such as {column[bad].iloc[0]!r}"
+        if bad.sum() > max(_UNREADABLE_SHARE * given.sum(), min(2, given.sum() - 1)):
+            raise InputError(
+                f"Cannot read {example}. Write dates as YYYY-MM-DD, times as HH:MM:SS and "
+                "sequences as numbers, or check the mapping."
+            )
+        audit.note(f"Could not read {example}; their rows were dropped.")
+    return bad
+
+
+class _ServiceClock:
+    """Puts clock times, dated times and Unix times on the service day's clock."""
+
+    def __init__(
+        self,
+        text: pd.DataFrame,
+        parts: dict[str, pd.DataFrame],
+        days: Array,
+        order: times.DateOrder | None,
+        layout: Layout,
+        zone: ZoneInfo | None,
+        audit: Audit,
+    ) -> None:
+        self._text, self._parts, self._days, self._zone = text, parts, days, zone
+        self.hidden_by_clock_change = np.zeros(len(days), bool)
+        for part in parts.values():
+            part["day"] = times.day_numbers(part["date"], order)
+            elapsed = part["date"].str.extract(r"^(\d+) days?$")[0].astype(float)  # a timedelta
+            part["seconds"] += DAY * elapsed.fillna(0)
+            unread = (part["date"] != "") & part["day"].isna() & elapsed.isna()
+            part["seconds"] = part["seconds"].mask(unread)
+            if layout.local_time:
+                part["offset"] = np.nan
+        every = pd.concat(parts.values()).dropna(subset="seconds")
+        # Beside bare times, 1900-01-01 is a spreadsheet's way to pass 24:00.
+        day_zero = layout.day_zero or ("1899-12-31" if every["day"].isna().any() else None)
+        self._day_zero = (
+            times.day_numbers(pd.Series([str(day_zero)]), None)[0] if day_zero else every["day"].min()
+        )
+        if zone is None and times.is_unix_time(every["seconds"].to_numpy()).any():
+            raise InputError("Unix times need a time zone. Pass --timezone NAME or --gtfs FEED.")
+        if zone is None and set(every["offset"].dropna()) == {0}:
+            audit.note("Times are in UTC. If the timetable is not, pass --timezone NAME.")
+        self._noon_offsets = self._offsets_at_noon() if every["offset"].notna().any() else 0.0
+
+    def seconds(self, name: str) -> Array:
+        if self._parts[name]["seconds"].isna().all():
+            return np.full(len(self._days), np.nan)
+        seconds, day, offset = self._by_row(name)
+        dated, unix = day >= _PLACEHOLDER, times.is_unix_time(seconds)
+        days_on = np.where(dated, day - self._days, np.maximum(day - self._day_zero, 0))
+        seconds = seconds + DAY * np.nan_to_num(days_on)
+        if self._zone is not None:
+            naive = dated & np.isnan(offset) & ~np.isnan(seconds + self._days)
+            offset[naive] = times.utc_offsets((self._days * DAY + seconds)[naive], self._zone)
+            self.hidden_by_clock_change |= naive & np.isnan(offset)
+            seconds[unix] -= times.clock_zero(self._days[unix], self._zone)
+            noon = self._days * DAY - times.clock_zero(self._days, self._zone)
+        else:
+            noon = self._noon_offsets
+        on_clock: Array = np.floor(seconds + np.nan_to_num(noon - offset) + 0.5)
+        return on_clock
+
+    def _by_row(self, name: str) -> list[Array]:
+        part, codes = self._parts[name], self._text[name].cat.codes
+        return [part[column].to_numpy(float)[codes] for column in ("seconds", "day", "offset")]
+
+    def _offsets_at_noon(self) -> Array:
+        """With no zone named, take each day's offset from its record nearest to noon."""
+        nearest = []
+        for name in self._parts:
+            seconds, day, offset = self._by_row(name)
+            away = np.abs(seconds + DAY * np.nan_to_num(day - self._days) - DAY / 2)
+            frame = pd.DataFrame({"day": self._days, "away": away, "offset": offset}).dropna()
+            nearest.append(frame.loc[frame.groupby("day")["away"].idxmin()])
+        by_day = pd.concat(nearest).sort_values("away").groupby("day")["offset"].first()
+        return np.asarray(by_day.reindex(self._days))

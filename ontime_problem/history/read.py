@@ -1,0 +1,182 @@
+"""From an agency's files to a History."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..files import PathLike
+from ..gtfs.feed import Feed
+from ..gtfs.messages import SNAPSHOTS, read_snapshots
+from ..size import check_size
+from . import assemble, clean, realtime, select
+from .audit import Audit
+from .history import History, by_cause
+from .layouts import Layout, apply_layout, choose_layout, is_companion, user_layout
+from .parse import Locale, parse_rows
+from .recognise import recognise_trips
+from .schedule import fill_from_feed, match_trips
+from .tables import TABLES, Table, frame_table, open_tables, stack
+from .times import DateOrder, time_zone
+
+Source: TypeAlias = "PathLike | pd.DataFrame"
+
+
+def read_history(
+    source: "Source | Iterable[Source]",
+    *more: Source,
+    mapping: "Mapping[str, Any] | PathLike | None" = None,
+    gtfs: "PathLike | None" = None,
+    timepoints: Collection[str] = (),
+    spacing: float | None = None,
+    routes: Collection[str] = (),
+    since: date | str | None = None,
+    until: date | str | None = None,
+    days: Collection[str] = (),
+    date_order: DateOrder | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+) -> History:
+    """Read and clean records from files, folders or DataFrames.
+
+    Parameters
+    ----------
+    mapping
+        {field: column}, or a TOML file, for a layout that is not recognised.
+    gtfs
+        A static feed. It supplies what the records lack, and is the published timetable.
+    timepoints, spacing
+        For all-stop data: the stops to keep, or the least minutes between those kept.
+    routes, since, until, days
+        Filters. Both dates are included; days are "weekday", "saturday" and "sunday".
+    date_order, timezone, encoding
+        What the files leave unsaid: "dmy" or "mdy", an IANA zone, a code page.
+    """
+    audit = Audit()
+    feed = None if gtfs is None else Feed(gtfs)
+    zone_name = timezone or (feed and feed.timezone)
+    locale = Locale(date_order, time_zone(zone_name) if zone_name else None)
+    listed = isinstance(source, Iterable) and not isinstance(source, str | pd.DataFrame)
+    tables, inputs = _open([*(source if listed else [source]), *more], encoding, audit)  # type: ignore[misc]
+    rows = _parse(tables, None if mapping is None else user_layout(mapping), locale, feed, audit)
+    if feed is not None:
+        rows = fill_from_feed(rows, feed, audit)
+    rows = select.filter_rows(_some(rows, audit), _texts(routes), since, until, _texts(days), audit)
+    rows = clean.order_runs(_some(rows, audit), audit)
+    rows, source_ids = recognise_trips(_some(rows, audit))
+    matches = {} if feed is None else match_trips(rows, source_ids, feed)
+    rows = select.keep_timepoints(rows, _texts(timepoints), spacing, feed, matches, audit)
+    rows = clean.drop_impossible(_some(rows, audit), audit)
+    _some(rows.dropna(subset="actual_arrival"), audit)
+
+    trips = assemble.build_trips(rows)
+    matches = {name: match for name, match in matches.items() if name in trips}
+    if feed is not None:
+        trips = assemble.adopt_feed(trips, matches, feed)
+        inputs += [feed.path, *(feed.path / name for name in feed.files)]
+        if len(matches) < len(trips):
+            audit.note(f"{len(trips) - len(matches):,} of {len(trips):,} trips are not in the feed.")
+    gaps = np.concatenate([np.isnan(trip.arrival).ravel() for trip in trips.values()])
+    audit.mend(gaps, "visit not observed: bridged, never scored")
+    if audit.dropped["conflicting duplicate"] > 0.1 * audit.read:
+        audit.note("Many visits have conflicting records. Does trip_id name one run a day?")
+    return History(
+        rows_read=audit.read,
+        dropped=dict(audit.dropped.most_common()),
+        filled=dict(audit.mended.most_common()),
+        notes=tuple(audit.notes),
+        _rows=rows.drop(columns=["run", "trip", "timepoint"]),
+        _trips=trips,
+        _blocks=assemble.build_blocks(trips),
+        _successions=assemble.successions(trips, matches, feed),
+        _inputs=tuple(inputs),
+        _feed=feed,
+        _matches=matches,
+    )
+
+
+def _open(sources: list[Any], encoding: str | None, audit: Audit) -> tuple[list[Table], list[Path]]:
+    tables, paths = [], []
+    for source in sources:
+        if isinstance(source, pd.DataFrame):
+            tables.append(frame_table(source))
+        else:
+            paths += _files(source, audit)
+    snapshots = [path for path in paths if path.name.lower().endswith(SNAPSHOTS)]
+    if snapshots:
+        frames = read_snapshots(snapshots, audit.note)
+        tables += [frame_table(frame, "The GTFS-realtime archive") for frame in frames]
+    for path in paths:
+        if not path.name.lower().endswith(SNAPSHOTS):
+            tables += open_tables(path, encoding, audit)
+            check_size("The input", sum(table.rows for table in tables))
+    check_size("The input", sum(table.rows for table in tables))
+    return tables, paths
+
+
+def _files(source: Any, audit: Audit) -> list[Path]:
+    try:
+        path = Path(source)
+    except TypeError as error:
+        raise InputError(f"A history is a path or a DataFrame, not {source!r}.") from error
+    if path.is_file():
+        return [path]
+    if not path.is_dir():
+        raise InputError(f"There is no file or folder {path}. Check the path.")
+    inside = (file for file in sorted(path.rglob("*")) if file.is_file())
+    visible = [f for f in inside if not any(p[0] in ".~" for p in f.relative_to(path).parts)]
+    # A .txt in a folder is more often a note or part of a feed than a history.
+    endings = (*(ending for ending in TABLES if ending != ".txt"), *SNAPSHOTS)
+    found = [file for file in visible if file.name.lower().endswith(endings)]
+    found = found or [file for file in visible if file.suffix.lower() == ".txt"]
+    if not found:
+        raise InputError(f"{path} holds no history. Expected {', '.join((*TABLES, *SNAPSHOTS))}.")
+    if others := sorted(set(visible) - set(found)):
+        names = ", ".join(file.name for file in others[:5]) + ", ..." * (len(others) > 5)
+        audit.note(f"Not read from {path.name or path}: {names}")
+    return found
+
+
+def _parse(
+    tables: list[Table], given: Layout | None, locale: Locale, feed: Feed | None, audit: Audit
+) -> pd.DataFrame:
+    companions = [] if given else [table for table in tables if is_companion(table)]
+    by_layout: dict[Layout, list[Table]] = defaultdict(list)
+    refusals = []
+    for table in (table for table in tables if table not in companions):
+        try:
+            by_layout[choose_layout(table, given, feed is not None)].append(table)
+        except InputError as error:
+            if not table.is_sheet:
+                raise
+            refusals.append(error)
+            audit.note(f"{table.name} is no history and was not read.")
+    if not by_layout:
+        lone = "trips_performed needs its stop_visits. Pass both." if companions else "No rows found."
+        raise refusals[0] if refusals else InputError(lone)
+    parts = []
+    for layout, own in by_layout.items():
+        text = _some(apply_layout(layout, own, companions, audit), audit)
+        if layout.realtime:
+            parts.append(realtime.observations(text, layout, locale, feed, audit))
+        else:
+            parts.append(parse_rows(text, layout, locale, audit))
+    return _some(stack(parts), audit)
+
+
+def _some(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    if rows.empty:
+        raise InputError(
+            f"No usable record is left of {audit.read:,} rows read. "
+            f"Dropped: {by_cause(dict(audit.dropped))}. {' '.join(audit.notes)}".strip()
+        )
+    return rows
+
+
+def _texts(names: Collection[str]) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names]

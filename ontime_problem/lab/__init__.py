@@ -1,0 +1,1 @@
+"""Benchmarking: the suite, comparisons, sweeps and their statistics."""

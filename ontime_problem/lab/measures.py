@@ -1,0 +1,77 @@
+"""Measures of performance: gaps, running times and their distribution."""
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+
+TARGETS = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)  # points below the optimum
+_RUN = ["instance", "solver", "seed"]
+
+
+def finished(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs["error"] == ""]
+
+
+def gap_traces(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
+    """Add each improvement's gap to the optimum, in points."""
+    optimum = traces["instance"].map(runs.groupby("instance")["optimum"].first())
+    return traces.assign(gap=(100 * (optimum - traces["on_time"])).astype(float).round(10))
+
+
+def hitting_times(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
+    """For each run and target: the evaluation that reached it, or NaN, and the evaluations spent."""
+    steps, tables = gap_traces(runs, traces), []
+    for target in TARGETS:
+        hit = steps[steps["gap"] <= target].groupby(_RUN)["evaluation"].min().rename("hit")
+        table = finished(runs)[[*_RUN, "evaluations"]].join(hit, on=_RUN).astype({"hit": float})
+        spent = table["hit"].fillna(table["evaluations"].astype(float))
+        tables.append(table.assign(target=target, spent=spent))
+    return pd.concat(tables, ignore_index=True)
+
+
+def expected_running_time(hits: pd.DataFrame, by: list[str]) -> pd.Series:
+    """Evaluations spent over all runs, each until success or its end, over successes."""
+    groups = hits.groupby(by)
+    return (groups["spent"].sum() / groups["hit"].count()).rename("ert")
+
+
+def ecdf(hits: pd.DataFrame, evaluations: Array) -> Array:
+    """Return the share of (run, target) pairs reached within each number of evaluations."""
+    reached = np.sort(hits["hit"].dropna().to_numpy())
+    return np.asarray(np.searchsorted(reached, evaluations, side="right") / len(hits))
+
+
+def best_so_far(steps: pd.DataFrame, evaluations: Array) -> Array:
+    """Return each run's gap after each number of evaluations, as runs by evaluations."""
+    return np.array(
+        [
+            run["gap"].to_numpy()[np.searchsorted(run["evaluation"], evaluations, side="right") - 1]
+            for _, run in steps.groupby(_RUN)
+        ]
+    )
+
+
+def leaderboard(runs: pd.DataFrame, traces: pd.DataFrame, ranks: pd.Series) -> pd.DataFrame:
+    done = finished(runs)
+    groups = done.assign(
+        success=done["gap"] <= 0,
+        library_seconds=done["seconds"] - done["objective_seconds"],
+    ).groupby("solver")
+    hits = hitting_times(runs, traces)
+    table = pd.DataFrame(
+        {
+            "reference": runs.groupby("solver")["reference"].any(),
+            "rank": ranks,
+            "on_time": groups["on_time"].mean(),
+            "gap": groups["gap"].mean(),
+            "success": groups["success"].mean(),
+            "ert": expected_running_time(hits[hits["target"] == 0], ["solver"]),
+            "objective_seconds": groups["objective_seconds"].median(),
+            "library_seconds": groups["library_seconds"].median(),
+            "runs": runs.groupby("solver").size(),
+            "failed": (runs["error"] != "").groupby(runs["solver"]).sum(),
+        }
+    ).rename_axis("solver")
+    table["ert"] = table["ert"].mask(table["reference"])  # they spend no evaluations on search
+    return table.reset_index().sort_values(["reference", "rank", "gap", "solver"], ignore_index=True)

@@ -1,0 +1,122 @@
+"""Instances with known optima, stored as data."""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..files import PathLike, as_json
+from ..model.problem import TimetableProblem
+from ..model.rules import Rules, changed_rules
+from ..trip import Trip
+
+SHIPPED = Path(__file__).with_name("instances")
+FORMAT_VERSION = 1
+_ARRAYS = ("published", "dates", "scheduled", "arrival", "departure")
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A problem with the best share known for it, and a share that nothing can beat."""
+
+    problem: TimetableProblem
+    best_known: float | None = None
+    upper_bound: float | None = None
+    synthetic: bool = False
+
+    @property
+    def id(self) -> str:
+        """The problem's name."""
+        return self.problem.name
+
+    @property
+    def proven(self) -> bool:
+        """Whether `best_known` is the optimum."""
+        return self.best_known is not None and self.best_known == self.upper_bound
+
+
+def load_suite(name: PathLike = "full") -> list[Instance]:
+    """Return the instances of "full" or "quick", or those named in a comma-separated list.
+
+    The name may also be the `instances` folder that a comparison wrote.
+    """
+    index = _read_index(SHIPPED)
+    folder, ids = SHIPPED, index["suites"].get(name, str(name).split(","))
+    if not set(ids) <= index["instances"].keys() and Path(name, "index.json").is_file():
+        folder, index = Path(name), _read_index(Path(name))
+        ids = list(index["instances"])
+    for instance_id in ids:
+        if instance_id not in index["instances"]:
+            raise unknown("suite", instance_id, [*index["suites"], *index["instances"]])
+    return [_load(folder, instance_id, index["instances"][instance_id]) for instance_id in ids]
+
+
+def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
+    """Return the files of a folder that `load_suite` can read."""
+    files: dict[str, str | bytes] = {}
+    entries = {}
+    for instance in instances:
+        problem, buffer = instance.problem, io.BytesIO()
+        arrays: dict[str, Any] = {}
+        for number, trip in enumerate(problem._trips):
+            arrays |= {f"{name}{number}": getattr(trip, name) for name in _ARRAYS}
+            if trip.vehicles is not None:
+                arrays[f"vehicles{number}"] = trip.vehicles
+        np.savez_compressed(buffer, **arrays)
+        digest = hashlib.sha256(buffer.getvalue()).hexdigest()
+        files[f"{digest[:12]}.npz"] = buffer.getvalue()
+        entries[instance.id] = {
+            "sha256": digest,
+            "trips": [[trip.id, trip.stops, trip.fixed] for trip in problem._trips],
+            "rules": changed_rules(problem.rules),
+            "bounds": problem._bounds,
+            "synthetic": instance.synthetic,
+            "best_known": instance.best_known,
+            "upper_bound": instance.upper_bound,
+        }
+    index = {"format_version": FORMAT_VERSION, "suites": {}, "instances": entries}
+    return files | {"index.json": as_json(index)}
+
+
+def check_format(path: Path, stored: dict[str, Any], newest: int) -> None:
+    """Refuse a stored format from a later release."""
+    version = stored.get("format_version", 1)
+    if not isinstance(version, int) or version > newest:
+        raise InputError(f"{path} has format version {version}. Upgrade ontime-problem to read it.")
+
+
+def _read_index(folder: Path) -> dict[str, Any]:
+    index: dict[str, Any] = json.loads((folder / "index.json").read_text("utf-8"))
+    check_format(folder / "index.json", index, FORMAT_VERSION)
+    return index
+
+
+def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
+    path = folder / f"{entry['sha256'][:12]}.npz"
+    content = path.read_bytes()
+    if hashlib.sha256(content).hexdigest() != entry["sha256"]:
+        raise InputError(f"{path} does not match the checksum of {instance_id}. Restore the file.")
+    arrays = np.load(io.BytesIO(content))
+    trips = [
+        Trip(
+            name,
+            tuple(stops),
+            np.arange(1, len(stops) + 1),
+            *(arrays[f"{array}{number}"] for array in _ARRAYS),
+            vehicles=arrays.get(f"vehicles{number}"),
+            fixed=fixed,
+        )
+        for number, (name, stops, fixed) in enumerate(entry["trips"])
+    ]
+    rules: dict[str, Any] = {
+        name: float(value) if value == "inf" else value for name, value in entry["rules"].items()
+    }
+    bounds = entry["bounds"] and tuple(map(np.array, entry["bounds"]))
+    problem = TimetableProblem(instance_id, trips, Rules(**rules), bounds)
+    return Instance(problem, entry["best_known"], entry["upper_bound"], entry["synthetic"])

@@ -1,0 +1,1 @@
+"""The problem, defined once: rules, limits and the simulator."""

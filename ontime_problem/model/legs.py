@@ -1,0 +1,88 @@
+"""History becomes what the simulator replays: running times, dwells and start delays."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..trip import Trip, first_timepoints
+from .kernel import DWELL, LAG, NEVER, RUN, SEEN
+
+_LANES = 32  # days are padded to whole vector steps, with days that score nothing
+
+
+def build_legs(trips: tuple[Trip, ...], hold: str) -> tuple[Array, Array]:
+    """Return the dates on which any of the trips ran, and the kernel's `legs` array."""
+    dates = np.unique(np.concatenate([trip.dates for trip in trips]))
+    width = max(1, -(-len(dates) // _LANES)) * _LANES
+    legs = np.zeros((sum(len(trip.stops) for trip in trips), 4, width), np.int32)
+    ended = np.full(width, np.nan)  # when the previous trip reached its end, and with what
+    vehicle = np.zeros(width, np.int64)
+    for trip, first in zip(trips, first_timepoints(trips), strict=True):
+        own, days = legs[first : first + len(trip.stops)], np.searchsorted(dates, trip.dates)
+        vehicles = np.zeros(len(days), np.int64) if trip.vehicles is None else trip.vehicles
+        own[0, RUN] = NEVER
+        if len(days):
+            previous_end = np.where(vehicle[days] == vehicles, ended[days], np.nan)
+            own[:, :, days] = _trip_legs(trip, previous_end, hold)
+        ended[:] = np.nan
+        ended[days], vehicle[days] = trip.arrival[:, -1], vehicles
+    legs.flags.writeable = False
+    return dates, legs
+
+
+def _trip_legs(trip: Trip, previous_end: Array, hold: str) -> Array:
+    seen = ~np.isnan(trip.arrival)
+    arrival, departure = (trip.arrival, trip.departure) if seen.all() else _fill_gaps(trip, seen)
+    legs = np.zeros((4, *seen.shape))
+    legs[SEEN] = np.where(seen, -1, 0)  # all bits set, as a mask
+    legs[RUN, :, 1:] = arrival[:, 1:] - departure[:, :-1]
+    if hold == "paper":  # section 5.2: only the time beyond the schedule is due to passengers
+        legs[DWELL] = np.maximum(0, departure - np.fmax(arrival, trip.scheduled))
+    else:
+        legs[DWELL], legs[LAG] = departure - arrival, NEVER
+    legs[DWELL, :, -1], legs[LAG, :, -1] = 0, NEVER  # a trip ends on arrival
+
+    # A bus that left before the previous trip ended cannot have been the same bus.
+    follows = previous_end <= departure[:, 0]
+    ready = np.fmax(_first_departures(trip), np.where(follows, previous_end, np.nan))
+    start_delay = departure[:, 0] - ready
+    legs[RUN, :, 0] = np.where(follows, 0, NEVER)
+    legs[DWELL, :, 0] = np.maximum(0, start_delay)
+    legs[LAG, :, 0] = np.maximum(0, start_delay) if hold == "paper" else start_delay
+    return legs.transpose(2, 0, 1)
+
+
+def _first_departures(trip: Trip) -> Array:
+    """Return each run's scheduled start, from the run before where it was not recorded."""
+    starts = trip.scheduled[:, 0]
+    known = np.flatnonzero(~np.isnan(starts))
+    if not len(known):
+        return np.full(len(starts), trip.published[0])
+    before = np.searchsorted(known, np.arange(len(starts)), side="right") - 1
+    return starts[known[np.maximum(before, 0)]]
+
+
+def _fill_gaps(trip: Trip, seen: Array) -> tuple[Array, Array]:
+    """Share the time across a gap by median running times, and extend a run at that pace."""
+    runs = np.sort(trip.arrival[:, 1:] - trip.departure[:, :-1], axis=0)  # NaN sorts last
+    count, segments = (~np.isnan(runs)).sum(axis=0), np.arange(runs.shape[1])
+    median = (runs[(count - 1) // 2, segments] + runs[count // 2, segments]) / 2
+    median = np.where(count > 0, median, np.diff(trip.published))
+    along = np.concatenate([[0], np.cumsum(np.maximum(median, 1e-3))])
+
+    n = seen.shape[1]
+    days, gaps = np.nonzero(~seen)
+    before = np.maximum.accumulate(np.where(seen, np.arange(n), -1), axis=1)[days, gaps]
+    after = np.minimum.accumulate(np.where(seen, np.arange(n), n)[:, ::-1], axis=1)[:, ::-1]
+    after = after[days, gaps]
+    forward = trip.departure[days, before] + along[gaps] - along[before]
+    backward = trip.arrival[days, after % n] + along[gaps] - along[after % n]
+    inside = (before >= 0) & (after < n)
+    share = (before < 0).astype(float)
+    share[inside] = (along[gaps] - along[before])[inside] / (
+        along[after[inside]] - along[before[inside]]
+    )
+    filled = np.round((1 - share) * np.nan_to_num(forward) + share * np.nan_to_num(backward))
+
+    arrival, departure = trip.arrival.copy(), trip.departure.copy()
+    arrival[days, gaps] = departure[days, gaps] = filled
+    return arrival, departure

@@ -1,0 +1,187 @@
+"""Rules become limits on each timepoint, and a timetable that meets them all is found."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..trip import Trip, first_timepoints
+from .jit import compiled
+from .kernel import POINT, RUN, SEEN, UNLIMITED, visit
+from .rules import Rules, window_seconds
+
+Bounds = tuple[Array, Array]
+
+
+class Conflict(InputError):
+    """No timetable meets all the rules."""
+
+    def __init__(self, message: str, trip_id: str = "") -> None:
+        super().__init__(message)
+        self.trip_id = trip_id
+
+
+def build_limits(
+    trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds | None = None
+) -> tuple[Array, Array]:
+    """Return the kernel's `points` array and a feasible x, or name the rules in conflict."""
+    points = _points(trips, legs, rules, bounds)
+    minutes, stuck = _latest_timetable(legs, points)
+    if stuck >= 0:
+        raise _conflict(trips, legs, rules, bounds, stuck)
+    values = np.where(points["starts"], minutes, np.diff(minutes, prepend=0))
+    return points, values[points["variable"] >= 0]
+
+
+def least_layover(published: int, rules: Rules) -> int:
+    """Return the seconds to keep between two trips: the minimum, or less if so published."""
+    return min(math.ceil(60 * rules.min_layover), published)
+
+
+def _points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds | None) -> Array:
+    points = np.zeros(len(legs), POINT)
+    points["early"], points["late"] = window_seconds(rules)
+    points["visits"] = np.count_nonzero(legs[:, SEEN], axis=1)
+    points["max_offset"] = points["deadline"] = points["max_wait"] = UNLIMITED
+    firsts = first_timepoints(trips)
+    shifts = len(trips) > 1 and rules.max_shift > 0
+    points["starts"][firsts] = 1
+    is_variable = np.logical_or(points["starts"] == 0, shifts)
+    points["variable"] = np.where(is_variable, np.cumsum(is_variable) - 1, -1)
+    for number, (trip, first) in enumerate(zip(trips, firsts, strict=True)):
+        own = slice(first, first + len(trip.stops))
+        _limit_trip(points[own], legs[own], trip, rules, rules.max_shift * shifts, bounds)
+        if number:
+            published = trip.published[0] - trips[number - 1].published[-1]
+            points["layover"][first] = least_layover(published, rules)
+    _look_ahead(points)
+    points.flags.writeable = False
+    return points
+
+
+def _limit_trip(
+    points: Array, legs: Array, trip: Trip, rules: Rules, max_shift: int, bounds: Bounds | None
+) -> None:
+    start = trip.published[0]
+    offsets = (trip.published - start + 30) // 60
+    published = np.diff(offsets)
+    pinned = np.array([trip.fixed or stop in rules.pinned for stop in trip.stops])
+    anchor = np.where(pinned, trip.published - 60 * offsets, start)
+
+    lower = upper = published
+    if bounds is not None:
+        lower, upper = bounds
+    elif not trip.fixed and len(trip.dates):
+        runs = legs[1:, RUN][:, legs[:, SEEN].any(axis=0)]
+        lower = np.minimum(runs.min(axis=1) // 60, published)
+        upper = np.maximum(-(-runs.max(axis=1) // 60), published)
+    if rules.max_change is not None:
+        lower = np.maximum(lower, published - rules.max_change)
+        upper = np.minimum(upper, published + rules.max_change)
+    in_order = -(np.diff(anchor) // 60)  # a pin between minutes must not run the clock backwards
+
+    points["anchor"], points["published"][1:] = anchor, published
+    points["lower"][1:], points["upper"][1:] = np.maximum(lower, in_order), upper
+    points["min_offset"][pinned] = points["max_offset"][pinned] = offsets[pinned]
+    points["on_leaving"][: -1 if rules.judge == "departure" else 1] = 1
+    if trip.fixed:
+        return
+    if not pinned.any():
+        points["lower"][0] = -np.clip((start - max(trip.not_before, 0)) // 60, 0, max_shift)
+        points["upper"][0] = max_shift
+    if trip.not_after < math.inf:
+        points["deadline"][-1] = (trip.not_after - anchor[-1]) // 60
+    if (added := _max_added(rules)) < math.inf:
+        longest = (trip.published[-1] + 60 * added - anchor[-1]) // 60
+        points["max_offset"][-1] = min(points["max_offset"][-1], longest)
+    if rules.hold == "paper" and rules.max_wait not in (None, math.inf):
+        points["max_wait"][1:-1] = np.floor(60 * rules.max_wait * points["visits"][1:-1] + 1e-6)
+
+
+def _max_added(rules: Rules) -> float:
+    if rules.max_added is None:
+        return 0 if rules.judge == "departure" else math.inf
+    return rules.max_added
+
+
+@compiled
+def _look_ahead(points: Array) -> None:
+    """Tighten each timepoint's limits so that those after it can still be met."""
+    for j in range(len(points) - 1, 0, -1):
+        point, before = points[j], points[j - 1]
+        if point.starts:
+            latest = point.anchor + 60 * min(point.upper, point.deadline) - point.layover
+            before.deadline = min(before.deadline, (latest - before.anchor) // 60)
+        else:
+            before.deadline = min(before.deadline, point.deadline - point.lower)
+            before.max_offset = min(before.max_offset, point.max_offset - point.lower)
+            before.min_offset = max(before.min_offset, point.min_offset - point.upper)
+
+
+@compiled
+def _latest_timetable(legs: Array, points: Array) -> tuple[Array, int]:
+    """Return shift + offset by timepoint for the latest feasible timetable, and -1.
+
+    Each rule caps one time by a rising function of the others. So lowering whatever breaks a
+    rule ends at a feasible timetable if there is one. If not, return the timepoint that fails.
+    """
+    minutes = np.full(len(points), UNLIMITED)
+    left, out = np.zeros(legs.shape[2], np.int32), np.zeros(legs.shape[2], np.int32)
+    while True:
+        first = 0
+        for j in range(len(points)):
+            point = points[j]
+            if point.starts:
+                first = j
+                minutes[j] = min(minutes[j], point.upper, point.deadline)
+            else:
+                longest = min(minutes[j - 1] + point.upper, minutes[first] + point.max_offset)
+                minutes[j] = min(minutes[j], longest, point.deadline)
+            due = point.anchor + 60 * minutes[j]
+            while visit(legs, j, point, due, left, out)[1] > point.max_wait:
+                minutes[j], due = minutes[j] - 1, due - 60
+            left, out = out, left
+            if minutes[j] < points[first].lower + point.min_offset or point.lower > point.upper:
+                return minutes, j
+        settled = True
+        for j in range(len(points) - 1, 0, -1):
+            point = points[j]
+            latest = minutes[j] - point.lower
+            if point.starts:
+                due = point.anchor + 60 * minutes[j]
+                latest = (due - point.layover - points[j - 1].anchor) // 60
+            if latest < minutes[j - 1]:
+                minutes[j - 1], settled = latest, False
+        if settled:
+            return minutes, -1
+
+
+def _conflict(
+    trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds | None, stuck: int
+) -> Conflict:
+    """Lift every rule that the conflict outlives; those left are its cause."""
+    lifted = {
+        "min_layover": 0,
+        "pinned": (),
+        "max_change": None,
+        "max_added": math.inf,
+        "max_wait": None,
+    }
+    causes = []
+    for name, value in lifted.items():
+        relaxed = replace(rules, **{name: value})  # type: ignore[arg-type]
+        if _latest_timetable(legs, _points(trips, legs, relaxed, bounds))[1] >= 0:
+            rules = relaxed
+        else:
+            shown = _max_added(rules) if name == "max_added" else getattr(rules, name)
+            causes.append(f"{name}={shown}")
+    trip = trips[np.searchsorted(first_timepoints(trips), stuck, side="right") - 1]
+    if len(causes) > 1:
+        problem = f"{' and '.join(causes)} cannot be met together. Relax one of them"
+    elif causes:
+        problem = f"{causes[0]} cannot be met within the bounds of its segments. Relax it"
+    else:
+        problem = "its whole-minute times cannot end before the next trip of its block starts"
+    return Conflict(f"The rules conflict for trip {trip.id}: {problem}.", trip.id)

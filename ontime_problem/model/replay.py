@@ -1,0 +1,101 @@
+"""A timetable replayed visit by visit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..display import Summarised
+from ..trip import Trip, first_timepoints
+from .kernel import DWELL, RUN, SEEN, simulate
+from .rules import Rules, window_seconds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Summarised):
+    """What each day would have looked like under a timetable. All times are seconds.
+
+    Attributes
+    ----------
+    stops, times
+        The timepoints and their scheduled times.
+    dates
+        The days replayed.
+    delay, wait
+        Days by timepoints; NaN where the visit was not observed.
+    window
+        The delays that count as on time.
+    """
+
+    stops: tuple[str, ...]
+    times: Array
+    dates: Array
+    delay: Array
+    wait: Array
+    window: tuple[int, int]
+
+    @property
+    def early(self) -> Array:
+        """Which visits were early, as days by timepoints. Sum over axis 0 to count by timepoint."""
+        return self.delay < self.window[0]
+
+    @property
+    def late(self) -> Array:
+        """Which visits were late."""
+        return self.delay > self.window[1]
+
+    @property
+    def punctual(self) -> Array:
+        """Which visits were on time."""
+        return (self.delay >= self.window[0]) & (self.delay <= self.window[1])
+
+    @property
+    def on_time(self) -> float:
+        """On-time visits over scored visits."""
+        return float(self.punctual.sum() / np.count_nonzero(~np.isnan(self.delay)))
+
+    @property
+    def mean_wait(self) -> Array:
+        """The mean wait at each timepoint; 0 at the ends of a trip."""
+        visits = np.count_nonzero(~np.isnan(self.wait), axis=0)
+        waits: Array = np.nansum(self.wait, axis=0) / np.maximum(visits, 1)
+        return waits
+
+    def _facts(self) -> dict[str, str]:
+        counts = (self.early.sum(0), self.punctual.sum(0), self.late.sum(0), self.mean_wait)
+        rows = enumerate(zip(self.stops, *counts, strict=True), 1)
+        return {"on time": f"{self.on_time:.2%}"} | {
+            f"{number}. {stop}": f"{early} early, {punctual} on time, {late} late, "
+            f"mean wait {wait:.0f} s"
+            for number, (stop, early, punctual, late, wait) in rows
+        }
+
+
+def replay(
+    trips: tuple[Trip, ...], dates: Array, legs: Array, rules: Rules, times: Array
+) -> Replay:
+    """Replay the legs of some trips against scheduled times."""
+    run, dwell, seen = (legs[:, field, : len(dates)].T for field in (RUN, DWELL, SEEN))
+    left = simulate(times, legs)[:, : len(dates)].T
+    arrived = np.roll(left, 1, axis=1) + run
+    starts = np.zeros(len(times), bool)
+    starts[first_timepoints(trips)] = True
+    # A trip's last timepoint is left on arrival, so judging by departure needs no exception.
+    judged = np.where(starts | (rules.judge == "departure"), left, arrived)
+    return Replay(
+        stops=tuple(stop for trip in trips for stop in trip.stops),
+        times=times,
+        dates=dates,
+        delay=np.where(seen, judged - times, np.nan),
+        wait=np.where(seen, np.where(starts, 0, left - arrived - dwell), np.nan),
+        window=window_seconds(rules),
+    )
+
+
+def observed_delays(trip: Trip, rules: Rules) -> Array:
+    """Return what the records show, runs by timepoints, judged as a replay would be."""
+    judged = trip.arrival.copy()
+    leaving = slice(-1 if rules.judge == "departure" else 1)
+    judged[:, leaving] = trip.departure[:, leaving]
+    delays: Array = judged - trip.scheduled
+    return delays

@@ -1,0 +1,98 @@
+"""What counts as on time, and what a timetable may do."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, Literal
+
+from ..errors import InputError, check_whole, unknown
+
+_LONGEST = 24 * 60  # minutes; keeps every sum inside the simulator's 32 bits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """What counts as on time, and what a timetable may do. Durations are minutes.
+
+    The defaults are the paper's bare definition.
+
+    Attributes
+    ----------
+    window
+        The delays that count as on time, both ends included.
+    hold
+        With "paper" an early bus waits for its time (equation 4). With "none" it does not.
+    judge
+        Whether intermediate timepoints are judged on "arrival" or "departure".
+    max_wait
+        Limit on the mean wait at each intermediate timepoint.
+    max_added
+        Limit on the running time added to a trip. With judge="departure", None means 0,
+        because padding alone would make every departure punctual; `math.inf` lifts it.
+    max_change
+        Limit on the change to any one segment.
+    pinned
+        Ids of stops that keep their published times.
+    min_layover
+        Least time between two trips of a block. A shorter published layover is never cut.
+    max_shift
+        How far the first departures of a block may move, either way.
+    """
+
+    window: tuple[float, float] = (-1, 5)
+    hold: Literal["paper", "none"] = "paper"
+    judge: Literal["arrival", "departure"] = "arrival"
+    max_wait: float | None = None
+    max_added: float | None = None
+    max_change: int | None = None
+    pinned: tuple[str, ...] = ()
+    min_layover: float = 0
+    max_shift: int = 0
+
+    def __post_init__(self) -> None:
+        window = tuple(self.window) if isinstance(self.window, Iterable) else ()
+        if len(window) != 2 or not all(map(_is_duration, window)) or window[0] > window[1]:
+            raise InputError(
+                f"window must be the earliest and latest delay in minutes, such as (-1, 5), "
+                f"not {self.window!r}."
+            )
+        object.__setattr__(self, "window", window)
+        pinned = [self.pinned] if isinstance(self.pinned, str) else self.pinned
+        object.__setattr__(self, "pinned", tuple(map(str, pinned)))
+        if self.hold not in ("paper", "none"):
+            raise unknown("hold", self.hold, ["paper", "none"])
+        if self.judge not in ("arrival", "departure"):
+            raise unknown("judge", self.judge, ["arrival", "departure"])
+        for name, least in ("max_wait", 0), ("max_added", -_LONGEST):
+            if getattr(self, name) not in (None, math.inf):
+                _check_minutes(name, getattr(self, name), least)
+        _check_minutes("min_layover", self.min_layover, 0)
+        check_whole("max_shift", self.max_shift)
+        _check_minutes("max_shift", self.max_shift, 0, 60)
+        if self.max_change is not None:
+            check_whole("max_change", self.max_change, 0)
+
+    def __repr__(self) -> str:
+        changed = (f"{name}={value!r}" for name, value in changed_rules(self).items())
+        return f"Rules({', '.join(changed)})"
+
+
+def changed_rules(rules: Rules) -> dict[str, Any]:
+    """Return the rules that differ from the defaults, as keyword arguments."""
+    values = ((field, getattr(rules, field.name)) for field in fields(rules))
+    return {field.name: value for field, value in values if value != field.default}
+
+
+def window_seconds(rules: Rules) -> tuple[int, int]:
+    """Return the window's ends in seconds."""
+    return round(60 * rules.window[0]), round(60 * rules.window[1])
+
+
+def _is_duration(value: Any) -> bool:
+    return isinstance(value, Real) and abs(float(value)) <= _LONGEST
+
+
+def _check_minutes(name: str, value: float, least: float, most: float = _LONGEST) -> None:
+    if not (_is_duration(value) and least <= value <= most):
+        raise InputError(f"{name} must be from {least} to {most} minutes, not {value!r}.")

@@ -1,0 +1,1 @@
+"""A History becomes a Plan: blocks, seasons and held-out scores."""

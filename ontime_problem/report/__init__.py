@@ -1,0 +1,1 @@
+"""Plans and comparisons become pages, tables and pictures."""

@@ -1,0 +1,1 @@
+"""The Objective that all solvers share, the registry, and the built-in solvers."""

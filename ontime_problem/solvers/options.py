@@ -1,0 +1,89 @@
+"""A solver's options are its keyword parameters, checked against their annotations."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from ..errors import InputError, unknown
+from .registry import Solver, load_solver, parse_spec
+
+SolverSpec: TypeAlias = "str | Solver | Configured"
+
+
+@dataclass(frozen=True)
+class Configured:
+    """A solver function, with checked options and a label for tables."""
+
+    label: str
+    function: Solver
+    options: dict[str, Any]
+
+
+def configure(solver: SolverSpec, options: Mapping[str, Any] | None = None) -> Configured:
+    """Load a solver and check its options. `preset` names a set in the function's `presets`."""
+    if isinstance(solver, Configured):
+        return solver
+    given: dict[str, Any]
+    if isinstance(solver, str):
+        name, given = parse_spec(solver)
+        function = load_solver(name)
+    elif callable(solver):
+        name, given, function = getattr(solver, "__name__", type(solver).__name__), {}, solver
+    else:
+        raise InputError(f"A solver is a name or a function of (objective, rng), not {solver!r}.")
+    given |= options or {}
+    shown = ",".join(f"{key}={_show(value)}" for key, value in given.items())
+    presets = getattr(function, "presets", {})
+    if presets and (preset := given.pop("preset", None)) is not None:
+        if preset not in presets:
+            raise unknown(f"{name} preset", preset, presets)
+        given = presets[preset] | given
+    known = option_parameters(name, function)
+    for key, value in given.items():
+        if key not in known:
+            raise unknown(f"{name} option", key, [*known, *(["preset"] if presets else [])])
+        given[key] = _validated(name, known[key], value)
+    for key, parameter in known.items():
+        if parameter.default is parameter.empty and key not in given:
+            raise InputError(f"Solver {name} needs a value for its option {key!r}.")
+    return Configured(f"{name}[{shown}]" if shown else name, function, dict(sorted(given.items())))
+
+
+def option_parameters(name: str, function: Solver) -> dict[str, inspect.Parameter]:
+    """Return the parameters that follow (objective, rng)."""
+    try:
+        signature = inspect.signature(function, eval_str=True)
+    except NameError:  # annotations that exist only for a type checker
+        signature = inspect.signature(function)
+    try:
+        taken = signature.bind_partial(None, None).arguments
+    except TypeError as error:
+        raise InputError(f"Solver {name} must take (objective, rng), not {signature}.") from error
+    return {
+        key: parameter
+        for key, parameter in signature.parameters.items()
+        if key not in taken and parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+    }
+
+
+def _validated(name: str, parameter: inspect.Parameter, value: Any) -> Any:
+    from pydantic import ConfigDict, ValidationError, create_model
+
+    kind = parameter.annotation
+    if kind is parameter.empty or isinstance(kind, str):
+        if not isinstance(value, str) or type(parameter.default) not in (bool, int, float):
+            return value
+        kind = bool if isinstance(parameter.default, bool) else int | float
+    config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+    try:
+        checked: Any = create_model("Option", __config__=config, value=(kind, ...))(value=value)
+    except ValidationError as error:
+        reason = error.errors()[0]["msg"].removeprefix("Input ")
+        raise InputError(f"Option {parameter.name} of {name} {reason}, not {value!r}.") from None
+    return checked.value
+
+
+def _show(value: object) -> str:
+    plain = isinstance(value, str | int | float | None) or hasattr(value, "dtype")
+    return str(value) if plain else getattr(value, "__name__", type(value).__name__)

@@ -1,0 +1,79 @@
+"""From a name to a solver function."""
+
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import cloudpickle
+
+from ..errors import InputError, unknown
+
+Solver: TypeAlias = Callable[..., object]  # (objective, rng, **options)
+
+GROUP = "ontime_problem.solvers"
+
+
+@cache
+def installed() -> dict[str, EntryPoint]:
+    """Return the registered solvers by name, without importing any."""
+    # Ours come last, so that a plug-in cannot take over a shipped name.
+    points = sorted(
+        entry_points(group=GROUP),
+        key=lambda point: point.dist is not None and point.dist.name == "ontime-problem",
+    )
+    return dict(sorted({point.name: point for point in points}.items()))
+
+
+def load_solver(name: str) -> Solver:
+    """Import a registered solver, or `module:function` from the current folder or the path."""
+    if ":" not in name and name not in installed():
+        error = unknown("solver", name, installed())
+        raise InputError(f"{error} Name your own as module:function.")
+    try:
+        solver: Solver = _from_module(name) if ":" in name else installed()[name].load()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"Solver {name!r} could not be loaded. {cause}") from error
+    if not callable(solver):
+        raise InputError(f"Solver {name!r} must be a function of (objective, rng).")
+    return solver
+
+
+def _from_module(name: str) -> Any:
+    module_name, _, function = name.partition(":")
+    folder = Path.cwd()
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))  # last, so that a stray file cannot shadow a library
+    module = import_module(module_name.removesuffix(".py"))
+    home = folder.joinpath(*module.__name__.split("."))
+    if Path(module.__file__ or "") in (home.with_suffix(".py"), home / "__init__.py"):
+        cloudpickle.register_pickle_by_value(module)  # workers elsewhere lack the file
+    return getattr(module, function)
+
+
+def split_list(text: str) -> list[str]:
+    """Split on the commas that are outside brackets."""
+    return [part.strip() for part in re.split(r",(?![^\[]*\])", text) if part.strip()]
+
+
+def parse_spec(spec: str) -> tuple[str, dict[str, str]]:
+    """Split 'pymoo-ga[population=90,crossover=0.5]' into the name and its options."""
+    match = re.fullmatch(r"([^\[\]]+)(?:\[([^\[\]]*)\])?", spec.strip())
+    if not match:
+        raise InputError(f"Cannot read solver {spec!r}. Write name or name[option=value,...].")
+    return match[1].strip(), parse_pairs(split_list(match[2] or ""))
+
+
+def parse_pairs(pairs: list[str]) -> dict[str, str]:
+    """Turn ['a=1', 'b=2'] into a dict."""
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(f"Cannot read {pair!r}. Write it as name=value.")
+    return {name.strip(): value.strip() for name, value in (p.split("=", 1) for p in pairs)}

@@ -1,0 +1,29 @@
+"""The software and hardware behind a result."""
+
+import os
+import platform
+import re
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+_CORE = ("ontime-problem", "numpy", "numba", "scipy", "scikit-learn", "pymoo", "deap", "pyswarms")
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of Python and of the packages that decide results."""
+    found = {"python": ".".join(platform.python_version_tuple()[:2])}
+    for name in _CORE:
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
+
+
+def hardware() -> dict[str, str | int | None]:
+    """Describe this machine, without naming it."""
+    processor = platform.processor()
+    with suppress(OSError):
+        if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            processor = named[1]
+    system = f"{platform.system()} {platform.machine()}"
+    return {"processor": processor, "cores": os.cpu_count(), "system": system}
