@@ -1,4 +1,4 @@
-"""Array types, and the one way to freeze an array."""
+"""The array type, and two operations that NumPy lacks."""
 
 from typing import Any, TypeAlias
 
@@ -13,3 +13,11 @@ def frozen(values: ArrayLike, dtype: DTypeLike = None) -> Array:
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
+
+
+def column_medians(values: Array) -> Array:
+    """Like np.nanmedian over axis 0, but quick on small arrays and quiet on empty columns."""
+    ordered, columns = np.sort(values, axis=0), np.arange(values.shape[1])  # NaN sorts last
+    count = np.count_nonzero(~np.isnan(values), axis=0)
+    medians: Array = (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
+    return medians

@@ -47,7 +47,7 @@ def _in_pool(
     waiting = enumerate(tasks)
     running: dict[Future[Outcome], int] = {}
     queue_length = 1000 if scheduler else 4 * jobs  # keeps workers fed and memory bounded
-    with _cluster(scheduler) if scheduler else _processes(jobs) as pool:
+    with _cluster(scheduler) if scheduler else processes(jobs) as pool:
         while True:
             for position, task in islice(waiting, queue_length - len(running)):
                 running[pool.submit(function, task)] = position
@@ -58,7 +58,8 @@ def _in_pool(
 
 
 @contextmanager
-def _processes(jobs: int) -> Iterator[Executor]:
+def processes(jobs: int) -> Iterator[Executor]:
+    """Start a pool of fresh worker processes."""
     import loky  # unlike the standard pool, it ships lambdas and notebook functions
 
     pool = loky.ProcessPoolExecutor(

@@ -1,6 +1,7 @@
 """One trip's history as plain arrays: what the readers hand to the model."""
 
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -43,4 +44,4 @@ class Trip:
 
 def first_timepoints(trips: tuple[Trip, ...]) -> Array:
     """Return where each trip starts when the timepoints of all are laid end to end."""
-    return np.cumsum([0, *(len(trip.stops) for trip in trips[:-1])])
+    return np.array([0, *accumulate(len(trip.stops) for trip in trips[:-1])])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, column_medians
 from ..trip import Trip, first_timepoints
 from .kernel import DWELL, LAG, NEVER, RUN, SEEN
 
@@ -63,10 +63,8 @@ def _first_departures(trip: Trip) -> Array:
 
 def _fill_gaps(trip: Trip, seen: Array) -> tuple[Array, Array]:
     """Share the time across a gap by median running times, and extend a run at that pace."""
-    runs = np.sort(trip.arrival[:, 1:] - trip.departure[:, :-1], axis=0)  # NaN sorts last
-    count, segments = (~np.isnan(runs)).sum(axis=0), np.arange(runs.shape[1])
-    median = (runs[(count - 1) // 2, segments] + runs[count // 2, segments]) / 2
-    median = np.where(count > 0, median, np.diff(trip.published))
+    median = column_medians(trip.arrival[:, 1:] - trip.departure[:, :-1])
+    median = np.where(np.isnan(median), np.diff(trip.published), median)
     along = np.concatenate([[0], np.cumsum(np.maximum(median, 1e-3))])
 
     n = seen.shape[1]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from ..arrays import Array
+from ..arrays import Array, column_medians
 
 Groups = tuple[tuple[int, ...], ...]
 
@@ -11,21 +11,21 @@ _LEAST_DAYS = 3  # for a month to have a mean, median and deviation of its own
 _SIGNIFICANCE = 0.01
 
 
-def without_outliers(values: Array) -> Array:
-    """Drop values over 3 MAD / 0.6745 from the median (paper 4.2); none where MAD is 0."""
-    distance = np.abs(values - np.median(values))
-    mad = np.median(distance)
-    return values if mad == 0 else values[distance <= 3 * mad / 0.6745]
+def without_outliers(runs: Array) -> Array:
+    """Blank what is over 3 MAD / 0.6745 from its column's median (paper 4.2), unless MAD is 0."""
+    distance = np.abs(runs - column_medians(runs))
+    mad = column_medians(distance)
+    return np.where((mad > 0) & (distance > 3 * mad / 0.6745), np.nan, runs)
 
 
 def month_features(runs: Array) -> Array:
     """Return mean, median and deviation by segment (equation 1) of days by segments."""
-    features = np.full((runs.shape[1], 3), np.nan)
-    for segment, values in enumerate(runs.T):
-        if len(values := values[~np.isnan(values)]):
-            values = without_outliers(values)
-            features[segment] = values.mean(), np.median(values), values.std()
-    return features.ravel()
+    runs = without_outliers(runs)
+    counts = np.count_nonzero(~np.isnan(runs), axis=0)
+    with np.errstate(invalid="ignore"):  # a segment that was never observed gives NaN
+        mean = np.nansum(runs, axis=0) / counts
+        deviation = np.sqrt(np.nansum(np.square(runs - mean), axis=0) / counts)
+    return np.column_stack([mean, column_medians(runs), deviation]).ravel()
 
 
 def cluster_months(
@@ -52,6 +52,7 @@ def cluster_months(
 
 def _labelings(features: Array, max_groups: int) -> list[Array]:
     """Return a labelling for each k from 2, best silhouette first."""
+    from sklearn import config_context
     from sklearn.cluster import KMeans
     from sklearn.metrics import silhouette_score
 
@@ -59,8 +60,11 @@ def _labelings(features: Array, max_groups: int) -> list[Array]:
     if len(features) == 2:  # no silhouette exists, and only one split does
         return [np.arange(2)] if distinct == 2 else []
     ks = range(2, min(max_groups, distinct, len(features) - 1) + 1)
-    labelings = [KMeans(k, n_init=3, random_state=0).fit(features).labels_ for k in ks]
-    return sorted(labelings, key=lambda labels: -silhouette_score(features, labels))
+    distances = np.linalg.norm(features[:, None] - features, axis=2)
+    # On a dozen points, scikit-learn's checks take longer than its work.
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        labelings = [KMeans(k, n_init=3, random_state=0).fit(features).labels_ for k in ks]
+        return sorted(labelings, key=lambda own: -silhouette_score(distances, own, metric="precomputed"))
 
 
 def months_differ(runs: Array, months: Array) -> bool:

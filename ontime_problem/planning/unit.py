@@ -107,7 +107,7 @@ class _Planner:
         return [(group, self.fit(self.days(group, unseen))) for group in self._groups[unseen]]
 
     def seasons_pay(self, unseen: frozenset[int]) -> bool:
-        """Hold out each remaining fold in turn, and ask for a gain that is 95% sure."""
+        """Hold out each remaining fold in turn, and ask for a gain of a standard error."""
         if not months_differ(*self.runs(unseen)):
             return False
         gained = np.zeros(len(self.dates))
@@ -115,7 +115,7 @@ class _Planner:
             for sign, way in (1, self.seasonal), (-1, self.single):
                 parts = [(self.days(g) & (self.folds == fold), f.times) for g, f in way(unseen | {fold})]
                 gained += sign * self.replay(parts).punctual.sum(axis=1)
-        interval = gain_interval(self.dates, gained, self.visits * self.days(self.served, unseen), 0.9)
+        interval = gain_interval(self.dates, gained, self.visits * self.days(self.served, unseen), 0.7)
         return interval is not None and interval[0] > 0
 
     def days(self, months: "tuple[int, ...] | list[int]", unseen: frozenset[int] = frozenset()) -> Array:

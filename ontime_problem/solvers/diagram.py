@@ -78,13 +78,15 @@ def sweep(
     to_beat: int,
     relaxed: bool,
     grain: float,
+    corridor: Array,
     max_arcs: int,
     max_nodes: int,
 ) -> tuple[Diagram, int]:
     """Refine a diagram, keeping only paths that could beat a value. Also count the arcs tried.
 
-    `grain` says how alike two timetables must be to share a node: see `_likeness`. At infinity
-    they share one whenever they did in `coarse`. Past either limit, the count returned is -1.
+    `grain` says how alike two timetables must be to share a node. At infinity
+    they share one whenever they did in `coarse`. Times stay within `corridor`, the earliest
+    and latest for each layer. Past either limit, the count returned is -1.
     """
     days = legs.shape[2]
     first_arc, arcs, n_arcs, tried = [0], np.empty((1024, 4), np.int64), 0, 0
@@ -108,6 +110,8 @@ def sweep(
             for arc in range(start, end):
                 value, due = coarse.arcs[arc, _VALUE], coarse.arcs[arc, _DUE]
                 head = coarse.arcs[arc, _HEAD]
+                if not corridor[j, 0] <= due <= corridor[j, 1]:
+                    continue
                 if score + coarse.arcs[arc, _GAIN] + coarse.to_go[head] <= to_beat:
                     continue
                 tried += 1
@@ -120,8 +124,12 @@ def sweep(
 
                 key = head << 32
                 if grain < np.inf:
-                    timepoints = (score + gain) / (weight * days)
-                    key |= _likeness(out, due, value, timepoints, grain) & 0xFFFF_FFFF
+                    likeness = _delay_class(out, due, grain)
+                    if relaxed:
+                        # Else a poor timetable would widen a good one's ranges and take its score.
+                        score_class = int((score + gain) / (weight * days * grain))
+                        likeness = (likeness * _PRIME + score_class) * 8191 + value
+                    key |= likeness & 0xFFFF_FFFF  # a collision merges more, which is safe
                 count = len(found)
                 new = found.setdefault(key, count)
                 fresh = new == count
@@ -156,12 +164,8 @@ def longest_path(diagram: Diagram, layers: int) -> Array:
 
 
 @inlined
-def _likeness(times: Array, due: int, value: int, timepoints: float, grain: float) -> int:
-    """Hash the last choice, the mean delay and the score so far, the last two in steps of grain.
-
-    The score matters most: a poor timetable would widen a good one's ranges, and yet inherit
-    its score. A collision only merges more, which keeps the bound valid.
-    """
+def _delay_class(times: Array, due: int, grain: float) -> int:
+    """Bin the mean delay, more finely near zero."""
     total = 0
     if grain < _FINEST:
         for day in range(len(times)):
@@ -169,8 +173,7 @@ def _likeness(times: Array, due: int, value: int, timepoints: float, grain: floa
         return total ^ (total >> 32)
     for day in range(len(times)):
         total += times[day]
-    delay_step = int(np.sqrt(abs(total / len(times) - due)) / (6 * grain))
-    return (delay_step * _PRIME + int(timepoints / grain)) * 8191 + value
+    return int(np.sqrt(abs(total / len(times) - due)) / (6 * grain))
 
 
 @inlined
