@@ -1,10 +1,11 @@
-"""Writing files safely: whole or not at all, and never over an input."""
+"""Small file formats, and writing safely: whole or not at all, and never over an input."""
 
 import json
 import math
 import os
 import re
 import secrets
+import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -94,3 +95,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value if isinstance(value, str | int | float | None) else repr(value)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text("utf-8-sig"))
+    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"Cannot read {path} as TOML: {error}") from error

@@ -1,6 +1,7 @@
 """One way to run tasks: here, in local processes, or on a Dask cluster."""
 
 import os
+import pickle
 import signal
 import threading
 import time
@@ -8,7 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
+
+import cloudpickle
 
 from .errors import InputError, check_whole, import_extra
 from .versions import versions
@@ -50,11 +53,17 @@ def _in_pool(
     with _cluster(scheduler) if scheduler else processes(jobs) as pool:
         while True:
             for position, task in islice(waiting, queue_length - len(running)):
-                running[pool.submit(function, task)] = position
+                running[pool.submit(_call, cloudpickle.dumps((function, task)))] = position
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
+
+
+def _call(pickled: bytes) -> Any:
+    """Tasks travel as cloudpickle's bytes, as Dask would send a user's module by name only."""
+    function, task = pickle.loads(pickled)
+    return function(task)
 
 
 @contextmanager

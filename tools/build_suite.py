@@ -22,7 +22,16 @@ RECIPES = [
     ("block", BLOCK, [(3, 6, 80, 0.18), (4, 7, 60, 0.2), (8, 6, 120, 0.15), (12, 8, 80, 0.18)]),
     ("shift", SHIFT, [(3, 6, 60, 0.18), (5, 6, 80, 0.2), (8, 7, 60, 0.15), (16, 7, 80, 0.18)]),
 ]
-QUICK = ["trip-004", "trip-006", "trip-008", "wait-009", "nohold-008", "block-015"]
+QUICK = [
+    "trip-004",
+    "trip-006",
+    "trip-008",
+    "wait-009",
+    "nohold-008",
+    "depart-008",
+    "block-015",
+    "shift-018",
+]
 
 
 def main() -> None:
@@ -39,7 +48,9 @@ def main() -> None:
             )  # fmt: skip
             problem = TimetableProblem(name, history._block("S1-1"), rules)
             result = solve(problem, "exact")
-            print(f"{name}: {result.on_time:.4f} to {result.upper_bound:.4f}, {result.seconds:.1f} s")
+            print(
+                f"{name}: {result.on_time:.4f} to {result.upper_bound:.4f}, {result.seconds:.1f} s"
+            )
             instances.append(Instance(problem, result.on_time, result.upper_bound, synthetic=True))
     files = suite_files(instances)
     index = json.loads(files["index.json"])

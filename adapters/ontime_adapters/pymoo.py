@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Ge, Interval
-from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.de import DE
+from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination

@@ -32,9 +32,9 @@ _REQUIRED = {
 class Feed:
     """The files of a feed, from a zip or a folder."""
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, files: dict[str, bytes] | None = None) -> None:
         self.path = Path(path)
-        self.files = _read_files(self.path)
+        self.files = files or _read_files(self.path)
         self._tables: dict[str, pd.DataFrame] = {}
         for name in ("agency.txt", "trips.txt", "stop_times.txt"):
             if self.table(name).empty:
@@ -73,11 +73,20 @@ class Feed:
 
         `time` is the departure, or the arrival at a trip's last stop.
         """
-        names = ["trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time", "timepoint"]
+        names = [
+            "trip_id",
+            "stop_id",
+            "stop_sequence",
+            "arrival_time",
+            "departure_time",
+            "timepoint",
+        ]
         text = self.table("stop_times.txt").reindex(columns=names, fill_value="")
         sequence = pd.to_numeric(text["stop_sequence"], errors="coerce")
         if sequence.isna().any():
-            raise InputError(f"stop_times.txt in {self.path} has a stop_sequence that is no number.")
+            raise InputError(
+                f"stop_times.txt in {self.path} has a stop_sequence that is no number."
+            )
         arrival, departure = (self._seconds(text[name]) for name in names[3:5])
         stops = text[names[:2]].assign(
             stop_sequence=sequence,
@@ -116,7 +125,9 @@ class Feed:
     def successions(self) -> Iterator[tuple[str, str, int]]:
         """Yield each pair of trips that a vehicle runs in a row on some date, and the layover."""
         spans = self.stop_times.groupby("trip_id").agg(start=("time", "min"), end=("time", "max"))
-        trips = self.trips.join(spans).dropna().query("block_id != ''").sort_values(["start", "end"])
+        trips = (
+            self.trips.join(spans).dropna().query("block_id != ''").sort_values(["start", "end"])
+        )
         running: dict[np.datetime64, set[str]] = defaultdict(set)
         for service, dates in self.service_dates.items():
             for day in dates:
@@ -158,4 +169,6 @@ def _read_files(path: Path) -> dict[str, bytes]:
             inside = (name for name in names if name.is_relative_to(root))
             return {str(name.relative_to(root)): archive.read(str(name)) for name in inside}
     except (OSError, KeyError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"Cannot open the GTFS feed {path}, as a zip or a folder: {error}") from error
+        raise InputError(
+            f"Cannot open the GTFS feed {path}, as a zip or a folder: {error}"
+        ) from error

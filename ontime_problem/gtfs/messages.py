@@ -96,6 +96,12 @@ def _updates(update: Any, sent: int) -> Iterator[tuple[Any, ...]]:
     head = *_trip(update.trip), update.timestamp or sent or None
     for stop in update.stop_time_update:
         events = (_optional(e, name) for e in (stop.arrival, stop.departure) for name in _EVENT)
-        yield *head, stop.stop_id, _optional(stop, "stop_sequence"), stop.schedule_relationship, *events
+        yield (
+            *head,
+            stop.stop_id,
+            _optional(stop, "stop_sequence"),
+            stop.schedule_relationship,
+            *events,
+        )
     if not update.stop_time_update:  # as a cancelled trip has none, and must still be counted
         yield *head, *[None] * (len(_UPDATE) - len(head))

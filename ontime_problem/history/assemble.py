@@ -12,9 +12,9 @@ import pandas as pd
 from ..arrays import frozen
 from ..clock import DAY_TYPES, day_types, months_of
 from ..gtfs.feed import Feed
+from ..names import unused_name
 from ..trip import Trip
 from .clean import ACTUALS, starts
-from .recognise import unused_name
 from .schedule import Match
 
 
@@ -67,7 +67,11 @@ def _latest_times(scheduled: np.ndarray) -> np.ndarray:
         lacking, shared = np.isnan(times), np.flatnonzero(~np.isnan(times + earlier))
         if not lacking.any():
             break
-        moved = np.interp(np.arange(len(times)), shared, (times - earlier)[shared]) if len(shared) else 0
+        moved = (
+            np.interp(np.arange(len(times)), shared, (times - earlier)[shared])
+            if len(shared)
+            else 0
+        )
         times[lacking] = (earlier + moved)[lacking]
     return frozen(np.maximum.accumulate(np.round(times)), np.int64)
 
@@ -75,7 +79,9 @@ def _latest_times(scheduled: np.ndarray) -> np.ndarray:
 def adopt_feed(trips: dict[str, Trip], matches: dict[str, Match], feed: Feed) -> dict[str, Trip]:
     """Take the feed as the published timetable, with its blocks and months of service."""
     times = feed.stop_times["time"].interpolate().round().to_numpy()
-    months = {service: set(months_of(dates).tolist()) for service, dates in feed.service_dates.items()}
+    months = {
+        service: set(months_of(dates).tolist()) for service, dates in feed.service_dates.items()
+    }
     service_of, block_of = (feed.trips[name].to_dict() for name in ("service_id", "block_id"))
     adopted = dict(trips)
     for name in trips.keys() & matches.keys():
@@ -140,7 +146,9 @@ def _successions_in_history(trips: dict[str, Trip]) -> Iterator[Succession]:
             for later in block[number + 1 :]:
                 days = set(later.dates.tolist())
                 if not days or None in open_days or days & open_days:
-                    yield Succession(trip.id, later.id, int(later.published[0] - trip.published[-1]))
+                    yield Succession(
+                        trip.id, later.id, int(later.published[0] - trip.published[-1])
+                    )
                     open_days -= days | {None}
                 if not open_days:
                     break

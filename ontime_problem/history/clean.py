@@ -64,7 +64,9 @@ def _past_midnight(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
         # In the daytime a date that is off names some other run, and 00:00:00 is a blank.
         at_night = (scheduled > DAY - MAX_DELAY) | (scheduled < MAX_DELAY)
         is_time = (rows[name] != 0) | ((scheduled - DAY).abs() < 600)
-        moved[name] = DAY * days_off.where(plausible & at_night & is_time & (days_off.abs() == 1), 0)
+        moved[name] = DAY * days_off.where(
+            plausible & at_night & is_time & (days_off.abs() == 1), 0
+        )
     audit.mend(np.any([days != 0 for days in moved.values()], axis=0), "moved across midnight")
     return rows.assign(**{name: rows[name] + days for name, days in moved.items()})
 
@@ -95,7 +97,9 @@ def drop_impossible(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     one_time = rows[ACTUALS].isna().sum(axis=1) == 1
     # A bus may stand at a terminus for any time, and only one of its times there is replayed.
     first = starts(rows, ["run"])
-    far_in, far_out = ((time - rows["scheduled_time"]).abs() > MAX_DELAY for time in (arrival, departure))
+    far_in, far_out = (
+        (time - rows["scheduled_time"]).abs() > MAX_DELAY for time in (arrival, departure)
+    )
     arrival = arrival.mask(first & (far_in | (arrival > departure)), departure)
     last = np.roll(first, -1)
     departure = departure.mask(last & far_out & ~far_in, arrival)
@@ -137,7 +141,9 @@ def _out_of_order(rows: pd.DataFrame) -> Array:
     backwards = ~first[1:] & ((times[1:, 1] < times[:-1, 2]) | (times[1:, 0] < times[:-1, 0]))
     marked = np.zeros(len(rows), bool)
     for run in np.unique(np.searchsorted(bounds, np.flatnonzero(backwards), side="right") - 1):
-        marked[bounds[run] : bounds[run + 1]] = ~_longest_chain(*times[bounds[run] : bounds[run + 1]].T)
+        marked[bounds[run] : bounds[run + 1]] = ~_longest_chain(
+            *times[bounds[run] : bounds[run + 1]].T
+        )
     return marked
 
 
@@ -148,7 +154,9 @@ def _longest_chain(scheduled: Array, arrival: Array, departure: Array) -> Array:
     worth = 1 - strangeness / (strangeness.sum() + 1)
     best, previous = worth.copy(), np.full(len(worth), -1)
     for j in range(1, len(worth)):
-        before = np.where((departure[:j] <= arrival[j]) & (scheduled[:j] <= scheduled[j]), best[:j], 0)
+        before = np.where(
+            (departure[:j] <= arrival[j]) & (scheduled[:j] <= scheduled[j]), best[:j], 0
+        )
         if before.max() > 0:
             best[j], previous[j] = worth[j] + before.max(), before.argmax()
     kept, j = np.zeros(len(worth), bool), int(best.argmax())

@@ -91,11 +91,15 @@ class History(Summarised):
             from pyarrow import parquet
 
             table, sink = pa.Table.from_pandas(self.to_frame()), pa.BufferOutputStream()
-            parquet.write_table(table.replace_schema_metadata({FORMAT_KEY: str(FORMAT_VERSION)}), sink)
+            parquet.write_table(
+                table.replace_schema_metadata({FORMAT_KEY: str(FORMAT_VERSION)}), sink
+            )
             content = sink.getvalue().to_pybytes()
         elif path.name.lower().endswith((".csv", ".csv.gz")):
             content = as_csv(self.to_frame()).encode()
-            content = gzip.compress(content, 6, mtime=0) if path.suffix.lower() == ".gz" else content
+            content = (
+                gzip.compress(content, 6, mtime=0) if path.suffix.lower() == ".gz" else content
+            )
         else:
             raise InputError(f"Cannot tell the format of {path}. Use .csv, .csv.gz or .parquet.")
         write_files(path.parent, {path.name: content}, self._inputs)
@@ -116,13 +120,19 @@ class History(Summarised):
 
     def _account(self) -> dict[str, object]:
         kept = self.rows_kept
-        return {"read": self.rows_read, "kept": kept, "dropped": self.dropped, "filled": self.filled}
+        return {
+            "read": self.rows_read,
+            "kept": kept,
+            "dropped": self.dropped,
+            "filled": self.filled,
+        }
 
     def _facts(self) -> dict[str, str]:
         routes = {trip.route for trip in self._trips.values()}
         sizes = (len(routes), "route"), (len(self._trips), "trip"), (len(self._blocks), "block")
         return {
-            "data": ("synthetic: " if self.synthetic else "") + ", ".join(counted(*s) for s in sizes),
+            "data": ("synthetic: " if self.synthetic else "")
+            + ", ".join(counted(*s) for s in sizes),
             "dates": f"{self._dates[0]} to {self._dates[-1]}, {counted(len(self._dates), 'day')}",
             "rows": f"{self.rows_read:,} read, {self.rows_kept:,} kept",
             "dropped": by_cause(self.dropped),

@@ -14,7 +14,7 @@ import pandas as pd
 import tomli_w
 
 from ..errors import InputError, unknown
-from ..files import PathLike
+from ..files import PathLike, read_toml
 from .audit import Audit
 from .tables import Table, blank, column_key, recode, stack
 
@@ -111,13 +111,6 @@ def user_layout(mapping: "Mapping[str, Any] | PathLike") -> Layout:
     return Layout(columns, **entry)
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(path.read_text("utf-8-sig"))
-    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"Cannot read {path} as TOML: {error}") from error
-
-
 def choose_layout(table: Table, given: Layout | None, has_feed: bool) -> Layout:
     """Return the layout of a table, or show the mapping that it needs."""
     keys = table.keys
@@ -154,7 +147,9 @@ def apply_layout(
         raw = _join(layout, layout.join, raw, companions, audit)
     for key in raw if layout.missing else ():
         labels = raw[key].cat.categories
-        raw[key] = recode(raw[key].cat.codes, labels.where(~labels.isin(layout.missing), ""), raw.index)
+        raw[key] = recode(
+            raw[key].cat.codes, labels.where(~labels.isin(layout.missing), ""), raw.index
+        )
     for rule in layout.leave_out:
         for key in layout.find(rule["column"], list(raw))[:1]:
             values = np.atleast_1d(rule.get("when", rule.get("unless"))).tolist()
@@ -215,7 +210,9 @@ def _mapping_advice(table: Table, layout: Layout, lacking: list[str]) -> str:
     found = replace(layout, realtime=None).sources(table.keys)
     guess = {name: table.header[table.keys.index(keys[0])] for name, keys in found.items() if keys}
     for name, hint in _HINTS.items():
-        likely = (c for c in table.header if re.search(hint, column_key(c)) and c not in guess.values())
+        likely = (
+            c for c in table.header if re.search(hint, column_key(c)) and c not in guess.values()
+        )
         guess.setdefault(name, next(likely, "?"))
     shown = {name: guess[name] for name in COLUMNS if guess[name] != "?" or name in lacking}
     feed = " A GTFS feed (--gtfs) can supply scheduled_time." * ("scheduled_time" in lacking)

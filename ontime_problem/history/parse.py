@@ -52,7 +52,9 @@ def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit)
         for name, column in [*zip(_TIMES, _TIMES, strict=True), ("stop_sequence", "stop_sequence")]
     }
     _unreadable("service_date", text["service_date"], np.isnan(days), audit)
-    rows["cause"] = np.select([np.isnan(days), hidden, np.any([*unreadable.values()], 0)], [1, 2, 3])
+    rows["cause"] = np.select(
+        [np.isnan(days), hidden, np.any([*unreadable.values()], 0)], [1, 2, 3]
+    )
     causes = ("no readable date", "time repeated or skipped by a clock change", "unreadable value")
     for number, cause in enumerate(causes, 1):
         rows = audit.drop(rows, rows["cause"] == number, cause)
@@ -92,7 +94,9 @@ def _unreadable(name: str, column: pd.Series, failed: Array, audit: Audit) -> Ar
     given = ~column.cat.categories.str.casefold().isin(times.NOTHING)[column.cat.codes]
     bad: Array = given & np.asarray(failed)
     if bad.any():
-        example = f"{bad.sum():,} of {given.sum():,} values of {name}, such as {column[bad].iloc[0]!r}"
+        example = (
+            f"{bad.sum():,} of {given.sum():,} values of {name}, such as {column[bad].iloc[0]!r}"
+        )
         if bad.sum() > max(_UNREADABLE_SHARE * given.sum(), min(2, given.sum() - 1)):
             raise InputError(
                 f"Cannot read {example}. Write dates as YYYY-MM-DD, times as HH:MM:SS and "
@@ -129,7 +133,9 @@ class _ServiceClock:
         # Beside bare times, 1900-01-01 is a spreadsheet's way to pass 24:00.
         day_zero = layout.day_zero or ("1899-12-31" if every["day"].isna().any() else None)
         self._day_zero = (
-            times.day_numbers(pd.Series([str(day_zero)]), None)[0] if day_zero else every["day"].min()
+            times.day_numbers(pd.Series([str(day_zero)]), None)[0]
+            if day_zero
+            else every["day"].min()
         )
         if zone is None and times.is_unix_time(every["seconds"].to_numpy()).any():
             raise InputError("Unix times need a time zone. Pass --timezone NAME or --gtfs FEED.")
@@ -164,7 +170,8 @@ class _ServiceClock:
         nearest = []
         for name in self._parts:
             seconds, day, offset = self._by_row(name)
-            away = np.abs(seconds + DAY * np.nan_to_num(day - self._days) - DAY / 2)
+            seconds += DAY * np.nan_to_num(day - self._days) - offset + self._parts[name]["offset"].mean()
+            away = np.abs(seconds - DAY / 2)
             frame = pd.DataFrame({"day": self._days, "away": away, "offset": offset}).dropna()
             nearest.append(frame.loc[frame.groupby("day")["away"].idxmin()])
         by_day = pd.concat(nearest).sort_values("away").groupby("day")["offset"].first()

@@ -80,7 +80,9 @@ def read_history(
         trips = assemble.adopt_feed(trips, matches, feed)
         inputs += [feed.path, *(feed.path / name for name in feed.files)]
         if len(matches) < len(trips):
-            audit.note(f"{len(trips) - len(matches):,} of {len(trips):,} trips are not in the feed.")
+            audit.note(
+                f"{len(trips) - len(matches):,} of {len(trips):,} trips are not in the feed."
+            )
     gaps = np.concatenate([np.isnan(trip.arrival).ravel() for trip in trips.values()])
     audit.mend(gaps, "visit not observed: bridged, never scored")
     if audit.dropped["conflicting duplicate"] > 0.1 * audit.read:
@@ -157,7 +159,9 @@ def _parse(
             refusals.append(error)
             audit.note(f"{table.name} is no history and was not read.")
     if not by_layout:
-        lone = "trips_performed needs its stop_visits. Pass both." if companions else "No rows found."
+        lone = (
+            "trips_performed needs its stop_visits. Pass both." if companions else "No rows found."
+        )
         raise refusals[0] if refusals else InputError(lone)
     parts = []
     for layout, own in by_layout.items():

@@ -54,7 +54,15 @@ def observations(
         rows = audit.drop(rows, rows["position"] < 0, "not in the GTFS feed")
         rows["planned"] = feed.stop_times["time"].interpolate().to_numpy()[rows["position"]]
     rows = _on_service_clock(rows, locale.zone)
-    kept = [*IDS, "day", "stop_sequence", "timepoint", "scheduled_time", "scheduled_arrival", *ACTUALS]
+    kept = [
+        *IDS,
+        "day",
+        "stop_sequence",
+        "timepoint",
+        "scheduled_time",
+        "scheduled_arrival",
+        *ACTUALS,
+    ]
     if feed is not None and layout.realtime == "positions" and len(rows):
         return _from_positions(rows, feed, audit)[kept]
     return (_from_updates(rows, audit) if len(rows) else rows).reindex(columns=kept)
@@ -63,8 +71,12 @@ def observations(
 def _unix_times(column: pd.Series, locale: Locale) -> Array:
     parts = times.split_times(column.cat.categories)
     wall = times.day_numbers(parts["date"], locale.date_order) * DAY + parts["seconds"].to_numpy()
-    offset = parts["offset"].fillna(pd.Series(times.utc_offsets(wall, locale.zone or ZoneInfo("UTC"))))
-    unix = np.where(times.is_unix_time(parts["seconds"].to_numpy()), parts["seconds"], wall - offset)
+    offset = parts["offset"].fillna(
+        pd.Series(times.utc_offsets(wall, locale.zone or ZoneInfo("UTC")))
+    )
+    unix = np.where(
+        times.is_unix_time(parts["seconds"].to_numpy()), parts["seconds"], wall - offset
+    )
     return unix[column.cat.codes]
 
 

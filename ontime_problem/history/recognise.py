@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..clock import DAY_TYPES, clock, day_types
+from ..names import unused_name
 from .clean import starts
 from .tables import recode
 
@@ -91,7 +92,9 @@ def recognise_trips(rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[st
 def _versions(
     rows: pd.DataFrame, first_rows: np.ndarray, lengths: np.ndarray
 ) -> tuple[list[_Version], np.ndarray]:
-    pattern = rows[["route_id", "direction_id", "trip_id", "stop_sequence", "stop_id", "scheduled_time"]]
+    pattern = rows[
+        ["route_id", "direction_id", "trip_id", "stop_sequence", "stop_id", "scheduled_time"]
+    ]
     hashes = pd.util.hash_pandas_object(pattern, index=False).to_numpy()
     _, example, version_of_run = np.unique(
         np.add.reduceat(hashes, first_rows), return_index=True, return_inverse=True
@@ -100,8 +103,13 @@ def _versions(
     days_of = np.split(days, np.cumsum(np.bincount(version_of_run))[:-1])
     heads = rows.iloc[first_rows[example]]
     ids = zip(heads["route_id"], heads["direction_id"], heads["trip_id"], strict=True)
-    sequence, times = (rows[name].to_numpy(np.int64) for name in ("stop_sequence", "scheduled_time"))
-    labels, stops = rows["stop_id"].cat.categories.to_numpy(object), rows["stop_id"].cat.codes.to_numpy()
+    sequence, times = (
+        rows[name].to_numpy(np.int64) for name in ("stop_sequence", "scheduled_time")
+    )
+    labels, stops = (
+        rows["stop_id"].cat.categories.to_numpy(object),
+        rows["stop_id"].cat.codes.to_numpy(),
+    )
     versions = []
     for run, own_days, (route, direction, source_id) in zip(example, days_of, ids, strict=True):
         own = slice(first_rows[run], first_rows[run] + lengths[run])
@@ -141,7 +149,9 @@ def _fit(version: _Version, trip: _Trip, same_id: bool, same_time: bool) -> list
         ends_differ = sequence and (sequence[0], sequence[-1]) != (min(trip.stops), max(trip.stops))
         return None if short_turn and ends_differ and not same_id else sequence
     shared = next(i for i, step in enumerate(sequence) if step in trip.times)
-    return sequence if abs(version.times[shared] - trip.times[sequence[shared]]) <= _RETIMED else None
+    return (
+        sequence if abs(version.times[shared] - trip.times[sequence[shared]]) <= _RETIMED else None
+    )
 
 
 def _align(version: _Version, trip: _Trip, same_id: bool) -> list[int] | None:
@@ -188,15 +198,7 @@ def _names(trips: list[_Trip]) -> list[str]:
         if not names[number]:
             start = clock(min(trip.times.values()))[:5].replace(":", "")
             day = DAY_TYPES[trip.first.day_type][:3] if trip.first.day_type else ""
-            names[number] = unused_name("-".join(filter(None, [*trip.first.line, start, day])), taken)
+            names[number] = unused_name(
+                "-".join(filter(None, [*trip.first.line, start, day])), taken
+            )
     return names
-
-
-def unused_name(name: str, taken: set[str]) -> str:
-    """Take a name, or the first of name-2, name-3, ... that is free."""
-    free, count = name, 1
-    while free in taken:
-        count += 1
-        free = f"{name}-{count}"
-    taken.add(free)
-    return free

@@ -36,7 +36,9 @@ def fill_from_feed(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame
     rows["scheduled_time"] = rows["scheduled_time"].mask(untimed & known, at["time"])
     rows["stop_sequence"] = rows["stop_sequence"].mask(untimed & known, at["stop_sequence"])
     trips = feed.trips.reindex(rows["trip_id"].cat.categories).iloc[rows["trip_id"].cat.codes]
-    supplied = trips.set_axis(rows.index).assign(stop_id=at["stop_id"]).where(pd.Series(known), axis=0)
+    supplied = (
+        trips.set_axis(rows.index).assign(stop_id=at["stop_id"]).where(pd.Series(known), axis=0)
+    )
     for name in ("stop_id", "route_id", "direction_id", "block_id"):
         both = pd.DataFrame({"own": rows[name], "feed": as_text(supplied[name])})
         rows[name] = first_filled(both, ["own", "feed"])
@@ -49,17 +51,23 @@ def find_stop_times(rows: pd.DataFrame, stops: pd.DataFrame) -> Array:
     The sequence number decides if the stop agrees. Otherwise the stop does, and of a loop's
     two calls at it, the one nearer in time.
     """
-    own = rows[["trip_id", "stop_id"]].astype("str").assign(
-        stop_sequence=rows["stop_sequence"].astype(float),
-        seen=rows.reindex(columns=ACTUALS).min(axis=1),
-        row=np.arange(len(rows)),
+    own = (
+        rows[["trip_id", "stop_id"]]
+        .astype("str")
+        .assign(
+            stop_sequence=rows["stop_sequence"].astype(float),
+            seen=rows.reindex(columns=ACTUALS).min(axis=1),
+            row=np.arange(len(rows)),
+        )
     )
     calls = stops[["trip_id", "stop_id", "time"]].assign(
         stop_sequence=stops["stop_sequence"].astype(float), position=np.arange(len(stops))
     )
     found = np.full(len(rows), -1)
     numbered = own.merge(calls, on=["trip_id", "stop_sequence"], suffixes=("", "_feed"))
-    numbered = numbered[(numbered["stop_id"] == "") | (numbered["stop_id"] == numbered["stop_id_feed"])]
+    numbered = numbered[
+        (numbered["stop_id"] == "") | (numbered["stop_id"] == numbered["stop_id_feed"])
+    ]
     found[numbered["row"]] = numbered["position"]
     named = own[found < 0].merge(calls, on=["trip_id", "stop_id"])
     named = named.iloc[np.argsort((named["seen"] - named["time"]).abs().fillna(0), kind="stable")]
@@ -95,7 +103,10 @@ def match_trips(
             if by_id:
                 candidates = [i for i in source_ids[name] if i in service_of and i in feed.rows_of]
             else:
-                route, own_types = visits["route_id"].iloc[0], day_types(visits["day"].to_numpy(int))
+                route, own_types = (
+                    visits["route_id"].iloc[0],
+                    day_types(visits["day"].to_numpy(int)),
+                )
                 candidates = [
                     i
                     for i in starting[stops[0], start]
@@ -105,14 +116,18 @@ def match_trips(
             fits = {}
             for candidate in (i for i in candidates if i not in claimed):
                 at = feed.rows_of[candidate]
-                positions = _positions(stops, visits["scheduled_time"].to_numpy(), stop_ids[at], times[at])
+                positions = _positions(
+                    stops, visits["scheduled_time"].to_numpy(), stop_ids[at], times[at]
+                )
                 if positions:
                     fits[candidate] = positions, stop_ids[at].tolist(), times[at].tobytes()
             if fits:
                 first = next(iter(fits.values()))
                 alike = [candidate for candidate, fit in fits.items() if fit == first]
                 claimed.update(alike)
-                matches[name] = Match(alike, dict(zip(visits["stop_sequence"], first[0], strict=True)))
+                matches[name] = Match(
+                    alike, dict(zip(visits["stop_sequence"], first[0], strict=True))
+                )
     return matches
 
 

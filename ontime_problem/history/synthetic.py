@@ -102,7 +102,9 @@ def _drive(
     incidents = rng.exponential(400, shape) * (rng.random(shape) < _INCIDENTS)
     runs = np.round(medians * np.exp(spread * noise) + incidents)
     dwells = np.round(rng.exponential(20, shape) * (rng.random(shape) < 0.4))
-    start_delay = np.round(rng.normal(0, 35, days) + rng.exponential(140, days) * (rng.random(days) < 0.35))
+    start_delay = np.round(
+        rng.normal(0, 35, days) + rng.exponential(140, days) * (rng.random(days) < 0.35)
+    )
     waits = rng.random(days) < _DRIVERS_WHO_WAIT
 
     arrival, departure = np.empty((2, days, len(scheduled)))

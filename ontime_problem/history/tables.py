@@ -185,7 +185,9 @@ def _delimited(
     lines = _count_lines(path, opener)
     encoding = _encoding(path, opener, start, encoding, audit)
     sample = start.decode(encoding, "ignore").removeprefix("\ufeff")
-    sample_lines = [line[:20_000] for line in re.split(r"\r\n|\r|\n", sample, maxsplit=_HEAD)[:_HEAD]]
+    sample_lines = [
+        line[:20_000] for line in re.split(r"\r\n|\r|\n", sample, maxsplit=_HEAD)[:_HEAD]
+    ]
     if not any(line.strip() for line in sample_lines):
         raise InputError(f"{path} is empty. Export it again.")
 
@@ -231,8 +233,8 @@ def _delimited(
                 audit.count_unread("more cells than the header")
             else:  # some programs trim or add empty cells at the end
                 mended.append([row[p] if p < len(row) else "" for p in positions])
-        extra = pd.DataFrame(mended, columns=wanted, dtype="str").astype("category")
-        return stack([frame, extra]) if mended else frame
+        parts = [frame, pd.DataFrame(mended, columns=wanted)]
+        return pd.concat(parts, ignore_index=True) if mended else frame
 
     return Table(str(path), header, lines, load)
 

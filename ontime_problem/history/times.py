@@ -88,7 +88,9 @@ def check_units(name: str, numbers: Array) -> None:
         return
     hours_or_minutes = numbers.max() < 2880
     digits = len(numbers) >= 25 and 0 < (numbers % 100).max() < 60 and numbers.max() < _UNIX_TIMES
-    serial_days = np.ptp(numbers) < 400 and numbers.min() > 30_000 and (numbers % 1 > 0).mean() > 0.9
+    serial_days = (
+        np.ptp(numbers) < 400 and numbers.min() > 30_000 and (numbers % 1 > 0).mean() > 0.9
+    )
     if hours_or_minutes or digits or serial_days:
         raise InputError(
             f"{name} holds numbers such as {numbers[-1]:g}, which are not seconds after midnight. "

@@ -48,7 +48,9 @@ class Comparison(Summarised):
         try:
             manifest = json.loads(path.read_text("utf-8"))
             check_format(path, manifest, FORMAT_VERSION)
-            keys = [run[-1] for run in manifest["runs"]] + [i["proof"] for i in manifest["instances"]]
+            keys = [run[-1] for run in manifest["runs"]] + [
+                i["proof"] for i in manifest["instances"]
+            ]
         except (OSError, KeyError, json.JSONDecodeError) as error:
             raise InputError(f"{folder} holds no comparison. Give the --out of one.") from error
         return cls.assemble(manifest, read_records(Path(folder), filter(None, keys)), computed=0)
@@ -65,13 +67,17 @@ class Comparison(Summarised):
         if not rows:
             raise InputError("No run has finished yet, so there is nothing to report.")
         identity = ["instance", "solver", "seed"]
-        runs = pd.DataFrame(rows).reindex(columns=[*identity, *_MEASURED, "reference", "error", "x"])
+        runs = pd.DataFrame(rows).reindex(
+            columns=[*identity, *_MEASURED, "reference", "error", "x"]
+        )
 
         known = pd.DataFrame(manifest["instances"]).set_index("instance")
         proofs = pd.DataFrame([records.get(key, {}) for key in known["proof"]], index=known.index)
         proofs = proofs.reindex(columns=["on_time", "upper_bound"]).astype(float)
         found = runs.groupby("instance")["on_time"].max()
-        best = pd.concat([known["optimum"].astype(float), proofs["on_time"], found], axis=1).max(axis=1)
+        best = pd.concat([known["optimum"].astype(float), proofs["on_time"], found], axis=1).max(
+            axis=1
+        )
         bound = known["upper_bound"].astype(float).fillna(proofs["upper_bound"])
         optimum = runs["instance"].map(best)
         runs.insert(6, "optimum", optimum)

@@ -31,7 +31,9 @@ def fingerprint(solver: Configured) -> tuple[str, dict[str, str]]:
         module = sys.modules.get(name or "")
         digest.update(_identity(part, module, plain))
         if module is not None:
-            for source in _sources(module.__name__, getattr(module, "__file__", None), seen, libraries):
+            for source in _sources(
+                module.__name__, getattr(module, "__file__", None), seen, libraries
+            ):
                 digest.update(source)
     libraries = dict(sorted(libraries.items()))
     digest.update(repr(libraries).encode())

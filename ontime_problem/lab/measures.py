@@ -74,4 +74,6 @@ def leaderboard(runs: pd.DataFrame, traces: pd.DataFrame, ranks: pd.Series) -> p
         }
     ).rename_axis("solver")
     table["ert"] = table["ert"].mask(table["reference"])  # they spend no evaluations on search
-    return table.reset_index().sort_values(["reference", "rank", "gap", "solver"], ignore_index=True)
+    return table.reset_index().sort_values(
+        ["reference", "rank", "gap", "solver"], ignore_index=True
+    )

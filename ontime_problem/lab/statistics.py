@@ -19,7 +19,9 @@ class RankTests:
         scores = ranked.pivot(index=["instance", "seed"], columns="solver", values="on_time")
         self._scores = scores.dropna()  # in an unfinished study, only seeds that all have run
         self.means = self._scores.groupby("instance").mean().round(12)
-        self.ranks = self.means.rank(axis=1, ascending=False).mean().dropna().sort_values(kind="stable")
+        self.ranks = (
+            self.means.rank(axis=1, ascending=False).mean().dropna().sort_values(kind="stable")
+        )
 
     @property
     def testable(self) -> bool:
@@ -41,7 +43,9 @@ class RankTests:
         from scipy import stats
 
         n, k = self.means.shape
-        return float(stats.studentized_range.ppf(1 - ALPHA, k, np.inf) * np.sqrt(k * (k + 1) / (12 * n)))
+        return float(
+            stats.studentized_range.ppf(1 - ALPHA, k, np.inf) * np.sqrt(k * (k + 1) / (12 * n))
+        )
 
     def pairwise(self) -> pd.DataFrame:
         """A12 is the chance that a run of `solver` beats one of `other` on the same instance."""
@@ -53,7 +57,8 @@ class RankTests:
             difference = (self.means[one] - self.means[other]).round(12).to_numpy()
             p = stats.wilcoxon(difference, zero_method="zsplit").pvalue if difference.any() else 1.0
             wins = [
-                stats.mannwhitneyu(group[one], group[other], method="asymptotic").statistic / len(group) ** 2
+                stats.mannwhitneyu(group[one], group[other], method="asymptotic").statistic
+                / len(group) ** 2
                 for group in by_instance
             ]
             rows.append((one, other, 100 * difference.mean(), p, np.mean(wins)))

@@ -147,9 +147,7 @@ class TimetableProblem(Summarised):
         """
         values = as_floats(x, self.n_var)
         rows = values.reshape(-1, self.n_var)
-        shares = kernel.checked_shares(
-            rows, self._legs, self._points, self._feasible, self.visits
-        )
+        shares = kernel.checked_shares(rows, self._legs, self._points, self._feasible, self.visits)
         if len(shares) < len(rows):
             self._within_bounds(values)
         return shares if values.ndim == 2 else float(shares[0])
@@ -262,7 +260,10 @@ def _trip_from_arrays(
         raise InputError(f"Times must be seconds, as days by timepoints: {error}") from error
     if arrived.ndim != 2 or left.shape != arrived.shape or arrived.shape[1] < 2 or not left.size:
         raise InputError("arrival and departure must both be days by at least two timepoints.")
-    arrived, left = np.where(np.isnan(arrived), left, arrived), np.where(np.isnan(left), arrived, left)
+    arrived, left = (
+        np.where(np.isnan(arrived), left, arrived),
+        np.where(np.isnan(left), arrived, left),
+    )
     if np.isnan(due).any() or (np.abs([due, arrived, left]) > 7 * DAY).any():
         raise InputError("Times must be seconds on the service day's clock, with no NaN scheduled.")
     events = np.stack([arrived, left], axis=2).reshape(len(arrived), -1)

@@ -69,7 +69,11 @@ class Fit:
 
     def percentile_times(self) -> Array:
         """Return what the percentile rule makes of the same days and rules."""
-        return self.times if self.problem is None else self.problem.timetable(percentile_minutes(self.problem))
+        return (
+            self.times
+            if self.problem is None
+            else self.problem.timetable(percentile_minutes(self.problem))
+        )
 
 
 def fit(trips: tuple[Trip, ...], kept: dict[str, Status], method: Method) -> Fit:
@@ -84,7 +88,9 @@ def fit(trips: tuple[Trip, ...], kept: dict[str, Status], method: Method) -> Fit
         except Conflict as conflict:
             # Should a kept trip be the one that is stuck, its neighbours are to blame.
             free = [trip.id for trip in trips if trip.id not in result.status]
-            result.status[conflict.trip_id if conflict.trip_id in free else free[0]] = Status.CONFLICT
+            result.status[conflict.trip_id if conflict.trip_id in free else free[0]] = (
+                Status.CONFLICT
+            )
             result.conflicts.append(str(conflict))
 
     x, result.proven = _solve(result.problem, method)
@@ -97,7 +103,9 @@ def fit(trips: tuple[Trip, ...], kept: dict[str, Status], method: Method) -> Fit
         result.times = times
     for trip, times in zip(trips, np.split(result.times, first_timepoints(trips)[1:]), strict=True):
         changed = Status.FORCED if trip.id in weak else Status.CHANGED
-        result.status.setdefault(trip.id, changed if (times != trip.published).any() else Status.WEAK)
+        result.status.setdefault(
+            trip.id, changed if (times != trip.published).any() else Status.WEAK
+        )
     return result
 
 

@@ -64,7 +64,9 @@ def _labelings(features: Array, max_groups: int) -> list[Array]:
     # On a dozen points, scikit-learn's checks take longer than its work.
     with config_context(assume_finite=True, skip_parameter_validation=True):
         labelings = [KMeans(k, n_init=3, random_state=0).fit(features).labels_ for k in ks]
-        return sorted(labelings, key=lambda own: -silhouette_score(distances, own, metric="precomputed"))
+        return sorted(
+            labelings, key=lambda own: -silhouette_score(distances, own, metric="precomputed")
+        )
 
 
 def months_differ(runs: Array, months: Array) -> bool:

@@ -61,7 +61,9 @@ def optimize(
         Called with (done, total).
     """
     check_pins(history, rules)
-    method = Method(rules, configure(solver, options), budget, seed, months, max_groups, min_days, guard)
+    method = Method(
+        rules, configure(solver, options), budget, seed, months, max_groups, min_days, guard
+    )
     units = _units(history, rules)
     size = -(-len(units) // _BATCHES)
     batches = [units[start : start + size] for start in range(0, len(units), size)]
@@ -83,7 +85,9 @@ def _units(history: History, rules: Rules) -> list[Unit]:
     trips = dict(history._trips)
     together = {pair for block in history._blocks.values() for pair in pairwise(block)}
     for before, after, layover in history._successions:
-        if (before, after) in together and layover >= trips[after].published[0] - trips[before].published[-1]:
+        if (before, after) in together and layover >= trips[after].published[0] - trips[
+            before
+        ].published[-1]:
             continue  # the block's own problem keeps this layover
         # The spare time goes to the earlier trip, so that the two can be planned in any order.
         spare = layover - least_layover(layover, rules)
@@ -94,4 +98,6 @@ def _units(history: History, rules: Rules) -> list[Unit]:
             trips[after] = replace(trip, not_before=max(trip.not_before, earliest))
     in_blocks = {trip_id for block in history._blocks.values() for trip_id in block}
     lone = [(trip_id,) for trip_id in trips if trip_id not in in_blocks]
-    return [tuple(trips[trip_id] for trip_id in unit) for unit in [*history._blocks.values(), *lone]]
+    return [
+        tuple(trips[trip_id] for trip_id in unit) for unit in [*history._blocks.values(), *lone]
+    ]

@@ -52,10 +52,15 @@ class Plan(Summarised):
             for months, times, status in own
         ]
         heads = pd.DataFrame(
-            [(t.route, t.direction, t.block, t.id, months, str(status)) for t, months, _, status in seasons],
+            [
+                (t.route, t.direction, t.block, t.id, months, str(status))
+                for t, months, _, status in seasons
+            ],
             columns=["route_id", "direction_id", "block_id", "trip_id", "months", "status"],
         )
-        table = heads.loc[heads.index.repeat([len(t.stops) for t, *_ in seasons])].reset_index(drop=True)
+        table = heads.loc[heads.index.repeat([len(t.stops) for t, *_ in seasons])].reset_index(
+            drop=True
+        )
         return table.assign(
             stop_sequence=np.concatenate([trip.sequence for trip, *_ in seasons]),
             stop_id=[stop for trip, *_ in seasons for stop in trip.stops],
@@ -101,7 +106,9 @@ class Plan(Summarised):
         # Every day is held out once, and the published times were fitted to none of them here.
         shares["held_out_published"] = shares["published"]
         testable = len(set(folds_of(self.history._dates))) > 1
-        return {name: s if testable or "held_out" not in name else None for name, s in shares.items()}
+        return {
+            name: s if testable or "held_out" not in name else None for name, s in shares.items()
+        }
 
     @cached_property
     def gain(self) -> tuple[float, float, float] | None:
@@ -109,7 +116,11 @@ class Plan(Summarised):
         if self.on_time["held_out_optimized"] is None:
             return None
         days = [
-            (p.dates, p.scores["held_out_optimized"].by_day - p.scores["published"].by_day, p.visits)
+            (
+                p.dates,
+                p.scores["held_out_optimized"].by_day - p.scores["published"].by_day,
+                p.visits,
+            )
             for _, p in self._units
         ]
         dates, gained, visits = map(np.concatenate, zip(*days, strict=True))
@@ -165,7 +176,8 @@ class Plan(Summarised):
             "days": len(history._dates),
             "weeks": len(set(mondays(history._dates))),
             "on_time": self.on_time,
-            "held_out_gain": self.gain and dict(zip(("share", "low", "high"), self.gain, strict=True)),
+            "held_out_gain": self.gain
+            and dict(zip(("share", "low", "high"), self.gain, strict=True)),
             "trips": {str(status): count for status, count in self._statuses.items()},
             "seasonal_trips": int((self.trips["timetables"] > 1).sum()),
             "timetables": self._proofs,
@@ -183,7 +195,9 @@ class Plan(Summarised):
         seasons: dict[str, dict[bytes, tuple[tuple[int, ...], Array, Status]]] = defaultdict(dict)
         for trips, plan in self._units:
             for months, times, status in plan.seasons:
-                for trip, own in zip(trips, np.split(times, first_timepoints(trips)[1:]), strict=True):
+                for trip, own in zip(
+                    trips, np.split(times, first_timepoints(trips)[1:]), strict=True
+                ):
                     served = {*months_of(trip.dates).tolist(), *trip.months}
                     if len(plan.seasons) == 1 or served.intersection(months):
                         earlier = seasons[trip.id].get(own.tobytes(), ((),))[0]

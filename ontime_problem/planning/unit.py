@@ -74,7 +74,9 @@ class _Planner:
             "published": self.replay(published),
             "optimized": self.replay([(self.days(group), one.times) for group, one in final]),
             "held_out_optimized": self.replay(new),
-            "held_out_percentile": self.replay([(d, one.percentile_times()) for d, one in held_out]),
+            "held_out_percentile": self.replay(
+                [(d, one.percentile_times()) for d, one in held_out]
+            ),
             "no_hold_published": self.replay(published, hurried),
             "no_hold_held_out": self.replay(new, hurried),
         }
@@ -113,12 +115,18 @@ class _Planner:
         gained = np.zeros(len(self.dates))
         for fold in set(self.folds.tolist()) - unseen:
             for sign, way in (1, self.seasonal), (-1, self.single):
-                parts = [(self.days(g) & (self.folds == fold), f.times) for g, f in way(unseen | {fold})]
+                parts = [
+                    (self.days(g) & (self.folds == fold), f.times) for g, f in way(unseen | {fold})
+                ]
                 gained += sign * self.replay(parts).punctual.sum(axis=1)
-        interval = gain_interval(self.dates, gained, self.visits * self.days(self.served, unseen), 0.7)
+        interval = gain_interval(
+            self.dates, gained, self.visits * self.days(self.served, unseen), 0.7
+        )
         return interval is not None and interval[0] > 0
 
-    def days(self, months: "tuple[int, ...] | list[int]", unseen: frozenset[int] = frozenset()) -> Array:
+    def days(
+        self, months: "tuple[int, ...] | list[int]", unseen: frozenset[int] = frozenset()
+    ) -> Array:
         return _among(self.months, months) & ~_among(self.folds, unseen)
 
     def cut(self, days: Array) -> tuple[Trip, ...]:
@@ -154,7 +162,9 @@ class _Planner:
         blank = self.replay([])
         for trip, first in zip(self.trips, first_timepoints(self.trips), strict=True):
             days = np.searchsorted(self.dates, trip.dates)
-            blank.delay[days, first : first + len(trip.stops)] = observed_delays(trip, self.method.rules)
+            blank.delay[days, first : first + len(trip.stops)] = observed_delays(
+                trip, self.method.rules
+            )
         return blank
 
     def score(self, replayed: Replay) -> Scores:

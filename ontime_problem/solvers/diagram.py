@@ -115,7 +115,9 @@ def sweep(
                 if score + coarse.arcs[arc, _GAIN] + coarse.to_go[head] <= to_beat:
                     continue
                 tried += 1
-                on_time, waited = visit_range(legs, j, point, due, earliest, latest, earliest_out, latest_out)
+                on_time, waited = visit_range(
+                    legs, j, point, due, earliest, latest, earliest_out, latest_out
+                )
                 if waited > point.max_wait:
                     break  # later times wait longer still
                 gain = weight * on_time - abs(value - point.published)

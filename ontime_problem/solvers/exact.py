@@ -14,7 +14,7 @@ _REFINEMENT = 1.6  # each round divides the grain by this
 _MAX_CELLS = 50_000_000  # nodes times days in one layer, at 8 bytes each
 _LEAST_DAYS = 128  # below this, the cost of an arc hardly depends on the days
 _COSTLY = 100_000  # arcs in a round
-_PROVABLE = 20  # variables; beyond this `auto` does not try for a proof
+_PROVABLE = 14  # variables; beyond this `auto` does not try for a proof
 
 
 def exact(
@@ -36,9 +36,11 @@ def beam(objective: Objective, rng: np.random.Generator) -> None:
 
 def auto(objective: Objective, rng: np.random.Generator) -> None:
     """`exact` where it finishes soon, else `beam`. Reads the model."""
+    if objective.n_var > _PROVABLE:
+        beam(objective, rng)
+        return
     search = _Search(objective)
-    if objective.n_var <= _PROVABLE:
-        search.prove(work=500)
+    search.prove(work=100)
     search.polish()
     search.report()
 
@@ -71,6 +73,8 @@ class _Search:
         while not self._settled:
             finer, tried = self._sweep(True, grain, self._anywhere, arcs_left)
             if tried < 0:
+                if grain == 1:  # not even one round fits, so settle for the coarsest bound
+                    self._diagram = self._sweep(True, np.inf, self._anywhere, UNLIMITED)[0]
                 return
             self._diagram = finer
             arcs_left -= tried + self._improve(np.inf, self._anywhere)

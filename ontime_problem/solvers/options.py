@@ -3,7 +3,8 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from types import NoneType
+from typing import Any, TypeAlias, get_args
 
 from ..errors import InputError, unknown
 from .registry import Solver, load_solver, parse_spec
@@ -16,6 +17,7 @@ class Configured:
     """A solver function, with checked options and a label for tables."""
 
     label: str
+    name: str  # what `load_solver` would find it by
     function: Solver
     options: dict[str, Any]
 
@@ -27,9 +29,10 @@ def configure(solver: SolverSpec, options: Mapping[str, Any] | None = None) -> C
     given: dict[str, Any]
     if isinstance(solver, str):
         name, given = parse_spec(solver)
-        function = load_solver(name)
+        function, address = load_solver(name), name
     elif callable(solver):
         name, given, function = getattr(solver, "__name__", type(solver).__name__), {}, solver
+        address = f"{solver.__module__}:{getattr(solver, '__qualname__', '<object>')}"
     else:
         raise InputError(f"A solver is a name or a function of (objective, rng), not {solver!r}.")
     given |= options or {}
@@ -47,7 +50,8 @@ def configure(solver: SolverSpec, options: Mapping[str, Any] | None = None) -> C
     for key, parameter in known.items():
         if parameter.default is parameter.empty and key not in given:
             raise InputError(f"Solver {name} needs a value for its option {key!r}.")
-    return Configured(f"{name}[{shown}]" if shown else name, function, dict(sorted(given.items())))
+    label = f"{name}[{shown}]" if shown else name
+    return Configured(label, address, function, dict(sorted(given.items())))
 
 
 def option_parameters(name: str, function: Solver) -> dict[str, inspect.Parameter]:
@@ -63,7 +67,8 @@ def option_parameters(name: str, function: Solver) -> dict[str, inspect.Paramete
     return {
         key: parameter
         for key, parameter in signature.parameters.items()
-        if key not in taken and parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        if key not in taken
+        and parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
     }
 
 
@@ -75,6 +80,8 @@ def _validated(name: str, parameter: inspect.Parameter, value: Any) -> Any:
         if not isinstance(value, str) or type(parameter.default) not in (bool, int, float):
             return value
         kind = bool if isinstance(parameter.default, bool) else int | float
+    if isinstance(value, str) and value.lower() == "none" and NoneType in get_args(kind):
+        return None
     config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
     try:
         checked: Any = create_model("Option", __config__=config, value=(kind, ...))(value=value)

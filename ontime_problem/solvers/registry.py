@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import cloudpickle
 
 from ..errors import InputError, unknown
+from ..names import parse_pairs
 
 Solver: TypeAlias = Callable[..., object]  # (objective, rng, **options)
 
@@ -69,11 +70,3 @@ def parse_spec(spec: str) -> tuple[str, dict[str, str]]:
     if not match:
         raise InputError(f"Cannot read solver {spec!r}. Write name or name[option=value,...].")
     return match[1].strip(), parse_pairs(split_list(match[2] or ""))
-
-
-def parse_pairs(pairs: list[str]) -> dict[str, str]:
-    """Turn ['a=1', 'b=2'] into a dict."""
-    for pair in pairs:
-        if "=" not in pair:
-            raise InputError(f"Cannot read {pair!r}. Write it as name=value.")
-    return {name.strip(): value.strip() for name, value in (p.split("=", 1) for p in pairs)}

@@ -1,9 +1,7 @@
 """Run one solver on one problem."""
 
-import random
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
@@ -15,8 +13,7 @@ from ..model.problem import TimetableProblem
 from .objective import BudgetSpent, Objective
 from .options import SolverSpec, configure
 from .result import Result
-
-_GLOBAL_STATE = threading.RLock()
+from .seeding import seeded_globals
 
 
 def solve(
@@ -46,7 +43,7 @@ def solve(
     objective = Objective(problem, budget)
     Objective(problem, 1)(problem.lower)  # loads compiled code before the clock starts
     stream = np.random.SeedSequence([int(seed), int(problem.checksum[:16], 16)])
-    with _seeded_globals(int(stream.generate_state(1)[0])):
+    with seeded_globals(int(stream.generate_state(1)[0])):
         started = perf_counter()
         with suppress(BudgetSpent):
             configured.function(objective, np.random.default_rng(stream), **configured.options)
@@ -66,17 +63,3 @@ def solve(
         seconds=seconds,
         objective_seconds=objective._seconds,
     )
-
-
-@contextmanager
-def _seeded_globals(seed: int) -> Iterator[None]:
-    """Seed the global generators that DEAP, pyswarms and CMA-ES draw from, then restore them."""
-    with _GLOBAL_STATE:
-        python_state, numpy_state = random.getstate(), np.random.get_state()
-        random.seed(seed)
-        np.random.seed(seed)
-        try:
-            yield
-        finally:
-            random.setstate(python_state)
-            np.random.set_state(numpy_state)

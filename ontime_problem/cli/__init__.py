@@ -1,0 +1,48 @@
+"""The `ontime` command. Each command imports what it needs only when it runs."""
+
+import sys
+
+import typer
+
+from .. import __version__
+from ..errors import InputError
+from . import data, lab, plan
+
+app = typer.Typer(
+    help="Bus timetabling for on-time performance, as one problem for any optimisation library.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (
+    plan.demo, plan.optimize, data.inspect, data.convert, data.record,
+    lab.solvers, lab.suite, lab.compare, lab.sweep, lab.report,
+):  # fmt: skip
+    app.command()(_command)
+
+
+@app.callback(invoke_without_command=True)
+def _version(version: bool = typer.Option(False, "--version", help="Show the version.")) -> None:
+    if version:
+        print(f"ontime-problem {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    """Run a command. Bad input ends with one message and exit code 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # ids may be in any script
+    try:
+        app(prog_name="ontime")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        where = f" ({error.filename})" if error.filename else ""
+        print(
+            f"Error: {error.strerror or error}{where}. Earlier outputs are whole.", file=sys.stderr
+        )
+        sys.exit(2)

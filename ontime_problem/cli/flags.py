@@ -1,0 +1,142 @@
+"""Flags that several commands share."""
+
+import inspect
+import math
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from ..names import parse_pairs
+
+Command = Callable[..., None]
+
+Histories = Annotated[
+    list[Path], Argument(metavar="HISTORY...", help="Files or folders of records.")
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Jobs = Annotated[int, Option(help="Local worker processes.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+
+
+def listed(values: list[str] | None) -> list[str]:
+    """Accept both `--flag a,b` and `--flag a --flag b`."""
+    return [part.strip() for value in values or [] for part in value.split(",") if part.strip()]
+
+
+def reading(
+    gtfs: Annotated[
+        Path | None, Option(metavar="FEED", help="A GTFS feed: the published timetable.")
+    ] = None,
+    mapping: Annotated[Path | None, Option(metavar="FILE", help="A TOML column mapping.")] = None,
+    column: Annotated[
+        list[str] | None, Option(metavar="FIELD=COLUMN", help="Map one column.")
+    ] = None,
+    timepoints: Annotated[
+        list[str] | None, Option(metavar="IDS", help="The stops that are timepoints.")
+    ] = None,
+    spacing: Annotated[
+        float | None, Option(metavar="MINUTES", help="Pick timepoints this far apart.")
+    ] = None,
+    routes: Annotated[list[str] | None, Option(metavar="IDS", help="Keep these routes.")] = None,
+    since: Annotated[str | None, Option(metavar="DATE", help="Keep this date and later.")] = None,
+    until: Annotated[str | None, Option(metavar="DATE", help="Keep this date and earlier.")] = None,
+    days: Annotated[
+        list[str] | None, Option(metavar="TYPES", help="Keep weekday, saturday or sunday.")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(metavar="dmy|mdy", help="How to read 03/04/2025.")
+    ] = None,
+    timezone: Annotated[str | None, Option(metavar="NAME", help="Such as America/Chicago.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250.")] = None,
+) -> dict[str, Any]:
+    """Return the arguments of `read_history` that were given."""
+    from ..files import read_toml
+
+    layout = read_toml(mapping) if mapping else {}
+    return _given(
+        gtfs=gtfs and str(gtfs.absolute()), mapping=layout | parse_pairs(column) or None,
+        timepoints=listed(timepoints), spacing=spacing, routes=listed(routes), since=since,
+        until=until, days=listed(days), date_order=date_order, timezone=timezone, encoding=encoding,
+    )  # fmt: skip
+
+
+def ruling(
+    early: Annotated[
+        float | None, Option(metavar="MINUTES", help="On time from this early.  [default: 1]")
+    ] = None,
+    late: Annotated[
+        float | None, Option(metavar="MINUTES", help="On time up to this late.  [default: 5]")
+    ] = None,
+    hold: Annotated[
+        str | None, Option(metavar="paper|none", help="Do early buses wait?  [default: paper]")
+    ] = None,
+    judge: Annotated[
+        str | None, Option(metavar="arrival|departure", help="[default: arrival]")
+    ] = None,
+    max_wait: Annotated[
+        str | None,
+        Option(metavar="MINUTES|none", help="Mean wait at a timepoint.  [default: 2 in optimize]"),
+    ] = None,
+    max_added: Annotated[
+        str | None,
+        Option(
+            metavar="MINUTES|none", help="Running time added to a trip.  [default: 0 by departure]"
+        ),
+    ] = None,
+    max_change: Annotated[
+        int | None, Option(metavar="MINUTES", help="Change to one segment.")
+    ] = None,
+    pin: Annotated[
+        list[str] | None, Option(metavar="IDS", help="Stops that keep their times.")
+    ] = None,
+    min_layover: Annotated[
+        float | None, Option(metavar="MINUTES", help="Between trips.  [default: 0]")
+    ] = None,
+    max_shift: Annotated[
+        int | None, Option(metavar="MINUTES", help="Of a block's first departures.  [default: 0]")
+    ] = None,
+) -> dict[str, Any]:
+    """Return the arguments of `Rules` that were given."""
+    window = [-abs(1 if early is None else early), 5 if late is None else late]
+    return _given(
+        window=None if early is late is None else window, hold=hold, judge=judge,
+        max_wait=_limit("--max-wait", max_wait), max_added=_limit("--max-added", max_added),
+        max_change=max_change, pinned=listed(pin), min_layover=min_layover, max_shift=max_shift,
+    )  # fmt: skip
+
+
+def with_flags(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Give a command the flags of each function, whose result it then receives by that name."""
+
+    def decorate(command: Command) -> Command:
+        flags = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @wraps(command)
+        def run(**given: Any) -> None:
+            results = {
+                n: groups[n](**{flag: given.pop(flag) for flag in own}) for n, own in flags.items()
+            }
+            command(**given, **results)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        every = [*own, *(p for group in flags.values() for p in group.values())]
+        run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in every])  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in every}
+        return run
+
+    return decorate
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value not in (None, [])}
+
+
+def _limit(flag: str, text: str | None) -> float | None:
+    try:
+        return None if text is None else math.inf if text.lower() == "none" else float(text)
+    except ValueError as error:
+        raise InputError(f"{flag} takes minutes or 'none', not {text!r}.") from error

@@ -1,0 +1,225 @@
+"""Commands that compare solvers."""
+
+import inspect
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from ..display import counted
+from ..errors import InputError, MissingExtra, unknown
+from ..names import parse_pairs
+from .flags import Jobs, Out, Scheduler, listed, reading, ruling, with_flags
+from .terminal import print_table, progress_bar, warn
+
+if TYPE_CHECKING:
+    from ..lab.comparison import Comparison
+    from ..lab.experiment import Experiment
+
+Sources = Annotated[
+    list[Path] | None,
+    Argument(metavar="[HISTORY... | EXPERIMENT.toml]", help="By default, the quick suite."),
+]
+
+
+def solvers() -> None:
+    """List the installed solvers, with their options."""
+    from ..solvers.options import option_parameters
+    from ..solvers.registry import installed, load_solver
+
+    for name in installed():
+        try:
+            function = load_solver(name)
+            options = [f"{o.name}={o.default}" for o in option_parameters(name, function).values()]
+        except InputError as error:
+            print(
+                f"{name:<16} {'Not installed' if isinstance(error, MissingExtra) else 'Broken'}: {error}"
+            )
+            continue
+        options += [f"preset={preset}" for preset in getattr(function, "presets", {})]
+        print(f"{name:<16} {(inspect.getdoc(function) or '').partition(chr(10))[0]}")
+        if options:
+            print(f"{'':<16}   {', '.join(options)}")
+    print("\nSet options as in 'pymoo-ga[population=90]'. Name your own solver as module:function.")
+
+
+def suite(
+    name: Annotated[str, Argument(metavar="[NAME]", help="full, quick, or instance ids.")] = "full",
+    recompute: Annotated[bool, Option("--recompute", help="Solve each again, and check.")] = False,
+) -> None:
+    """List the synthetic benchmark instances, with their optima."""
+    from ..lab.suite import load_suite
+    from ..solvers.solve import solve
+
+    instances, agree = load_suite(name), True
+    rows = [["instance", "variables", "visits", "best known", "upper bound", "status", "checksum"]]
+    rows[0] += ["recomputed"] * recompute
+    with progress_bar("Solving") as progress:
+        for done, instance in enumerate(instances, 1):
+            problem, stored = instance.problem, (instance.best_known, instance.upper_bound)
+            shares = ("-" if share is None else f"{share:.2%}" for share in stored)
+            status = "proven" if instance.proven else "unproven"
+            rows.append(
+                [
+                    instance.id,
+                    str(problem.n_var),
+                    str(problem.visits),
+                    *shares,
+                    status,
+                    problem.checksum[:12],
+                ]
+            )
+            if recompute:
+                result = solve(problem, "exact")
+                same = (result.on_time, result.upper_bound) == stored
+                rows[-1].append(
+                    "same" if same else f"{result.on_time:.2%} to {result.upper_bound:.2%}"
+                )
+                agree &= same
+            if progress:
+                progress(done, len(instances))
+    print_table(rows)
+    if not agree:
+        raise Exit(1)
+
+
+def studying(
+    suite: Annotated[
+        str | None, Option(metavar="NAME", help="full, quick, or instance ids.")
+    ] = None,
+    trips: Annotated[
+        list[str] | None, Option(metavar="IDS", help="Only these trips or blocks.")
+    ] = None,
+    blocks: Annotated[
+        bool, Option("--blocks", help="Take the history's blocks, not its trips.")
+    ] = False,
+    seeds: Annotated[int | None, Option(help="Runs on each instance.  [default: 5]")] = None,
+    budget: Annotated[int | None, Option(help="Evaluations a run.  [default: 3000]")] = None,
+) -> dict[str, Any]:
+    """Return the keys of an experiment that were given."""
+    given = {"suite": suite, "trips": listed(trips) or None, "blocks": blocks or None}
+    return {
+        key: v for key, v in (given | {"seeds": seeds, "budget": budget}).items() if v is not None
+    }
+
+
+@with_flags(keys=studying, rules=ruling, read=reading)
+def compare(
+    out: Out,
+    keys: dict[str, Any],
+    rules: dict[str, Any],
+    read: dict[str, Any],
+    sources: Sources = None,
+    solvers: Annotated[
+        list[str] | None,
+        Option(
+            metavar="A,B",
+            help="Names, name[option=value] or module:function.  [default: pymoo-ga,deap-ga,pyswarms-pso,random,greedy]",
+        ),
+    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run solvers x instances x seeds at one budget, and report. A rerun computes only what is new."""
+    from ..solvers.registry import split_list
+
+    if solvers:
+        keys |= {"solvers": split_list(",".join(solvers)), "swept": []}
+    _run(_experiment(sources or [], keys, rules, read), None, sources or [], out, jobs, scheduler)
+
+
+@with_flags(keys=studying, rules=ruling, read=reading)
+def sweep(
+    out: Out,
+    keys: dict[str, Any],
+    rules: dict[str, Any],
+    read: dict[str, Any],
+    sources: Sources = None,
+    solver: Annotated[
+        str | None, Option(metavar="NAME", help="The solver, with any fixed options.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="OPTION=A,B", help="An option and its values.")
+    ] = None,
+    preset: Annotated[
+        str | None, Option(metavar="ga|pso", help="The sweeps of paper 6.3 or 6.4.")
+    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Plot a solver's score and time against its options, one at a time."""
+    from ..lab.experiment import SWEEP_PRESETS
+
+    if preset is not None and preset not in SWEEP_PRESETS:
+        raise unknown("preset", preset, SWEEP_PRESETS)
+    base, values = SWEEP_PRESETS.get(preset or "", (None, {}))
+    values = {option: listed([text]) for option, text in parse_pairs(vary).items()} or values
+    if not (solver or base) or not values:
+        raise InputError("Give --preset ga or pso, or --solver NAME with --vary OPTION=A,B.")
+    experiment = _experiment(sources or [], keys | {"solvers": [solver or base]}, rules, read)
+    _run(experiment, values, sources or [], out, jobs, scheduler)
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out of a comparison.")],
+) -> None:
+    """Report on a comparison or sweep as it stands, finished or not."""
+    from ..lab.comparison import Comparison
+    from ..report.write import write_report
+
+    comparison = Comparison.load(folder)
+    write_report(comparison, folder)
+    _show(comparison, folder)
+
+
+def _experiment(
+    sources: list[Path], keys: dict[str, Any], rules: dict[str, Any], read: dict[str, Any]
+) -> "Experiment":
+    """Start from an experiment file if there is one; flags overrule it."""
+    from ..lab.experiment import Experiment, read_experiment
+
+    if len(sources) == 1 and sources[0].suffix.lower() == ".toml":
+        start = read_experiment(sources[0])
+    else:
+        start = Experiment(history=list(map(str, sources)))
+    return start.model_copy(update=keys | {"rules": start.rules | rules, "read": start.read | read})
+
+
+def _run(
+    experiment: "Experiment",
+    vary: dict[str, list[Any]] | None,
+    sources: list[Path],
+    out: Path,
+    jobs: int,
+    scheduler: str | None,
+) -> None:
+    from ..lab.runner import Study
+    from ..study import conduct, variants
+
+    solvers, swept = experiment.configured(), experiment.swept
+    if vary:
+        solvers, swept = variants(solvers[0], vary)
+    instances, source, notes = experiment.instances()
+    warn(notes)
+    study = Study(instances, solvers, experiment.seeds, experiment.budget, swept)
+    with progress_bar("Running") as progress:
+        comparison = conduct(study, source, out, jobs, scheduler, progress, sources)
+    print(f"Computed {counted(comparison.computed, 'run')}.")
+    _show(comparison, out)
+    if (comparison.runs["error"] != "").all():
+        raise Exit(1)
+
+
+def _show(comparison: "Comparison", out: Path) -> None:
+    from ..report.study_files import leaderboard_text
+
+    facts, table = comparison._facts(), leaderboard_text(comparison)
+    print(
+        facts["study"] + (f"; unfinished: {facts['unfinished']}" if "unfinished" in facts else "")
+    )
+    print_table([table.columns, *table.to_numpy()])
+    failed = comparison.runs.query("error != ''").drop_duplicates("solver")
+    warn(
+        f"{run.solver} failed, first on {run.instance}: {run.error}" for run in failed.itertuples()
+    )
+    print(f"Wrote report.html, runs.csv, tables and figures to {out}")

@@ -1,0 +1,82 @@
+"""Commands that make timetables."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from ..names import parse_pairs
+from .flags import Histories, Jobs, Out, Scheduler, reading, ruling, with_flags
+from .terminal import progress_bar, warn
+
+if TYPE_CHECKING:
+    from ..history.history import History
+
+
+def demo(out: Out = Path("out/demo")) -> None:
+    """Retime a small synthetic network, to see what the tool does."""
+    from ..history.synthetic import synthetic_history
+
+    print("Planning a synthetic network. The first run after installing compiles the simulator.")
+    history = synthetic_history(trips=4, days=100)
+    _plan(history, out, {})
+    history.save(out / "synthetic_history.csv")
+    print(f"Try the other commands on its input, {out / 'synthetic_history.csv'}")
+
+
+@with_flags(rules=ruling, read=reading)
+def optimize(
+    history: Histories,
+    out: Out,
+    rules: dict[str, Any],
+    read: dict[str, Any],
+    solver: Annotated[
+        str, Option(metavar="NAME", help="See `ontime solvers`, or module:function.")
+    ] = "auto",
+    option: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="An option of the solver.")
+    ] = None,
+    budget: Annotated[int, Option(help="Evaluations for each timetable.")] = 3000,
+    seed: Annotated[int, Option(help="Decides every random draw.")] = 0,
+    months: Annotated[
+        str, Option(metavar="auto|always|never", help="Seasonal timetables.")
+    ] = "auto",
+    max_groups: Annotated[int, Option(help="The most seasons for a trip.")] = 4,
+    min_days: Annotated[int, Option(help="Leave trips with fewer days as published.")] = 10,
+    guard: Annotated[bool, Option(help="Guard against overfitting.")] = True,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Make new timetables, score them on held-out weeks, and write a report.
+
+    With --gtfs it also writes the retimed feed.
+    """
+    from ..history.read import read_history
+    from ..solvers.options import configure
+
+    configured = configure(solver, parse_pairs(option))
+    _plan(
+        read_history(history, **read), out, rules, solver=configured, budget=budget, seed=seed,
+        months=months, max_groups=max_groups, min_days=min_days, guard=guard, jobs=jobs,
+        scheduler=scheduler,
+    )  # fmt: skip
+
+
+def _plan(history: "History", out: Path, rules: dict[str, Any], **settings: Any) -> None:
+    from dataclasses import replace
+
+    from ..files import refuse_overwrite
+    from ..planning import optimize as planning
+    from ..report.plan_files import PLAN_FILES
+    from ..report.write import write_report
+
+    names = PLAN_FILES if history._feed else PLAN_FILES[:-1]
+    refuse_overwrite([out / name for name in names], history._inputs)
+    with progress_bar("Planning") as progress:
+        plan = planning.optimize(
+            history, replace(planning.DEFAULT_RULES, **rules), progress=progress, **settings
+        )
+    warnings = write_report(plan, out)
+    print(plan)
+    warn(warnings)
+    print(f"Wrote {', '.join(names)} to {out}")

@@ -1,0 +1,124 @@
+"""Writing new times into a GTFS feed, and changing nothing else."""
+
+import io
+import zipfile
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..clock import clocks
+from ..display import counted
+from ..errors import InputError
+from .feed import Feed
+from .seasons import split_seasons
+from .transfers import broken_transfers
+
+
+@dataclass(frozen=True)
+class Retiming:
+    """New times for some of a feed trip's stops, in some months; none means all."""
+
+    months: tuple[int, ...]
+    positions: Array  # among the trip's stops
+    times: Array
+
+
+def retimed_feed(feed: Feed, changes: Mapping[str, list[Retiming]]) -> tuple[bytes, list[str]]:
+    """Return the new feed as a zip, and what its publisher should know."""
+    months = {trip: [own.months for own in seasons] for trip, seasons in changes.items()}
+    tables, copies = split_seasons(feed, months)
+    text, stops = feed.table("stop_times.txt"), feed.stop_times
+    old = stops[["arrival", "departure"]].to_numpy()
+    old_text = text.reindex(columns=["arrival_time", "departure_time"]).to_numpy(object)[
+        stops.index
+    ]
+    rows, trip_ids, new_text = [], [], []
+    for trip in sorted(changes.keys() | copies.keys()):
+        at = feed.rows_of.get(trip, np.empty(0, int))
+        for trip_id, month in copies.get(trip, [(trip, 0)]):
+            own = [r for r in changes.get(trip, []) if not r.months or month in r.months]
+            new = spread_times(old[at], own[0].positions, own[0].times) if own else old[at]
+            same = (new == old[at]) | (old_text[at] == "") | np.isnan(new)
+            new_text.append(np.where(same, old_text[at], clocks(new.ravel()).reshape(new.shape)))
+            rows.append(stops.index[at])
+            trip_ids += [trip_id] * len(at)
+    if rows:
+        changed = text.loc[np.concatenate(rows)].assign(trip_id=trip_ids)
+        changed[["arrival_time", "departure_time"]] = np.concatenate(new_text)
+        # A trip's own rows stay where they were, and its copies go to the end.
+        is_copy = (changed["trip_id"] != text.loc[changed.index, "trip_id"].to_numpy()).to_numpy()
+        in_place = pd.concat([text.drop(changed.index[~is_copy]), changed[~is_copy]]).sort_index()
+        tables["stop_times.txt"] = pd.concat([in_place, changed[is_copy]])
+
+    files = feed.files | {
+        name: _as_file(table, feed.files.get(name, b"")) for name, table in tables.items()
+    }
+    result = Feed(feed.path, files)
+    origin = {trip_id: trip for trip, own in copies.items() for trip_id, _ in own}
+    _check_blocks(feed, result, origin)
+    notes = broken_transfers(feed, result, origin)
+    if added := len(origin) - len(copies):
+        notes.append(
+            f"Seasons add {counted(added, 'trip')} to the feed under new ids, which a realtime "
+            "feed must then use too."
+        )
+    if feed.frequency_based:
+        notes.append(
+            f"The feed has {counted(len(feed.frequency_based), 'frequency-based trip')}, left alone."
+        )
+    return _as_zip(files), notes
+
+
+def spread_times(old: Array, positions: Array, times: Array) -> Array:
+    """Return arrival and departure at every stop, given new times at the timepoints.
+
+    Stops between two timepoints keep their share of the old running time, or are spaced evenly if
+    it was none. Those beyond the outer timepoints move with them. Blanks stay blank.
+    """
+    events = old.ravel()  # arrival and departure of each stop in turn
+    known = ~np.isnan(events)
+    filled = np.interp(np.arange(len(events)), np.flatnonzero(known), events[known])
+    # A timepoint keeps its dwell, as far as the new running time has room for it.
+    dwell = filled[2 * positions + 1] - filled[2 * positions]
+    leaves = times + dwell * (positions == len(old) - 1)
+    arrives = np.maximum(leaves - dwell, np.append(0, leaves[:-1]))
+    anchors = np.column_stack([2 * positions, 2 * positions + 1]).ravel()
+    targets = np.column_stack([arrives, leaves]).ravel()
+    along = filled + 1e-6 * (np.arange(len(events)) // 2) + 1e-12 * np.arange(len(events))
+    new = np.interp(along, np.maximum.accumulate(along[anchors]), targets)
+    new[: anchors[0]] = filled[: anchors[0]] + targets[0] - filled[anchors[0]]
+    new[anchors[-1] :] = filled[anchors[-1] :] + targets[-1] - filled[anchors[-1]]
+    new[anchors] = targets
+    in_order = np.maximum.accumulate(np.maximum(np.round(new), 0))
+    return np.where(known, in_order, np.nan).reshape(old.shape)
+
+
+def _check_blocks(old: Feed, new: Feed, origin: dict[str, str]) -> None:
+    """The plan was fenced against overlaps. This keeps a fault there from being published."""
+    layovers: dict[tuple[str, str], int] = defaultdict(int)
+    layovers |= {(before, after): layover for before, after, layover in old.successions()}
+    for before, after, layover in new.successions():
+        if layover < min(0, layovers[origin.get(before, before), origin.get(after, after)]):
+            raise InputError(
+                f"The new times would make trip {before} overlap {after} in their block, so "
+                "nothing was written. Limit the change with --max-added 0."
+            )
+
+
+def _as_file(table: pd.DataFrame, original: bytes) -> bytes:
+    ending = "\r\n" if b"\r\n" in original[:4096] else "\n"
+    return str(table.fillna("").to_csv(index=False, lineterminator=ending)).encode()
+
+
+def _as_zip(files: dict[str, bytes]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in files.items():
+            entry = zipfile.ZipInfo(name)  # undated, so that equal feeds are equal bytes
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()

@@ -1,0 +1,162 @@
+"""An experiment as a TOML file."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ..errors import InputError, unknown
+from ..files import read_toml
+from ..history.history import History
+from ..history.read import read_history
+from ..model.problem import TimetableProblem, check_pins
+from ..model.rules import Rules
+from ..solvers.options import Configured, configure
+from .runner import Study
+from .suite import Instance, check_format, load_suite
+
+FORMAT_VERSION = 1
+DEFAULT_SOLVERS = ("pymoo-ga", "deap-ga", "pyswarms-pso", "random", "greedy")
+
+_TENTHS = [tenth / 10 for tenth in range(1, 11)]
+_ONE_TO_EIGHT = list(range(1, 9))
+# Paper 6.3 and 6.4: each option in turn, with the others at the paper's settings.
+SWEEP_PRESETS: dict[str, tuple[str, dict[str, list[Any]]]] = {
+    "ga": (
+        "pymoo-ga[preset=paper]",
+        {"population": list(range(10, 111, 10)), "crossover": _TENTHS, "mutation": _TENTHS},
+    ),
+    "pso": (
+        "pyswarms-pso[preset=paper]",
+        {
+            "w": _ONE_TO_EIGHT,
+            "c1": _ONE_TO_EIGHT,
+            "c2": _ONE_TO_EIGHT,
+            "particles": list(range(2, 37, 2)),
+        },
+    ),
+}
+
+
+class SolverEntry(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    name: str
+    label: str | None = None
+    options: dict[str, Any] = {}
+
+
+class Experiment(BaseModel):
+    """The keys of the file. docs/comparing.md describes them."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    format_version: int = FORMAT_VERSION
+    suite: str | None = None
+    history: list[str] | str = []
+    read: dict[str, Any] = {}
+    rules: dict[str, Any] = {}
+    trips: list[str] = []
+    blocks: bool = False
+    solvers: list[str | SolverEntry] = list(DEFAULT_SOLVERS)
+    seeds: int = 5
+    budget: int = 3000
+    swept: list[tuple[str, str, Any]] = []
+
+    def configured(self) -> list[Configured]:
+        """Load the solvers."""
+        entries = [SolverEntry(name=one) if isinstance(one, str) else one for one in self.solvers]
+        solvers = [configure(entry.name, entry.options) for entry in entries]
+        return [replace(s, label=e.label or s.label) for s, e in zip(solvers, entries, strict=True)]
+
+    def instances(self) -> tuple[list[Instance], dict[str, Any], tuple[str, ...]]:
+        """Load the instances. Also return the keys that find them again, and the reader's notes."""
+        source = self.model_dump(
+            include={"read", "rules", "trips", "blocks"}, exclude_defaults=True
+        )
+        if not self.history:
+            if source:
+                raise InputError(
+                    f"A suite's instances are fixed. Remove the {next(iter(source))} settings."
+                )
+            return load_suite(self.suite or "quick"), {"suite": self.suite or "quick"}, ()
+        if self.suite:
+            raise InputError("Give a history or a suite, not both.")
+        for key, given, takes in ("rules", self.rules, Rules), ("read", self.read, read_history):
+            known = [
+                p.name for p in signature(takes).parameters.values() if p.kind == p.KEYWORD_ONLY
+            ]
+            for name in given.keys() - known:
+                raise unknown(f"{key} key", name, known)
+        history = read_history(self.history, **self.read)
+        source["history"] = [str(Path(name).absolute()) for name in self.history]
+        instances = history_instances(history, Rules(**self.rules), self.blocks, self.trips)
+        return instances, source, history.notes
+
+
+def read_experiment(path: Path) -> Experiment:
+    """Read a file, with its paths taken from its own folder."""
+    stored = read_toml(path)
+    check_format(path, stored, FORMAT_VERSION)
+    try:
+        experiment = Experiment(**stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        keys = ", ".join(Experiment.model_fields)
+        raise InputError(
+            f"{path}: {first['loc'][0]}: {first['msg']}. The keys are {keys}."
+        ) from None
+    history = [experiment.history] if isinstance(experiment.history, str) else experiment.history
+    experiment.history = [str(path.parent / name) for name in history]
+    for name in ("gtfs", "mapping"):
+        if isinstance(experiment.read.get(name), str):
+            experiment.read[name] = str((path.parent / experiment.read[name]).absolute())
+    if experiment.suite and (path.parent / experiment.suite / "index.json").is_file():
+        experiment.suite = str((path.parent / experiment.suite).absolute())
+    return experiment
+
+
+def experiment_toml(study: Study, source: dict[str, Any]) -> str:
+    """Write the file that reruns a study."""
+    solvers, portable = [], True
+    for solver in study.solvers:
+        # TOML has no null, and the option's type reads "none" back as one.
+        options = {
+            name: "none" if value is None else value for name, value in solver.options.items()
+        }
+        plain = all(isinstance(value, str | int | float) for value in options.values())
+        portable &= plain and "<" not in solver.name and not solver.name.startswith("__main__")
+        entry = {"name": solver.name, "label": solver.label}
+        solvers.append(
+            entry | {"options": options if plain else {k: repr(v) for k, v in options.items()}}
+        )
+    swept = [[label, option, str(value)] for label, option, value in study.swept]
+    content = {"format_version": FORMAT_VERSION, "seeds": study.seeds, "budget": study.budget}
+    warning = "# Some solvers were Python objects. Move them into a module to rerun from here.\n"
+    return (
+        "# Rerun with: ontime compare experiment.toml --out DIR\n"
+        + warning * (not portable)
+        + tomli_w.dumps(
+            content | source | {"solvers": solvers} | ({"swept": swept} if swept else {})
+        )
+    )
+
+
+def history_instances(
+    history: History, rules: Rules | None, blocks: bool, only: Collection[str] = ()
+) -> list[Instance]:
+    """Return the problem of each trip or block that has a segment and a run."""
+    check_pins(history, rules)
+    if blocks and not history.block_ids:
+        raise InputError("The history has no blocks. Give it a block_id column, or --gtfs FEED.")
+    names = only or (history.block_ids if blocks else history.trip_ids)
+    units = {name: history._block(name) if blocks else (history._trip(name),) for name in names}
+    return [
+        Instance(TimetableProblem(name, trips, rules), synthetic=history.synthetic)
+        for name, trips in units.items()
+        if only or (len(trips[0].stops) > 1 and len(trips[0].dates))
+    ]

@@ -1,0 +1,51 @@
+"""Export in the layout that IOHanalyzer and iohinspector read."""
+
+import re
+
+from ..files import as_json
+from .comparison import Comparison
+from .measures import finished
+
+
+def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
+    """Return files by relative path. Each instance is a function, and each solver an algorithm."""
+    instances = {
+        one["instance"]: (n, one["n_var"])
+        for n, one in enumerate(comparison.manifest["instances"], 1)
+    }
+    traces = dict(iter(comparison.traces.groupby(["solver", "instance", "seed"])))
+    files = {}
+    for number, (solver, own) in enumerate(finished(comparison.runs).groupby("solver"), 1):
+        folder = f"{number}-{_file_name(solver)}"
+        for instance, runs in own.groupby("instance"):
+            function, dimension = instances[instance]
+            name = f"f{function}_{_file_name(instance)}"
+            data = f"data_{name}/IOHprofiler_f{function}_DIM{dimension}.dat"
+            lines, summaries = [], []
+            for run in runs.itertuples():
+                trace = traces[solver, instance, run.seed]
+                steps = dict(
+                    zip(trace["evaluation"].tolist(), trace["on_time"].tolist(), strict=True)
+                )
+                best = {"evals": max(steps), "y": run.on_time, "x": list(map(int, run.x.split()))}
+                summaries.append({"instance": 1, "evals": run.evaluations, "best": best})
+                steps[run.evaluations] = run.on_time
+                lines += ["evaluations raw_y", *(f"{at} {share!r}" for at, share in steps.items())]
+            files[f"{folder}/{data}"] = "\n".join(lines) + "\n"
+            files[f"{folder}/IOHprofiler_{name}.json"] = as_json(
+                {
+                    "version": "0.3.22",
+                    "suite": "ontime",
+                    "function_id": function,
+                    "function_name": instance,
+                    "maximization": True,
+                    "algorithm": {"name": solver, "info": ""},
+                    "attributes": ["evaluations", "raw_y"],
+                    "scenarios": [{"dimension": dimension, "path": data, "runs": summaries}],
+                }
+            )
+    return files
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9-]+", "-", text).strip("-")[:60]

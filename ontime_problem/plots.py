@@ -1,0 +1,153 @@
+"""Plots of problems and results. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+from collections.abc import Iterable, Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .clock import clock
+from .errors import InputError
+from .model.problem import TimetableProblem
+from .solvers.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["plot_convergence", "plot_delays", "plot_front", "plot_landscape", "plot_time_distance"]
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#7f7f7f"
+
+
+def plot_landscape(
+    problem: TimetableProblem,
+    x: ArrayLike | None = None,
+    variables: tuple[int, int] = (0, 1),
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The on-time share over two variables, with the others as in x (by default, as published)."""
+    centre = problem.repair(
+        np.clip(problem.published, problem.lower, problem.upper) if x is None else x
+    )
+    i, j = variables
+    if i == j or not (min(i, j) >= 0 and max(i, j) < problem.n_var):
+        raise InputError(f"variables must be two different numbers from 0 to {problem.n_var - 1}.")
+    across, up = (np.arange(problem.lower[k], problem.upper[k] + 1) for k in variables)
+    grid = np.tile(centre, (len(up), len(across), 1))
+    grid[:, :, i], grid[:, :, j] = np.meshgrid(across, up)
+    shares = 100 * problem.evaluate(grid.reshape(-1, problem.n_var)).reshape(len(up), len(across))
+    ax = _axes(ax)
+    edges = (np.append(values - 0.5, values[-1] + 0.5) for values in (across, up))
+    ax.figure.colorbar(ax.pcolormesh(*edges, shares), ax=ax, label="On time (%)")
+    ax.plot(
+        centre[i],
+        centre[j],
+        "o",
+        color="white",
+        mec="black",
+        label="published" if x is None else "x",
+    )
+    ax.locator_params(integer=True)
+    ax.set(xlabel=f"x[{i}] (minutes)", ylabel=f"x[{j}] (minutes)", title=literal(problem.name))
+    ax.legend()
+    return ax
+
+
+def plot_convergence(
+    results: Result | Iterable[Result], optimum: float | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """The best share so far against evaluations, for each result."""
+    ax = _axes(ax)
+    for result in [results] if isinstance(results, Result) else results:
+        evaluations, shares = np.vstack([result.trace, [result.evaluations, result.on_time]]).T
+        ax.step(evaluations, 100 * shares, where="post", marker=".", label=literal(result.solver))
+    if optimum is not None:
+        ax.axhline(100 * optimum, color="black", linestyle=":", label="optimum")
+    ax.set(xscale="log", xlabel="Evaluations", ylabel="Best on time so far (%)")
+    ax.legend()
+    return ax
+
+
+def plot_delays(
+    problem: TimetableProblem, x: ArrayLike | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Simulated delay at each timepoint, as published and under x: median, 50% and 90% of days."""
+    ax = _axes(ax)
+    timetables = [("published", None, GREY)] + [("new", x, BLUE)] * (x is not None)
+    for number, (label, minutes, colour) in enumerate(timetables):
+        replay = problem.replay(minutes)
+        seen = np.flatnonzero(~np.isnan(replay.delay).all(axis=0))
+        place = seen + 0.24 * (number - (len(timetables) - 1) / 2)
+        low, q1, median, q3, high = np.nanpercentile(
+            replay.delay[:, seen] / 60, [5, 25, 50, 75, 95], axis=0
+        )
+        ax.vlines(place, low, high, colour, linewidth=1)
+        ax.vlines(
+            place, q1, q3, colour, linewidth=7, label=f"{label}: {replay.on_time:.1%} on time"
+        )
+        ax.plot(place, median, "_", color="white")
+    ax.axhspan(
+        *problem.rules.window, color=GREEN, alpha=0.15, linewidth=0, zorder=0, label="on time"
+    )
+    step = -(-len(replay.stops) // 20)
+    ax.set_xticks(
+        range(0, len(replay.stops), step),
+        map(literal, replay.stops[::step]),
+        rotation=45,
+        ha="right",
+    )
+    ax.set(xlabel="Timepoint", ylabel="Simulated delay (minutes)", title=literal(problem.name))
+    ax.legend(loc="upper left")
+    return ax
+
+
+def plot_time_distance(
+    problem: TimetableProblem, x: ArrayLike | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Each simulated day along the route, against the timetable (by default, the published one).
+
+    Timepoints are spaced by their published running times, as the records hold no distances.
+    """
+    ax = _axes(ax)
+    replay, along = problem.replay(x), problem.timetable()
+    days = ax.plot(
+        (replay.times + replay.delay).T / 60, along, color=GREY, alpha=0.3, linewidth=0.7
+    )
+    days[0].set_label("simulated days")
+    ax.plot(along / 60, along, "o--", color=ORANGE, label="published")
+    if x is not None:
+        ax.plot(replay.times / 60, along, "o-", color=BLUE, label="new")
+    step = -(-len(along) // 20)
+    ax.set_yticks(along[::step], map(literal, replay.stops[::step]))
+    ax.xaxis.set_major_formatter(lambda minutes, _: clock(60 * minutes)[:-3])
+    ax.set(xlabel="Time", ylabel="Timepoint", title=literal(problem.name))
+    ax.legend(loc="upper left")
+    return ax
+
+
+def plot_front(fronts: Mapping[str, ArrayLike], ax: "Axes | None" = None) -> "Axes":
+    """Punctuality against scheduled running time, for named rows of (minutes, on-time share)."""
+    ax = _axes(ax)
+    for (name, front), marker in zip(fronts.items(), cycle("ox+sd")):
+        minutes, shares = np.atleast_2d(front).T
+        style = {"marker": marker, "fillstyle": "none", "linewidth": 1, "label": literal(name)}
+        ax.step(minutes, 100 * shares, where="post", **style)
+    ax.set(xlabel="Scheduled running time (minutes)", ylabel="On time, fitted (%)")
+    ax.legend(loc="lower right")
+    return ax
+
+
+def literal(text: object) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics, or as a label to hide."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    return ax

@@ -1,0 +1,34 @@
+"""What the figures of both reports share. They never touch pyplot's global state."""
+
+import base64
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+
+def panels(
+    width: float, height: float, rows: int = 1, columns: int = 1, **shared: Any
+) -> tuple[Figure, Any]:
+    """Return a figure and a flat array of its axes."""
+    figure = Figure((width, height), layout="constrained")
+    axes = np.ravel(figure.subplots(rows, columns, squeeze=False, **shared))
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """Return a figure as png, svg or pdf."""
+    buffer = io.BytesIO()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # an id in a script the font lacks
+        figure.savefig(buffer, format=kind, dpi=130, metadata=undated)
+    return buffer.getvalue()
+
+
+def data_url(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -1,0 +1,27 @@
+"""HTML from templates. Every value is escaped, and no page has a script."""
+
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from .. import __version__
+from ..display import counted
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"counted": counted, "show": format}
+    environment.globals["version"] = __version__
+    return environment
+
+
+def page(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)

@@ -1,0 +1,116 @@
+"""The files of a comparison or sweep."""
+
+import math
+import re
+from collections.abc import Callable
+
+import pandas as pd
+
+from ..files import as_csv
+from ..lab import measures
+from ..lab.comparison import Comparison
+from ..lab.iohanalyzer import iohanalyzer_files
+from .figures import data_url, render
+from .pages import page
+from .study_figures import study_figures
+
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"} | {
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+}  # fmt: skip
+
+
+def study_files(comparison: Comparison) -> dict[str, str | bytes]:
+    """Return every file by its path within the output folder."""
+    hits = measures.hitting_times(comparison.runs, comparison.traces)
+    ert = measures.expected_running_time(hits, ["instance", "solver", "target"])
+    table = leaderboard_text(comparison)
+    files: dict[str, str | bytes] = {
+        "runs.csv": as_csv(comparison.runs),
+        "traces.csv": as_csv(comparison.traces),
+        "leaderboard.csv": as_csv(comparison.leaderboard),
+        "pairwise.csv": as_csv(comparison.pairwise),
+        "ert.csv": as_csv(ert.reset_index()),
+        "leaderboard.md": markdown(table),
+        "leaderboard.tex": latex(table),
+    }
+    pictures = {}
+    for name, figure in study_figures(comparison).items():
+        png = files[f"figures/{name}.png"] = render(figure, "png")
+        files[f"figures/{name}.pdf"] = render(figure, "pdf")
+        pictures[name] = data_url(png)
+    files |= {f"iohanalyzer/{path}": text for path, text in iohanalyzer_files(comparison).items()}
+    runs = comparison.runs
+    files["report.html"] = page(
+        "study.html",
+        comparison=comparison,
+        manifest=comparison.manifest,
+        table=table,
+        pictures=pictures,
+        tests=comparison._tests,
+        targets=measures.TARGETS,
+        gaps=runs.pivot_table("gap", "instance", "solver", dropna=False)[
+            comparison.leaderboard["solver"]
+        ],
+        optima=runs.drop_duplicates("instance").set_index("instance"),
+        failures=runs[runs["error"] != ""].groupby(["solver", "error"]).size(),
+    )
+    return files
+
+
+def leaderboard_text(comparison: Comparison) -> pd.DataFrame:
+    """Return the leaderboard as it is printed."""
+    board = comparison.leaderboard
+
+    def shown(column: str, form: str, scale: float = 1) -> list[str]:
+        return [
+            "-" if math.isnan(v) else "never" if math.isinf(v) else format(scale * v, form)
+            for v in board[column].astype(float)
+        ]
+
+    table = pd.DataFrame(
+        {
+            "Solver": board["solver"],
+            "Mean rank": pd.Series(shown("rank", ".2f")).mask(board["reference"], "reference"),
+            "On time (%)": shown("on_time", ".2f", 100),
+            "Gap (points)": shown("gap", ".2f"),
+            "Success (%)": shown("success", ".0f", 100),
+            "ERT": shown("ert", ",.0f"),
+            "Objective (ms)": shown("objective_seconds", ",.1f", 1000),
+            "Solver (ms)": shown("library_seconds", ",.1f", 1000),
+        }
+    )
+    return table.assign(Failed=shown("failed", ".0f")) if board["failed"].any() else table
+
+
+def markdown(table: pd.DataFrame) -> str:
+    head, *body = _rows(
+        table, lambda text: re.sub(r"([\\|*_`\[\]])", r"\\\1", text).replace("<", "&lt;")
+    )
+    rule = ["---", *["---:"] * (len(head) - 1)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in [head, rule, *body])
+
+
+def latex(table: pd.DataFrame) -> str:
+    """Write a tabular for the booktabs package."""
+    head, *body = (
+        " & ".join(row) + r" \\"
+        for row in _rows(table, lambda t: t.translate(str.maketrans(_LATEX)))
+    )
+    columns = "l" + "r" * (table.shape[1] - 1)
+    lines = [
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        head,
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+    ]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def _rows(table: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:
+    return [
+        [escape(" ".join(cell.split())) for cell in row]
+        for row in [table.columns, *table.to_numpy()]
+    ]

@@ -1,0 +1,140 @@
+"""Comparisons and sweeps, from a call to a folder of results."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from .errors import InputError
+from .files import PathLike, refuse_overwrite, write_files
+from .history.history import History
+from .lab.comparison import Comparison
+from .lab.experiment import DEFAULT_SOLVERS, experiment_toml, history_instances
+from .lab.runner import Study, run_study
+from .lab.suite import Instance, load_suite, suite_files
+from .model.problem import TimetableProblem
+from .parallel import Progress
+from .solvers.options import Configured, SolverSpec, configure
+
+Problems: TypeAlias = (
+    "PathLike | History | TimetableProblem | Iterable[TimetableProblem | Instance]"
+)
+Entry: TypeAlias = "SolverSpec | tuple[SolverSpec, Mapping[str, Any]]"
+
+
+def compare(
+    problems: Problems = "quick",
+    solvers: "Iterable[Entry] | Mapping[str, Entry]" = DEFAULT_SOLVERS,
+    *,
+    seeds: int = 5,
+    budget: int = 3000,
+    out: "PathLike | None" = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run every solver on every problem with each seed, at one budget.
+
+    Parameters
+    ----------
+    problems
+        A name for `load_suite`, a History for all its trips, or problems.
+    solvers
+        Each is what `solve` takes, or a pair of that and options. A dict gives them labels.
+    seeds
+        Seeds 0 to `seeds` - 1 are run.
+    out
+        A folder for the results and report. Runs found there are not computed again.
+    jobs, scheduler, progress
+        As for `optimize`.
+    """
+    instances, source = _instances(problems)
+    study = Study(instances, configure_all(solvers), seeds, budget, swept=[])
+    return conduct(study, source, out, jobs, scheduler, progress)
+
+
+def sweep(
+    problems: Problems,
+    solver: SolverSpec,
+    vary: Mapping[str, Sequence[Any]],
+    *,
+    seeds: int = 5,
+    budget: int = 3000,
+    out: "PathLike | None" = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Compare one solver with itself, varying one option at a time.
+
+    `vary` gives the values for each option, as in {"population": [10, 50, 90]}. The other
+    arguments are those of `compare`.
+    """
+    instances, source = _instances(problems)
+    solvers, swept = variants(configure(solver), vary)
+    return conduct(
+        Study(instances, solvers, seeds, budget, swept), source, out, jobs, scheduler, progress
+    )
+
+
+def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Configured]:
+    if isinstance(solvers, Mapping):
+        pairs = zip(solvers, configure_all(solvers.values()), strict=True)
+        return [replace(solver, label=str(label)) for label, solver in pairs]
+    entries = [solvers] if isinstance(solvers, str) or callable(solvers) else solvers
+    return [
+        configure(*entry) if isinstance(entry, tuple) else configure(entry) for entry in entries
+    ]
+
+
+def variants(
+    base: Configured, vary: Mapping[str, Sequence[Any]]
+) -> tuple[list[Configured], list[tuple[str, str, Any]]]:
+    """Return a solver for each value of each option, and the option and value of each label."""
+    solvers, swept = [], []
+    for option, values in vary.items():
+        for value in values:
+            variant = configure(base.function, base.options | {option: value})
+            label = f"{option}={value}"
+            solvers.append(replace(base, label=label, options=variant.options))
+            swept.append((label, option, variant.options.get(option, value)))
+    if not solvers:
+        raise InputError("There is nothing to sweep. Give an option and its values.")
+    return solvers, swept
+
+
+def conduct(
+    study: Study,
+    source: dict[str, Any] | None,
+    out: "PathLike | None",
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress | None,
+    inputs: Sequence[Path] = (),
+) -> Comparison:
+    """Run a study. `source` tells experiment.toml where its instances are; None stores them."""
+    if out is None:
+        return run_study(study, None, jobs, scheduler, progress)
+    from .report.write import write_report
+
+    folder = Path(out)
+    refuse_overwrite(folder.glob("*.csv"), inputs)
+    if source is None:
+        write_files(folder / "instances", suite_files(study.instances))
+    recipe = folder / "experiment.toml"
+    if not (recipe.exists() and any(recipe.samefile(path) for path in inputs if path.exists())):
+        write_files(folder, {recipe.name: experiment_toml(study, source or {"suite": "instances"})})
+    comparison = run_study(study, folder, jobs, scheduler, progress)
+    write_report(comparison, folder)
+    return comparison
+
+
+def _instances(problems: Problems) -> tuple[list[Instance], dict[str, Any] | None]:
+    if isinstance(problems, str | Path):
+        return load_suite(problems), None if Path(problems).is_dir() else {"suite": str(problems)}
+    if isinstance(problems, History):
+        return history_instances(problems, None, blocks=False), None
+    given = list(problems) if isinstance(problems, Iterable) else [problems]
+    if not all(isinstance(one, Instance | TimetableProblem) for one in given):
+        raise InputError("Give a suite's name, a History, or TimetableProblems to compare on.")
+    return [one if isinstance(one, Instance) else Instance(one) for one in given], None  # type: ignore[arg-type]

@@ -1,0 +1,104 @@
+"""Measures and tests, on small cases with known answers."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.stats.multitest import multipletests
+
+from ontime_problem.lab import measures
+from ontime_problem.lab.statistics import RankTests, holm
+from ontime_problem.report.study_figures import indistinct_groups
+from ontime_problem.report.study_files import latex, markdown
+
+
+def runs_of(scores):
+    """From {solver: a row of seeds for each instance}."""
+    rows = [
+        {
+            "instance": i,
+            "solver": solver,
+            "seed": seed,
+            "on_time": share,
+            "reference": False,
+            "error": "",
+        }
+        for solver, table in scores.items()
+        for i, shares in enumerate(table)
+        for seed, share in enumerate(shares)
+    ]
+    return pd.DataFrame(rows)
+
+
+def test_expected_running_time_and_ecdf():
+    runs = runs_of({"a": [[0.9, 0.9, 0.89]], "b": [[0.5, 0.5, 0.5]]}).assign(
+        optimum=0.9, evaluations=100
+    )
+    steps = [
+        ("a", 0, 1, 0.5),
+        ("a", 0, 10, 0.9),
+        ("a", 1, 1, 0.89),
+        ("a", 1, 40, 0.9),
+        ("a", 2, 1, 0.89),
+    ]
+    traces = pd.DataFrame(
+        steps + [("b", s, 1, 0.5) for s in range(3)],
+        columns=["solver", "seed", "evaluation", "on_time"],
+    )
+    hits = measures.hitting_times(runs, traces.assign(instance=0))
+    ert = measures.expected_running_time(hits, ["solver", "target"])
+    assert (ert["a", 0], ert["a", 1], ert["b", 0]) == (
+        (10 + 40 + 100) / 2,
+        (10 + 1 + 1) / 3,
+        math.inf,
+    )
+    assert measures.ecdf(
+        hits.query("solver == 'a' and target == 0"), np.array([9, 10, 100])
+    ).tolist() == [0, 1 / 3, 2 / 3]
+
+
+def test_a_strict_order_on_eight_instances():
+    base = np.arange(8)[:, None] / 100
+    tests = RankTests(runs_of({"a": 0.7 + 3 * base, "b": 0.6 + 2 * base, "c": 0.5 + base}))
+    assert tests.ranks.to_dict() == {"a": 1, "b": 2, "c": 3}
+    assert tests.friedman() == pytest.approx(
+        (16, math.exp(-8))
+    )  # n (k - 1), on two degrees of freedom
+    assert tests.critical_difference() == pytest.approx(
+        2.343 * math.sqrt(3 * 4 / (6 * 8)), abs=1e-3
+    )
+    pairs = tests.pairwise()
+    assert pairs["p"].tolist() == [2 / 2**8] * 3
+    assert pairs["p_holm"].tolist() == [3 * 2 / 2**8] * 3
+    assert pairs["a12"].tolist() == [1] * 3
+
+
+def test_ties_show_no_difference_and_count_half():
+    same = [[0.5, 0.7]] * 3
+    tests = RankTests(runs_of({"a": same, "b": same, "c": same}))
+    assert tests.friedman() == (0, 1)
+    assert tests.pairwise()[["p_holm", "a12"]].to_numpy().tolist() == [[1, 0.5]] * 3
+    assert (
+        RankTests(runs_of({"a": [[0.7, 0.9]] * 2, "b": [[0.5, 0.7]] * 2})).pairwise()["a12"].item()
+        == 3.5 / 4
+    )
+
+
+def test_holm_matches_statsmodels():
+    p = np.random.default_rng(0).random(15) ** 3
+    np.testing.assert_allclose(holm(p), multipletests(p, method="holm")[1])
+
+
+def test_bars_join_only_solvers_that_do_not_differ():
+    pairs = pd.DataFrame(
+        {"solver": list("aaab"), "other": list("bcdd"), "p_holm": [0.5, 0.01, 0.01, 0.5]}
+    )
+    assert indistinct_groups(list("abcd"), pairs) == [(0, 1), (1, 3)]
+
+
+def test_tables_escape_their_text():
+    table = pd.DataFrame({"Gap (%)": ["a_b|[c]&"], "n": ["1"]})
+    assert r"| a\_b\|\[c\]& | 1 |" in markdown(table)
+    assert r"a\_b\textbar{}{[}c{]}\& & 1 \\" in latex(table)
+    assert r"Gap (\%)" in latex(table)

@@ -1,0 +1,135 @@
+"""The report in a browser, the files beside it, and the plots."""
+
+import errno
+import os
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+from ontime_problem import optimize, plots, read_history, solve, write_report
+from support import small_problem, trip_frame
+
+HOSTILE = "<img src=x onerror=\"document.title='run'\">$\\bad$"
+CHROMIUM = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+
+
+@pytest.fixture(scope="module")
+def plan():
+    table = trip_frame(
+        [8, 8], [15, 9], trip=HOSTILE, route_id="=SUM(A1)", stops=["</table>", "+cmd", "@é"]
+    )
+    return optimize(read_history(table))
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium")
+def test_in_chromium_the_gain_comes_first_and_text_stays_text(plan, tmp_path):
+    write_report(plan, "out")
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-sync",
+        "--dump-dom",
+    ]
+    flags += [
+        "--disable-background-networking",
+        "--disable-component-update",
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [CHROMIUM, *flags, (tmp_path / "out/report.html").as_uri()]
+    page = Page(
+        subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    )
+    sections = [
+        f"{100 * plan.gain[0]:+.1f} points on time",
+        "If drivers do not wait",
+        "By route",
+        HOSTILE,
+        "Month groups",
+        "dropped",
+    ]
+    places = [page.text.index(section) for section in sections]
+    assert places == sorted(places)
+    assert "script" not in page.tags
+    assert [link[:15] for link in page.links] == ["data:image/png;"]
+
+
+def test_a_spreadsheet_would_run_none_of_the_text(plan):
+    write_report(plan, "out")
+    table = pd.read_csv("out/timetable.csv")
+    assert table["stop_id"].tolist() == ["</table>", "'+cmd", "'@é"]
+    assert set(table["route_id"]) == set(pd.read_csv("out/trips.csv")["route_id"]) == {"'=SUM(A1)"}
+    assert HOSTILE in Page(Path("out/report.html").read_text()).text
+
+
+@pytest.mark.parametrize(
+    "failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()]
+)
+def test_a_full_disk_or_ctrl_c_leaves_earlier_outputs_whole(plan, monkeypatch, failure):
+    write_report(optimize(read_history(trip_frame([5], [5], days=3))), "out")
+    before, written = {path: path.read_bytes() for path in Path("out").iterdir()}, []
+
+    def fail_on_the_third(descriptor):
+        written.append(descriptor)
+        if len(written) == 3:
+            raise failure
+
+    monkeypatch.setattr(os, "fsync", fail_on_the_third)
+    with pytest.raises(type(failure)):
+        write_report(plan, "out")
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+def test_plots_draw_the_problems_own_figures():
+    problem = small_problem(name=HOSTILE)
+    result = solve(problem, "random", budget=100)
+    axes = [
+        plots.plot_landscape(problem, result.x),
+        plots.plot_convergence(result, optimum=0.9),
+        plots.plot_delays(problem, result.x),
+        plots.plot_time_distance(problem, result.x),
+        plots.plot_front({"a": [[20, 0.5], [25, 0.7]]}),
+    ]
+    for ax in axes:
+        ax.figure.canvas.draw()
+    pyplot.close("all")
+    surface = axes[0].collections[0].get_array()
+    assert (
+        surface[result.x[1] - problem.lower[1], result.x[0] - problem.lower[0]]
+        == 100 * result.on_time
+    )
+    assert axes[1].lines[0].get_xydata()[-1].tolist() == [100, 100 * result.on_time]
+    assert f"new: {result.on_time:.1%} on time" in axes[2].get_legend_handles_labels()[1]
+    assert (60 * axes[3].lines[-1].get_xdata()).tolist() == problem.timetable(result.x).tolist()
+    assert axes[4].lines[0].get_ydata().tolist() == [50, 70]
+
+
+def test_notebook_display_is_escaped(plan):
+    problem = small_problem(name=HOSTILE)
+    assert HOSTILE in Page(problem._repr_html_()).text
+    for shown in (problem, solve(problem), problem.replay(), plan, plan.history):
+        assert "img" not in Page(shown._repr_html_()).tags
+        assert "table" in Page(shown._repr_html_()).tags
