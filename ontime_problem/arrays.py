@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 Array: TypeAlias = NDArray[Any]
 
 
-def frozen(values: ArrayLike, dtype: DTypeLike = None) -> Array:
+def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     """Return a read-only copy."""
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False

@@ -27,7 +27,7 @@ def weekdays(dates: Array) -> Array:
 
 def day_types(dates: Array) -> Array:
     """Return each date's position in DAY_TYPES."""
-    return np.maximum(weekdays(dates) - 4, 0)
+    return (weekdays(dates) - 4).clip(min=0)
 
 
 def mondays(dates: Array) -> Array:

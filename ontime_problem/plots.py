@@ -132,8 +132,7 @@ def plot_front(fronts: Mapping[str, ArrayLike], ax: "Axes | None" = None) -> "Ax
     ax = _axes(ax)
     for (name, front), marker in zip(fronts.items(), cycle("ox+sd")):
         minutes, shares = np.atleast_2d(front).T
-        style = {"marker": marker, "fillstyle": "none", "linewidth": 1, "label": literal(name)}
-        ax.step(minutes, 100 * shares, where="post", **style)
+        ax.step(minutes, 100 * shares, f"{marker}-", where="post", mfc="none", label=literal(name))
     ax.set(xlabel="Scheduled running time (minutes)", ylabel="On time, fitted (%)")
     ax.legend(loc="lower right")
     return ax

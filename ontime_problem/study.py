@@ -12,6 +12,7 @@ from .lab.comparison import Comparison
 from .lab.experiment import DEFAULT_SOLVERS, experiment_toml, history_instances
 from .lab.runner import Study, run_study
 from .lab.suite import Instance, load_suite, suite_files
+from .lab.sweeps import variants
 from .model.problem import TimetableProblem
 from .parallel import Progress
 from .solvers.options import Configured, SolverSpec, configure
@@ -55,9 +56,10 @@ def compare(
 
 def sweep(
     problems: Problems,
-    solver: SolverSpec,
-    vary: Mapping[str, Sequence[Any]],
+    solver: "SolverSpec | None" = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
     *,
+    preset: str | None = None,
     seeds: int = 5,
     budget: int = 3000,
     out: "PathLike | None" = None,
@@ -67,11 +69,11 @@ def sweep(
 ) -> Comparison:
     """Compare one solver with itself, varying one option at a time.
 
-    `vary` gives the values for each option, as in {"population": [10, 50, 90]}. The other
-    arguments are those of `compare`.
+    `vary` gives the values for each option, as in {"population": [10, 50, 90]}. The preset
+    "ga" or "pso" gives the solver and values of paper 6.3 or 6.4. The rest is as for `compare`.
     """
     instances, source = _instances(problems)
-    solvers, swept = variants(configure(solver), vary)
+    solvers, swept = variants(solver, vary, preset)
     return conduct(
         Study(instances, solvers, seeds, budget, swept), source, out, jobs, scheduler, progress
     )
@@ -85,22 +87,6 @@ def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Conf
     return [
         configure(*entry) if isinstance(entry, tuple) else configure(entry) for entry in entries
     ]
-
-
-def variants(
-    base: Configured, vary: Mapping[str, Sequence[Any]]
-) -> tuple[list[Configured], list[tuple[str, str, Any]]]:
-    """Return a solver for each value of each option, and the option and value of each label."""
-    solvers, swept = [], []
-    for option, values in vary.items():
-        for value in values:
-            variant = configure(base.function, base.options | {option: value})
-            label = f"{option}={value}"
-            solvers.append(replace(base, label=label, options=variant.options))
-            swept.append((label, option, variant.options.get(option, value)))
-    if not solvers:
-        raise InputError("There is nothing to sweep. Give an option and its values.")
-    return solvers, swept
 
 
 def conduct(

@@ -41,6 +41,10 @@ class Trip:
             vehicles=None if self.vehicles is None else self.vehicles[runs],
         )
 
+    def observed(self) -> Self:
+        """Keep the runs that were seen at one timepoint at least."""
+        return self.on(np.count_nonzero(~np.isnan(self.arrival), axis=1) > 0)
+
 
 def first_timepoints(trips: tuple[Trip, ...]) -> Array:
     """Return where each trip starts when the timepoints of all are laid end to end."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from ..display import counted
-from ..errors import InputError, MissingExtra, unknown
+from ..errors import InputError, MissingExtra
 from ..names import parse_pairs
 from .flags import Jobs, Out, Scheduler, listed, reading, ruling, with_flags
 from .terminal import print_table, progress_bar, warn
@@ -15,6 +15,7 @@ from .terminal import print_table, progress_bar, warn
 if TYPE_CHECKING:
     from ..lab.comparison import Comparison
     from ..lab.experiment import Experiment
+    from ..solvers.options import Configured
 
 Sources = Annotated[
     list[Path] | None,
@@ -32,9 +33,8 @@ def solvers() -> None:
             function = load_solver(name)
             options = [f"{o.name}={o.default}" for o in option_parameters(name, function).values()]
         except InputError as error:
-            print(
-                f"{name:<16} {'Not installed' if isinstance(error, MissingExtra) else 'Broken'}: {error}"
-            )
+            state = "Not installed" if isinstance(error, MissingExtra) else "Broken"
+            print(f"{name:<16} {state}: {error}")
             continue
         options += [f"preset={preset}" for preset in getattr(function, "presets", {})]
         print(f"{name:<16} {(inspect.getdoc(function) or '').partition(chr(10))[0]}")
@@ -114,18 +114,23 @@ def compare(
         list[str] | None,
         Option(
             metavar="A,B",
-            help="Names, name[option=value] or module:function.  [default: pymoo-ga,deap-ga,pyswarms-pso,random,greedy]",
+            help="Names, name[option=value] or module:function.  "
+            "[default: pymoo-ga,deap-ga,pyswarms-pso,random,greedy]",
         ),
     ] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run solvers x instances x seeds at one budget, and report. A rerun computes only what is new."""
+    """Run solvers x instances x seeds at one budget, and report.
+
+    A rerun computes only what is new.
+    """
     from ..solvers.registry import split_list
 
     if solvers:
         keys |= {"solvers": split_list(",".join(solvers)), "swept": []}
-    _run(_experiment(sources or [], keys, rules, read), None, sources or [], out, jobs, scheduler)
+    experiment = _experiment(sources or [], keys, rules, read)
+    _run(experiment, experiment.configured(), sources or [], out, jobs, scheduler)
 
 
 @with_flags(keys=studying, rules=ruling, read=reading)
@@ -148,16 +153,12 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Plot a solver's score and time against its options, one at a time."""
-    from ..lab.experiment import SWEEP_PRESETS
+    from ..lab.sweeps import variants
 
-    if preset is not None and preset not in SWEEP_PRESETS:
-        raise unknown("preset", preset, SWEEP_PRESETS)
-    base, values = SWEEP_PRESETS.get(preset or "", (None, {}))
-    values = {option: listed([text]) for option, text in parse_pairs(vary).items()} or values
-    if not (solver or base) or not values:
-        raise InputError("Give --preset ga or pso, or --solver NAME with --vary OPTION=A,B.")
-    experiment = _experiment(sources or [], keys | {"solvers": [solver or base]}, rules, read)
-    _run(experiment, values, sources or [], out, jobs, scheduler)
+    values = {option: listed([text]) for option, text in parse_pairs(vary).items()}
+    solvers, swept = variants(solver, values, preset)
+    experiment = _experiment(sources or [], keys | {"swept": swept}, rules, read)
+    _run(experiment, solvers, sources or [], out, jobs, scheduler)
 
 
 def report(
@@ -187,21 +188,18 @@ def _experiment(
 
 def _run(
     experiment: "Experiment",
-    vary: dict[str, list[Any]] | None,
+    solvers: list["Configured"],
     sources: list[Path],
     out: Path,
     jobs: int,
     scheduler: str | None,
 ) -> None:
     from ..lab.runner import Study
-    from ..study import conduct, variants
+    from ..study import conduct
 
-    solvers, swept = experiment.configured(), experiment.swept
-    if vary:
-        solvers, swept = variants(solvers[0], vary)
     instances, source, notes = experiment.instances()
     warn(notes)
-    study = Study(instances, solvers, experiment.seeds, experiment.budget, swept)
+    study = Study(instances, solvers, experiment.seeds, experiment.budget, experiment.swept)
     with progress_bar("Running") as progress:
         comparison = conduct(study, source, out, jobs, scheduler, progress, sources)
     print(f"Computed {counted(comparison.computed, 'run')}.")

@@ -67,9 +67,8 @@ def retimed_feed(feed: Feed, changes: Mapping[str, list[Retiming]]) -> tuple[byt
             "feed must then use too."
         )
     if feed.frequency_based:
-        notes.append(
-            f"The feed has {counted(len(feed.frequency_based), 'frequency-based trip')}, left alone."
-        )
+        untouched = counted(len(feed.frequency_based), "frequency-based trip")
+        notes.append(f"The feed has {untouched}, left alone.")
     return _as_zip(files), notes
 
 

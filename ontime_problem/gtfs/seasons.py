@@ -129,7 +129,7 @@ def _references(
 
 
 def _share_a_day(dates: list[Array]) -> bool:
-    return len(dates) < 2 or len(np.intersect1d(*dates[:2])) > 0
+    return len(dates) < 2 or len(np.intersect1d(dates[0], dates[1])) > 0
 
 
 def _repeat(table: pd.DataFrame, column: str, ids: dict[str, list[str]]) -> pd.DataFrame:

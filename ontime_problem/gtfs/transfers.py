@@ -46,8 +46,9 @@ def broken_transfers(old: Feed, new: Feed, origin: dict[str, str]) -> list[str]:
             )
             if slack < 0:
                 broken[feeder.trip_id, onward.trip_id] = (
-                    f"The timed transfer from trip {feeder.trip_id} to trip {onward.trip_id} at stop "
-                    f"{onward.stop_id} breaks: it is {-slack / 60:.1f} min short. Keep it with --pin."
+                    f"The timed transfer from trip {feeder.trip_id} to trip {onward.trip_id} "
+                    f"at stop {onward.stop_id} breaks: it is {-slack / 60:.1f} min short. "
+                    "Keep it with --pin."
                 )
     return list(broken.values())
 

@@ -50,13 +50,15 @@ def build_trips(rows: pd.DataFrame) -> dict[str, Trip]:
             steps,
             _latest_times(grid[0]),
             days.astype("M8[D]"),
-            *grid,
+            scheduled=grid[0],
+            arrival=grid[1],
+            departure=grid[2],
             route=route,
             direction=direction,
             block=block,
             vehicles=text["block_id"][1][own][run_rows],
         )
-        trips[name] = trip.on(~np.isnan(trip.arrival).all(axis=1))
+        trips[name] = trip.observed()
     return trips
 
 
@@ -129,8 +131,8 @@ def successions(
         for before, after, layover in feed.successions():
             if before in name_of or after in name_of:
                 # The prefix keeps a trip without history apart from a namesake that has some.
-                names = (name_of.get(i, f"GTFS trip {i}") for i in (before, after))
-                found.add(Succession(*names, layover))  # type: ignore[call-arg]
+                one, other = (name_of.get(i, f"GTFS trip {i}") for i in (before, after))
+                found.add(Succession(one, other, layover))
     return sorted(found)
 
 

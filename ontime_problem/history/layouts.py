@@ -152,7 +152,7 @@ def apply_layout(
         )
     for rule in layout.leave_out:
         for key in layout.find(rule["column"], list(raw))[:1]:
-            values = np.atleast_1d(rule.get("when", rule.get("unless"))).tolist()
+            values = np.atleast_1d(rule["when" if "when" in rule else "unless"]).tolist()
             labels = raw[key].cat.categories.str.casefold().str.removesuffix(".0")
             listed = labels.isin([str(value).casefold() for value in values])
             out = listed if "when" in rule else ~listed & (labels != "")
@@ -195,7 +195,7 @@ def _join(
 
 def _lacking(layout: Layout, keys: list[str], has_feed: bool) -> list[str]:
     sources = layout.sources(keys)
-    needs = [("trip_id",)]
+    needs: list[tuple[str, ...]] = [("trip_id",)]
     if not layout.realtime:
         needs += [("service_date",), ("actual_arrival", "actual_departure")]
         if has_feed:

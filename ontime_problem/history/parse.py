@@ -11,6 +11,7 @@ from ..clock import DAY
 from ..errors import InputError
 from . import times
 from .audit import Audit
+from .clean import codes
 from .layouts import Layout
 from .tables import recode
 
@@ -75,13 +76,13 @@ def numbers(column: pd.Series) -> Array:
     """Read a column of text as floats, NaN where it is no number."""
     values = pd.to_numeric(column.cat.categories.str.replace(r",0+$", "", regex=True), "coerce")
     values = np.asarray(values, float)
-    return np.where(np.isfinite(values), values, np.nan)[column.cat.codes]
+    return np.where(np.isfinite(values), values, np.nan)[codes(column)]
 
 
 def _flags(column: pd.Series) -> Array:
     initials = column.cat.categories.str.casefold().str[:1]
     absent = column.cat.categories.str.casefold().isin(times.NOTHING)
-    return np.where(absent, np.nan, ~initials.isin(["0", "f", "n"]))[column.cat.codes]
+    return np.where(absent, np.nan, ~initials.isin(["0", "f", "n"]))[codes(column)]
 
 
 def _date_texts(column: pd.Series) -> pd.Series:
@@ -162,15 +163,17 @@ class _ServiceClock:
         return on_clock
 
     def _by_row(self, name: str) -> list[Array]:
-        part, codes = self._parts[name], self._text[name].cat.codes
-        return [part[column].to_numpy(float)[codes] for column in ("seconds", "day", "offset")]
+        part, by_row = self._parts[name], codes(self._text[name])
+        return [part[column].to_numpy(float)[by_row] for column in ("seconds", "day", "offset")]
 
     def _offsets_at_noon(self) -> Array:
         """With no zone named, take each day's offset from its record nearest to noon."""
         nearest = []
         for name in self._parts:
             seconds, day, offset = self._by_row(name)
-            seconds += DAY * np.nan_to_num(day - self._days) - offset + self._parts[name]["offset"].mean()
+            seconds += (
+                DAY * np.nan_to_num(day - self._days) - offset + self._parts[name]["offset"].mean()
+            )
             away = np.abs(seconds - DAY / 2)
             frame = pd.DataFrame({"day": self._days, "away": away, "offset": offset}).dropna()
             nearest.append(frame.loc[frame.groupby("day")["away"].idxmin()])

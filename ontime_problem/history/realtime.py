@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..gtfs.feed import Feed
 from . import times
 from .audit import Audit
-from .clean import ACTUALS
+from .clean import ACTUALS, codes
 from .layouts import Layout
 from .parse import IDS, Locale, clean_id, numbers
 from .schedule import find_stop_times
@@ -77,7 +77,7 @@ def _unix_times(column: pd.Series, locale: Locale) -> Array:
     unix = np.where(
         times.is_unix_time(parts["seconds"].to_numpy()), parts["seconds"], wall - offset
     )
-    return unix[column.cat.codes]
+    return unix[codes(column)]
 
 
 def _on_service_clock(rows: pd.DataFrame, zone: ZoneInfo) -> pd.DataFrame:

@@ -47,7 +47,7 @@ def keep_timepoints(
     matches: dict[str, Match],
     audit: Audit,
 ) -> pd.DataFrame:
-    """Keep each trip's ends and its timepoints: by list, spacing, own flag or feed, in that order."""
+    """Keep each trip's ends and its timepoints: by list, else spacing, own flag or feed."""
     _check_known("timepoint", listed, sorted(rows["stop_id"].unique()))
     if spacing is not None and not spacing > 0:
         raise InputError(f"spacing must be a positive number of minutes, not {spacing!r}.")

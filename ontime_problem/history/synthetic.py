@@ -52,7 +52,7 @@ def synthetic_history(
     if not (0 <= spread <= 1 and 0 <= season <= 1):
         raise InputError("spread and season must be from 0 to 1.")
     rng = np.random.default_rng(seed)
-    dates = np.busday_offset("2025-01-06", np.arange(days))
+    dates = np.busday_offset(np.datetime64("2025-01-06"), np.arange(days))
     tables = []
     for route in range(1, routes + 1):
         typical = 330 * rng.lognormal(0, 0.3, timepoints - 1)

@@ -1,6 +1,7 @@
 """Dates and times, however spelled, become service dates and seconds on their clock."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Literal
@@ -65,9 +66,9 @@ def _is_grouped(labels: pd.Index) -> Array:
     return np.asarray(labels.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}"), bool)
 
 
-def _each(texts: pd.Series, convert: object) -> Array:
+def _each(texts: pd.Series, convert: Callable[[str], float]) -> Array:
     codes, values = pd.factorize(texts)
-    return np.array([convert(value) for value in values], float)[codes]  # type: ignore[operator]
+    return np.array([convert(value) for value in values], np.float64)[np.asarray(codes)]
 
 
 def _minutes_and_seconds(text: str) -> float:

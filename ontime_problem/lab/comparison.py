@@ -53,10 +53,10 @@ class Comparison(Summarised):
             ]
         except (OSError, KeyError, json.JSONDecodeError) as error:
             raise InputError(f"{folder} holds no comparison. Give the --out of one.") from error
-        return cls.assemble(manifest, read_records(Path(folder), filter(None, keys)), computed=0)
+        return cls._assemble(manifest, read_records(Path(folder), filter(None, keys)), computed=0)
 
     @classmethod
-    def assemble(cls, manifest: dict[str, Any], records: dict[str, Any], computed: int) -> Self:
+    def _assemble(cls, manifest: dict[str, Any], records: dict[str, Any], computed: int) -> Self:
         rows, steps = [], []
         for instance, solver, seed, key in sorted(manifest["runs"]):
             if record := records.get(key):

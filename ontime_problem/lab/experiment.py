@@ -22,25 +22,6 @@ from .suite import Instance, check_format, load_suite
 FORMAT_VERSION = 1
 DEFAULT_SOLVERS = ("pymoo-ga", "deap-ga", "pyswarms-pso", "random", "greedy")
 
-_TENTHS = [tenth / 10 for tenth in range(1, 11)]
-_ONE_TO_EIGHT = list(range(1, 9))
-# Paper 6.3 and 6.4: each option in turn, with the others at the paper's settings.
-SWEEP_PRESETS: dict[str, tuple[str, dict[str, list[Any]]]] = {
-    "ga": (
-        "pymoo-ga[preset=paper]",
-        {"population": list(range(10, 111, 10)), "crossover": _TENTHS, "mutation": _TENTHS},
-    ),
-    "pso": (
-        "pyswarms-pso[preset=paper]",
-        {
-            "w": _ONE_TO_EIGHT,
-            "c1": _ONE_TO_EIGHT,
-            "c2": _ONE_TO_EIGHT,
-            "particles": list(range(2, 37, 2)),
-        },
-    ),
-}
-
 
 class SolverEntry(BaseModel):
     model_config = ConfigDict(extra="forbid")

@@ -20,7 +20,7 @@ def gap_traces(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
 
 
 def hitting_times(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
-    """For each run and target: the evaluation that reached it, or NaN, and the evaluations spent."""
+    """For each run and target: the evaluation that reached it, or NaN, and those spent."""
     steps, tables = gap_traces(runs, traces), []
     for target in TARGETS:
         hit = steps[steps["gap"] <= target].groupby(_RUN)["evaluation"].min().rename("hit")

@@ -114,7 +114,7 @@ def run_study(
         records[missing[position]] = record
         if out is not None:
             write_files(out / "runs", {f"{missing[position]}.json": json.dumps(record)})
-    return Comparison.assemble(manifest, records, computed=len(missing))
+    return Comparison._assemble(manifest, records, computed=len(missing))
 
 
 def _perform(run: _Run) -> dict[str, Any]:

@@ -108,7 +108,7 @@ def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
             name,
             tuple(stops),
             np.arange(1, len(stops) + 1),
-            *(arrays[f"{array}{number}"] for array in _ARRAYS),
+            **{array: arrays[f"{array}{number}"] for array in _ARRAYS},
             vehicles=arrays.get(f"vehicles{number}"),
             fixed=fixed,
         )

@@ -274,4 +274,4 @@ def _trip_from_arrays(
     dates = np.arange(len(arrived)).astype("M8[D]")
     stops, published = tuple(map(str, numbers)), due[-1].astype(np.int64)
     trip = Trip(name, stops, numbers, published, dates, due, arrived, left)
-    return trip.on(~np.isnan(arrived).all(axis=1))
+    return trip.observed()

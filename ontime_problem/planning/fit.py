@@ -128,7 +128,7 @@ def _solve(problem: TimetableProblem, method: Method) -> tuple[Array, bool]:
 def _weak_changes(
     problem: TimetableProblem, punctual: Array, fixed: Collection[str]
 ) -> dict[str, Status]:
-    """Find the trips whose gain is within noise: WEAK, or FORCED if as published they break a rule."""
+    """Find the trips whose gain is within noise. FORCED ones break a rule as published."""
     trips, published = problem._trips, problem.replay()
     firsts = first_timepoints(trips)
     gains = np.add.reduceat(punctual.astype(int) - published.punctual, firsts, axis=1)

@@ -97,7 +97,7 @@ class Plan(Summarised):
 
     @cached_property
     def on_time(self) -> dict[str, float | None]:
-        """On-time shares, as in summary.json. Held-out ones are None with a single fold of weeks."""
+        """On-time shares, as in summary.json. Held-out ones are None with only one fold."""
         visits = int(self.trips["visits"].sum())
         shares = {
             name: int(sum(plan.scores[name].by_day.sum() for _, plan in self._units)) / visits
@@ -130,11 +130,11 @@ class Plan(Summarised):
     @cached_property
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the figures."""
-        found, rules, days = [], self._method.rules, len(self.history._dates)
+        found, rules = [], self._method.rules
         statuses, longest = self._statuses, self.trips["days"].max()
         if longest < _FEW_DAYS:
             found.append(
-                f"No trip was seen on more than {counted(longest, 'day')} (the history has {days}). "
+                f"No trip was seen on more than {counted(longest, 'day')}. "
                 "So few days say little about a typical one: take every figure as a rough guide, "
                 f"and collect at least {_FEW_DAYS} days of each trip before changing a timetable."
             )
@@ -147,16 +147,16 @@ class Plan(Summarised):
             found.append("The history has too few weeks to hold any out, so no gain can be tested.")
         if rules.hold == "paper" and self._early_departures > _OFTEN:
             found.append(
-                f"Buses often leave early: {self._early_departures:.0%} of departures were more than "
-                f"{max(0, -rules.window[0]):g} min ahead of time. The simulation assumes that drivers "
-                "wait at timepoints. Have them wait, or plan with --hold none."
+                f"Buses often leave early: {self._early_departures:.0%} of departures were more "
+                f"than {max(0, -rules.window[0]):g} min ahead of time. The simulation assumes that "
+                "drivers wait at timepoints. Have them wait, or plan with --hold none."
             )
         if conflicts := list(dict.fromkeys(c for _, plan in self._units for c in plan.conflicts)):
             found.append(f"{counted(len(conflicts), 'trip')} left as published. {conflicts[0]}")
         if short := self._short_layovers:
             found.append(
-                f"{counted(len(short), 'published layover')} under {rules.min_layover:g} min, such as "
-                f"before trip {short[0]['after']}. None was made shorter."
+                f"{counted(len(short), 'published layover')} under {rules.min_layover:g} min, "
+                f"such as before trip {short[0]['after']}. None was made shorter."
             )
         if frequency := statuses[Status.FREQUENCY]:
             found.append(f"{counted(frequency, 'frequency-based trip')} left alone.")

@@ -5,8 +5,8 @@ from typing import Any
 
 import jinja2
 
-from .. import __version__
 from ..display import counted
+from ..versions import versions
 
 
 @cache
@@ -19,7 +19,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"counted": counted, "show": format}
-    environment.globals["version"] = __version__
+    environment.globals["version"] = versions().get("ontime-problem", "")
     return environment
 
 

@@ -34,7 +34,7 @@ def plan_files(plan: Plan) -> tuple[dict[str, str | bytes], list[str]]:
 
 
 def _retimings(plan: Plan) -> dict[str, list[Retiming]]:
-    changes = {}
+    changes: dict[str, list[Retiming]] = {}
     for trip_id, match in plan.history._matches.items():
         trip, seasons = plan.history._trips[trip_id], plan._seasons[trip_id]
         if any((times != trip.published).any() for _, times, _ in seasons):

@@ -82,7 +82,8 @@ class Objective:
         return np.column_stack([steps + 1, best[steps] / self._problem.visits])
 
     def _distinct(self) -> int:
-        return 1 + np.count_nonzero(np.diff(np.sort(self._log[: self.evaluations, _FINGERPRINT])))
+        fingerprints = np.sort(self._log[: self.evaluations, _FINGERPRINT])
+        return 1 + int(np.count_nonzero(np.diff(fingerprints)))
 
 
 @compiled

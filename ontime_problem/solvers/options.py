@@ -35,7 +35,7 @@ def configure(solver: SolverSpec, options: Mapping[str, Any] | None = None) -> C
         address = f"{solver.__module__}:{getattr(solver, '__qualname__', '<object>')}"
     else:
         raise InputError(f"A solver is a name or a function of (objective, rng), not {solver!r}.")
-    given |= options or {}
+    given.update(options or {})
     shown = ",".join(f"{key}={_show(value)}" for key, value in given.items())
     presets = getattr(function, "presets", {})
     if presets and (preset := given.pop("preset", None)) is not None:

@@ -56,7 +56,7 @@ def solve(
         x=frozen(objective._best[: problem.n_var]),
         on_time=float(trace[-1, 1]),
         evaluations=objective.evaluations,
-        distinct=int(objective._distinct()),
+        distinct=objective._distinct(),
         trace=trace,
         upper_bound=objective._upper_bound,
         reference=objective._read_model,

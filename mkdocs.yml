@@ -1,0 +1,45 @@
+site_name: ontime-problem
+site_description: Bus timetabling for on-time performance, as one problem for any optimisation library
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer]
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - The model: model.md
+  - Planning timetables: planning.md
+  - Solvers and plugging in: solvers.md
+  - Comparing: comparing.md
+  - Leaderboard: leaderboard.md
+  - The paper's study: paper.md
+  - Data in and out: data.md
+  - Commands: commands.md
+  - Python API: api.md
+  - Performance: performance.md
+  - Glossary: glossary.md
+  - Architecture and contributing: contributing.md
+hooks: [tools/docs_hooks.py]
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: { permalink: true }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., adapters]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: { warn_missing_types: false }
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false

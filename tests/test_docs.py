@@ -1,0 +1,95 @@
+"""The examples, the notebook and the code in the manual all run."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import ontime_problem
+from ontime_problem.solvers.registry import installed
+from support import ROOT, ontime, python
+
+EXAMPLES = sorted((ROOT / "examples").glob("[0-9]*.py"))
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    if re.search(r"^```(python|sh)", page.read_text(), re.MULTILINE)
+]
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
+def test_example(script):
+    small = ["--seeds", 1, "--budget", 90, "--trips", 1] if "paper" in script.name else []
+    assert python(script, *small).strip()
+    assert {path.name for path in Path().iterdir()} <= {"out"}
+    if small:
+        assert len(list(Path("out/paper").glob("figure6_*/figures/sweep.png"))) == 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_code_in_page(page):
+    """A titled block is a file, and `console` blocks need a network or hours, so are not run."""
+    code, ran = "", 0
+    for language, title, text in BLOCK.findall(page.read_text()):
+        if title:
+            Path(title).write_text(text)
+        elif language == "python":
+            code += text
+        elif language == "sh":
+            for line in text.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                run = ontime(*arguments)
+                assert (program, run.code) == ("ontime", 0), run.err
+                ran += 1
+    assert ran or code
+    if code:
+        python("-c", code)
+
+
+def test_the_lesson_runs_and_greedy_fails_in_it():
+    notebook = nbformat.read(ROOT / "examples/lesson.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell("print(greedy.on_time < best.on_time)"))
+    NotebookClient(notebook, timeout=200).execute()
+    assert notebook.cells[-1].outputs[0].text == "True\n"
+
+
+def test_the_example_plug_in_installs_shows_and_conforms():
+    shutil.copytree(ROOT / "examples/plugin", "plugin")
+    python(
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        "site",
+        "./plugin",
+    )
+    assert "hill-climb" in python("-m", "ontime_problem", "solvers", cwd="site")
+    python(
+        "-c",
+        "from ontime_problem.testing import check_solver; check_solver('hill-climb')",
+        cwd="site",
+    )
+
+
+def test_the_manual_builds_strictly_and_covers_the_public_names(tmp_path):
+    python("-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path / "site", cwd=ROOT)
+    assert "--max-shift" in Path("site/commands/index.html").read_text()
+    reference = (ROOT / "docs/api.md").read_text()
+    assert [
+        name for name in ontime_problem.__all__ if not re.search(rf"\b{name}\b", reference)
+    ] == []
+    assert all(getattr(ontime_problem, name) for name in ontime_problem.__all__)
+
+
+def test_the_leaderboard_has_every_shipped_solver():
+    page = (ROOT / "docs/leaderboard.md").read_text()
+    shipped = [name for name, point in installed().items() if point.dist.name == "ontime-problem"]
+    assert [name for name in shipped if f"| {name} |" not in page] == []
