@@ -77,7 +77,8 @@ def _unix_times(column: pd.Series, locale: Locale) -> Array:
     unix = np.where(
         times.is_unix_time(parts["seconds"].to_numpy()), parts["seconds"], wall - offset
     )
-    return unix[codes(column)]
+    by_row: Array = unix[codes(column)]
+    return by_row
 
 
 def _on_service_clock(rows: pd.DataFrame, zone: ZoneInfo) -> pd.DataFrame:

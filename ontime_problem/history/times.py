@@ -68,7 +68,8 @@ def _is_grouped(labels: pd.Index) -> Array:
 
 def _each(texts: pd.Series, convert: Callable[[str], float]) -> Array:
     codes, values = pd.factorize(texts)
-    return np.array([convert(value) for value in values], np.float64)[np.asarray(codes)]
+    converted: Array = np.array([convert(value) for value in values], np.float64)[codes]
+    return converted
 
 
 def _minutes_and_seconds(text: str) -> float:

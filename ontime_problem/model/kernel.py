@@ -98,11 +98,11 @@ def choose(point: Any, shift: int, offset: int, value: int) -> tuple[int, int, i
 
 
 @inlined
-def _drive(x: Array, legs: Array, points: Array, left: Array, trial: Array) -> int:
+def _drive(x: Array, legs: Array, points: Array, first: int, left: Array, trial: Array) -> int:
     """Count the visits on time, clipping each variable in turn to the rules. -1 is a dead end."""
     total = shift = offset = 0
     due = NEVER
-    for j in range(len(points)):
+    for j in range(first, len(points)):
         point = points[j]
         lowest, highest = choices(point, shift, offset, due)
         value = min(max(x[point.variable] if point.variable >= 0 else 0, lowest), highest)
@@ -125,12 +125,19 @@ def _drive(x: Array, legs: Array, points: Array, left: Array, trial: Array) -> i
 def score(xs: Array, legs: Array, points: Array, feasible: Array) -> Array:
     """Repair each row of xs in place, and count its visits on time."""
     counts = np.empty(len(xs), np.int64)
-    left, trial = np.zeros(legs.shape[2], int32), np.zeros(legs.shape[2], int32)
+    rows = np.zeros((3, legs.shape[2]), int32)
+    start, left, trial = rows[0], rows[1], rows[2]
+    # A first departure that cannot move is the same for every row.
+    first = 1 if points[0].variable < 0 else 0
+    at_start = first * visit(legs, 0, points[0], points[0].anchor, left, start)[0]
     for row in range(len(xs)):
         x = xs[row]
         while True:
-            counts[row] = _drive(x, legs, points, left, trial)
-            if counts[row] >= 0:
+            for day in range(len(start)):
+                left[day] = start[day]
+            count = _drive(x, legs, points, first, left, trial)
+            if count >= 0:
+                counts[row] = at_start + count
                 break
             # Only a pin or a raised lower bound, with a wait limit, leads to a dead end.
             for i in range(len(x)):

@@ -6,10 +6,12 @@ from ..arrays import Array, column_medians
 from ..trip import Trip, first_timepoints
 from .kernel import DWELL, LAG, NEVER, RUN, SEEN
 
+Days = tuple[Array, Array]  # dates, and their legs
+
 _LANES = 32  # days are padded to whole vector steps, with days that score nothing
 
 
-def build_legs(trips: tuple[Trip, ...], hold: str) -> tuple[Array, Array]:
+def build_legs(trips: tuple[Trip, ...], hold: str) -> Days:
     """Return the dates on which any of the trips ran, and the kernel's `legs` array."""
     dates = np.unique(np.concatenate([trip.dates for trip in trips]))
     width = max(1, -(-len(dates) // _LANES)) * _LANES

@@ -14,7 +14,7 @@ from ..display import Summarised, counted
 from ..errors import InputError, unknown
 from ..trip import Trip
 from . import kernel
-from .legs import build_legs
+from .legs import Days, build_legs
 from .limits import Bounds, build_limits
 from .replay import Replay, replay
 from .rules import Rules
@@ -66,7 +66,7 @@ class TimetableProblem(Summarised):
         trips: Sequence[Trip],
         rules: Rules | None,
         bounds: Bounds | None = None,
-        days: tuple[Array, Array] | None = None,
+        days: Days | None = None,
     ) -> None:
         trips, rules = tuple(trips), rules or Rules()
         if not isinstance(rules, Rules):

@@ -5,11 +5,12 @@ from scipy.special import ndtri
 
 from ..arrays import Array
 from .kernel import LAG, RUN, SEEN
+from .legs import Days
 from .problem import TimetableProblem
 
 
-def resampled(problem: TimetableProblem, days: int, rng: np.random.Generator) -> TimetableProblem:
-    """Return the problem on recombined days.
+def resampled_days(problem: TimetableProblem, days: int, rng: np.random.Generator) -> Days:
+    """Return recombined days.
 
     Each segment keeps its observed values, in equal shares. Which values meet on one day is drawn
     afresh, keeping as much of their correlation as stands out from sampling noise.
@@ -29,8 +30,7 @@ def resampled(problem: TimetableProblem, days: int, rng: np.random.Generator) ->
     drawn = np.sqrt(kept) * scores[:, models] + np.sqrt(1 - kept) * noise
     picks = ((_ranks(np.argsort(drawn)) + 0.5) * counts / days).astype(np.int64)
     new_legs = np.take_along_axis(legs, np.take_along_axis(fastest_first, picks, 1)[:, None], 2)
-    dates = np.arange(days).astype("M8[D]")
-    return TimetableProblem(problem.name, problem._trips, problem.rules, days=(dates, new_legs))
+    return np.arange(days).astype("M8[D]"), new_legs
 
 
 def _ranks(order: Array) -> Array:

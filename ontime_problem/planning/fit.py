@@ -1,6 +1,7 @@
 """One timetable for a trip or block, from the days given and no others."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Literal
@@ -9,9 +10,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import check_whole, unknown
+from ..model.legs import Days
 from ..model.limits import Conflict
 from ..model.problem import TimetableProblem
-from ..model.resample import resampled
+from ..model.replay import Replay
+from ..model.resample import resampled_days
 from ..model.rules import Rules
 from ..solvers.baselines import percentile_minutes
 from ..solvers.options import Configured
@@ -84,81 +87,83 @@ def fit(trips: tuple[Trip, ...], kept: dict[str, Status], method: Method) -> Fit
         if len(result.status) == len(trips):
             return result
         try:
-            result.problem = _problem(trips, result.status, method.rules)
+            result.problem = TimetableProblem(
+                trips[0].id, _fixing(trips, result.status), method.rules
+            )
         except Conflict as conflict:
             # Should a kept trip be the one that is stuck, its neighbours are to blame.
             free = [trip.id for trip in trips if trip.id not in result.status]
-            result.status[conflict.trip_id if conflict.trip_id in free else free[0]] = (
-                Status.CONFLICT
-            )
+            stuck = conflict.trip_id if conflict.trip_id in free else free[0]
+            result.status[stuck] = Status.CONFLICT
             result.conflicts.append(str(conflict))
 
-    x, result.proven = _solve(result.problem, method)
-    new = result.problem.replay(x)
-    result.times, weak = new.times, {}
+    problem, weak = result.problem, {}
+    days = None
     if method.guard:
-        weak = _weak_changes(result.problem, new.punctual, result.status)
-    keep = [trip_id for trip_id, status in weak.items() if status is Status.WEAK]
-    if keep and (times := _refit(trips, keep, result.status, method)) is not None:
-        result.times = times
-    for trip, times in zip(trips, np.split(result.times, first_timepoints(trips)[1:]), strict=True):
+        count = max(_RESAMPLED_DAYS, len(problem._dates))
+        days = resampled_days(problem, count, np.random.default_rng(method.seed))
+    new, result.proven = _solve(problem, days, method)
+    if method.guard:
+        weak = _weak_changes(problem, new, result.status)
+    if keep := [trip_id for trip_id, status in weak.items() if status is Status.WEAK]:
+        new = _refit(problem, keep, days, method) or new
+    result.times = new.times
+    for trip, times in zip(trips, np.split(new.times, first_timepoints(trips)[1:]), strict=True):
         changed = Status.FORCED if trip.id in weak else Status.CHANGED
-        result.status.setdefault(
-            trip.id, changed if (times != trip.published).any() else Status.WEAK
-        )
+        same = (times == trip.published).all()
+        result.status.setdefault(trip.id, Status.WEAK if same else changed)
     return result
 
 
-def _problem(trips: tuple[Trip, ...], fixed: Collection[str], rules: Rules) -> TimetableProblem:
-    return TimetableProblem(trips[0].id, [replace(t, fixed=t.id in fixed) for t in trips], rules)
+def _fixing(trips: tuple[Trip, ...], ids: Collection[str]) -> list[Trip]:
+    return [replace(trip, fixed=True) if trip.id in ids else trip for trip in trips]
 
 
-def _solve(problem: TimetableProblem, method: Method) -> tuple[Array, bool]:
+def _solve(problem: TimetableProblem, days: Days | None, method: Method) -> tuple[Replay, bool]:
+    """Fit to other days if given, and replay the real ones. Also say if the fit is proven."""
     target = problem
-    if method.guard:
-        days = max(_RESAMPLED_DAYS, len(problem._dates))
-        try:
-            target = resampled(problem, days, np.random.default_rng(method.seed))
-        except Conflict:  # the rules are met so narrowly that only the real days will do
-            target = problem
+    if days:
+        with suppress(Conflict):  # if the rules are met so narrowly, only the real days will do
+            target = TimetableProblem(problem.name, problem._trips, problem.rules, days=days)
     result = solve(target, method.solver, budget=method.budget, seed=method.seed)
-    return np.clip(result.x, problem.lower, problem.upper), result.proven
+    return problem.replay(result.x.clip(problem.lower, problem.upper)), result.proven
 
 
 def _weak_changes(
-    problem: TimetableProblem, punctual: Array, fixed: Collection[str]
+    problem: TimetableProblem, new: Replay, fixed: Collection[str]
 ) -> dict[str, Status]:
     """Find the trips whose gain is within noise. FORCED ones break a rule as published."""
     trips, published = problem._trips, problem.replay()
     firsts = first_timepoints(trips)
-    gains = np.add.reduceat(punctual.astype(int) - published.punctual, firsts, axis=1)
+    gains = np.add.reduceat(new.punctual.astype(int) - published.punctual, firsts, axis=1)
     ran = np.add.reduceat(~np.isnan(published.delay), firsts, axis=1) > 0
-    waits = np.maximum.reduceat(published.mean_wait, firsts)
+    too_long = _waiting_too_long(problem, published)
     weak = {}
-    for trip, gain, days, wait in zip(trips, gains.T, ran.T, waits, strict=True):
+    for trip, gain, days in zip(trips, gains.T, ran.T, strict=True):
         if trip.id not in fixed:
             error = gain[days].std(ddof=1) / np.sqrt(days.sum())
             if gain[days].mean() <= _STANDARD_ERRORS * error:
-                complies = _within_wait(wait, problem.rules) and (problem.rules.max_added or 0) >= 0
-                weak[trip.id] = Status.WEAK if complies else Status.FORCED
+                forced = trip.id in too_long or (problem.rules.max_added or 0) < 0
+                weak[trip.id] = Status.FORCED if forced else Status.WEAK
     return weak
 
 
 def _refit(
-    trips: tuple[Trip, ...], keep: list[str], fixed: Collection[str], method: Method
-) -> Array | None:
+    first: TimetableProblem, keep: list[str], days: Days | None, method: Method
+) -> Replay | None:
     """Retime the rest of a block around the trips kept. None if that breaks a rule."""
-    if len(keep) + len(fixed) == len(trips):
-        return np.concatenate([trip.published for trip in trips])
+    trips = _fixing(first._trips, keep)
+    if all(trip.fixed for trip in trips):
+        return first.replay()
     try:
-        problem = _problem(trips, [*fixed, *keep], method.rules)
+        problem = TimetableProblem(first.name, trips, first.rules, days=(first._dates, first._legs))
     except Conflict:
         return None
-    new = problem.replay(_solve(problem, method)[0])
-    waits = np.maximum.reduceat(new.mean_wait, first_timepoints(trips))
-    kept_waits = [wait for trip, wait in zip(trips, waits, strict=True) if trip.id in keep]
-    return new.times if _within_wait(max(kept_waits), method.rules) else None
+    new = _solve(problem, days, method)[0]
+    return new if _waiting_too_long(problem, new).isdisjoint(keep) else None
 
 
-def _within_wait(seconds: float, rules: Rules) -> bool:
-    return rules.max_wait is None or bool(seconds <= 60 * rules.max_wait)
+def _waiting_too_long(problem: TimetableProblem, replayed: Replay) -> set[str]:
+    limit = np.inf if problem.rules.max_wait is None else 60 * problem.rules.max_wait
+    waits = np.maximum.reduceat(replayed.mean_wait, first_timepoints(problem._trips))
+    return {trip.id for trip, wait in zip(problem._trips, waits, strict=True) if wait > limit}

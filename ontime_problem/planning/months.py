@@ -60,13 +60,24 @@ def _labelings(features: Array, max_groups: int) -> list[Array]:
     if len(features) == 2:  # no silhouette exists, and only one split does
         return [np.arange(2)] if distinct == 2 else []
     ks = range(2, min(max_groups, distinct, len(features) - 1) + 1)
+    starts = [_starts(features, k) for k in ks]
     distances = np.linalg.norm(features[:, None] - features, axis=2)
     # On a dozen points, scikit-learn's checks take longer than its work.
     with config_context(assume_finite=True, skip_parameter_validation=True):
-        labelings = [KMeans(k, n_init=3, random_state=0).fit(features).labels_ for k in ks]
+        labelings = [
+            KMeans(len(own), init=own).fit(features).labels_ for own in starts if len(own) > 1
+        ]
         return sorted(
             labelings, key=lambda own: -silhouette_score(distances, own, metric="precomputed")
         )
+
+
+def _starts(features: Array, k: int) -> Array:
+    """Ward's groups lower the same sum of squares, so one start from them does for many."""
+    from scipy.cluster.hierarchy import fcluster, ward
+
+    labels = fcluster(ward(features), k, "maxclust")
+    return np.array([features[labels == label].mean(axis=0) for label in np.unique(labels)])
 
 
 def months_differ(runs: Array, months: Array) -> bool:

@@ -1,5 +1,6 @@
 """Planning one unit, a trip or a block: its seasons, and its score on weeks it never saw."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,25 +8,16 @@ import numpy as np
 from ..arrays import Array
 from ..clock import months_of
 from ..model.kernel import RUN, SEEN
-from ..model.legs import build_legs
-from ..model.replay import Replay, observed_delays, replay
 from ..trip import Trip, first_timepoints
 from .fit import Fit, Method, Status, fit
 from .months import Groups, cluster_months, months_differ
+from .scoring import Scorer, Scores
 from .validation import folds_of, gain_interval
 
+Folds = frozenset[int]
 Schedule = list[tuple[tuple[int, ...], Fit]]  # a timetable for each group of months
 
-DELAY_BINS = np.arange(-10, 21)  # minutes; the first and last take all beyond
-
-
-@dataclass(frozen=True)
-class Scores:
-    """One way of scoring a unit."""
-
-    by_trip: Array  # trips x (early, on time, late)
-    by_day: Array  # visits on time
-    histogram: Array
+_SEASON_CONFIDENCE = 0.7  # about one standard error, for months already shown to differ
 
 
 @dataclass(frozen=True)
@@ -38,147 +30,107 @@ class UnitPlan:
     visits: Array  # by day
     scores: dict[str, Scores]
     conflicts: list[str]
-    proven: list[bool]
+    proven: list[bool]  # for each timetable that was fitted
 
 
 def plan_unit(trips: tuple[Trip, ...], method: Method) -> UnitPlan:
-    return _Planner(trips, method).plan()
+    planner = _Planner(trips, method)
+    scorer, hurried = planner.scorer, Scorer(trips, replace(method.rules, hold="none"))
+    final = planner.schedule(Folds())
+    fitted = [(planner.days(months), one.times) for months, one in final]
+    held_out = planner.held_out(planner.schedule, Folds()) if planner.may_change else []
+    new = [(days, one.times) for days, one in held_out]
+    return UnitPlan(
+        seasons=[(months, one.times, one.status) for months, one in final],
+        waits=scorer.longest_waits(fitted),
+        dates=scorer.dates,
+        visits=planner.visits,
+        scores={
+            "observed": scorer.observed(),
+            "published": scorer.published,
+            "optimized": scorer.score(fitted),
+            "held_out_optimized": scorer.score(new),
+            "held_out_percentile": scorer.score(
+                [(d, one.percentile_times()) for d, one in held_out]
+            ),
+            "no_hold_published": hurried.published,
+            "no_hold_held_out": hurried.score(new),
+        },
+        conflicts=[conflict for _, one in final for conflict in one.conflicts],
+        proven=[one.proven for _, one in final if one.problem],
+    )
 
 
 class _Planner:
     """Every choice is a function of `unseen`, the folds that it may not look at."""
 
     def __init__(self, trips: tuple[Trip, ...], method: Method) -> None:
-        self.trips, self.method = trips, method
-        self.dates, self.legs = build_legs(trips, method.rules.hold)
+        self.trips, self.method, self.scorer = trips, method, Scorer(trips, method.rules)
+        self.dates = self.scorer.dates
         self.folds, self.months = folds_of(self.dates), months_of(self.dates)
         self.served = sorted({*self.months.tolist(), *(m for trip in trips for m in trip.months)})
         self.kept = {t.id: status for t in trips if (status := _reason_to_keep(t, method.min_days))}
-        self.visits = np.count_nonzero(self.legs[:, SEEN, : len(self.dates)], axis=0)
+        self.may_change = len(self.kept) < len(trips)
+        self.visits = np.count_nonzero(self.scorer.legs[:, SEEN, : len(self.dates)], axis=0)
         self._fits: dict[bytes, Fit] = {}
-        self._groups: dict[frozenset[int], Groups] = {}
+        self._groups: dict[Folds, Groups] = {}
 
-    def plan(self) -> UnitPlan:
-        final = self.schedule(frozenset())
-        held_out = [
-            (self.days(group) & (self.folds == fold), one)
-            for fold in set(self.folds.tolist())
-            for group, one in self.schedule(frozenset([fold]))
-        ]
-        everyday = np.ones(len(self.dates), bool)
-        published = [(everyday, np.concatenate([trip.published for trip in self.trips]))]
-        new = [(days, one.times) for days, one in held_out]
-        hurried = build_legs(self.trips, "none")[1]
-        replays = {
-            "observed": self.observed(),
-            "published": self.replay(published),
-            "optimized": self.replay([(self.days(group), one.times) for group, one in final]),
-            "held_out_optimized": self.replay(new),
-            "held_out_percentile": self.replay(
-                [(d, one.percentile_times()) for d, one in held_out]
-            ),
-            "no_hold_published": self.replay(published, hurried),
-            "no_hold_held_out": self.replay(new, hurried),
-        }
-        wait = replays["optimized"].wait
-        waits = [replace(replays["optimized"], wait=wait[self.days(g)]).mean_wait for g, _ in final]
-        return UnitPlan(
-            seasons=[(group, one.times, one.status) for group, one in final],
-            waits=np.maximum.reduceat(np.max(waits, axis=0), first_timepoints(self.trips)),
-            dates=self.dates,
-            visits=self.visits,
-            scores={name: self.score(replayed) for name, replayed in replays.items()},
-            conflicts=[conflict for _, one in final for conflict in one.conflicts],
-            proven=[one.proven for _, one in final if one.problem],
-        )
+    def schedule(self, unseen: Folds) -> Schedule:
+        months = self.method.months if self.may_change else "never"
+        split = months == "always" or (months == "auto" and self.seasons_pay(unseen))
+        return self.seasonal(unseen) if split else self.single(unseen)
 
-    def schedule(self, unseen: frozenset[int]) -> Schedule:
-        if self.method.months == "never" or len(self.kept) == len(self.trips):
-            return self.single(unseen)
-        if self.method.months == "always" or self.seasons_pay(unseen):
-            return self.seasonal(unseen)
-        return self.single(unseen)
-
-    def single(self, unseen: frozenset[int]) -> Schedule:
+    def single(self, unseen: Folds) -> Schedule:
         return [(tuple(self.served), self.fit(self.days(self.served, unseen)))]
 
-    def seasonal(self, unseen: frozenset[int]) -> Schedule:
+    def seasonal(self, unseen: Folds) -> Schedule:
         if unseen not in self._groups:
             limits = self.method.max_groups, self.method.min_days
             self._groups[unseen] = cluster_months(*self.runs(unseen), self.served, *limits)
         return [(group, self.fit(self.days(group, unseen))) for group in self._groups[unseen]]
 
-    def seasons_pay(self, unseen: frozenset[int]) -> bool:
-        """Hold out each remaining fold in turn, and ask for a gain of a standard error."""
+    def held_out(self, way: Callable[[Folds], Schedule], unseen: Folds) -> list[tuple[Array, Fit]]:
+        """Give the days of each remaining fold a timetable that was made without them."""
+        return [
+            (self.days(months) & (self.folds == fold), one)
+            for fold in set(self.folds.tolist()) - unseen
+            for months, one in way(unseen | {fold})
+        ]
+
+    def seasons_pay(self, unseen: Folds) -> bool:
         if not months_differ(*self.runs(unseen)):
             return False
-        gained = np.zeros(len(self.dates))
-        for fold in set(self.folds.tolist()) - unseen:
-            for sign, way in (1, self.seasonal), (-1, self.single):
-                parts = [
-                    (self.days(g) & (self.folds == fold), f.times) for g, f in way(unseen | {fold})
-                ]
-                gained += sign * self.replay(parts).punctual.sum(axis=1)
-        interval = gain_interval(
-            self.dates, gained, self.visits * self.days(self.served, unseen), 0.7
+        seasonal, single = (
+            self.scorer.score([(days, one.times) for days, one in self.held_out(way, unseen)])
+            for way in (self.seasonal, self.single)
         )
+        gained, visits = (
+            seasonal.by_day - single.by_day,
+            self.visits * self.days(self.served, unseen),
+        )
+        interval = gain_interval(self.dates, gained, visits, _SEASON_CONFIDENCE)
         return interval is not None and interval[0] > 0
 
-    def days(
-        self, months: "tuple[int, ...] | list[int]", unseen: frozenset[int] = frozenset()
-    ) -> Array:
+    def days(self, months: Iterable[int], unseen: Folds = frozenset()) -> Array:
         return _among(self.months, months) & ~_among(self.folds, unseen)
 
-    def cut(self, days: Array) -> tuple[Trip, ...]:
-        return tuple(trip.on(days[np.searchsorted(self.dates, trip.dates)]) for trip in self.trips)
-
     def fit(self, days: Array) -> Fit:
-        if len(self.kept) == len(self.trips):
-            days = days & False  # all folds have the same answer
-        if days.tobytes() not in self._fits:
-            self._fits[days.tobytes()] = fit(self.cut(days), self.kept, self.method)
-        return self._fits[days.tobytes()]
+        if (key := days.tobytes()) not in self._fits:
+            trips = tuple(t.on(days[np.searchsorted(self.dates, t.dates)]) for t in self.trips)
+            self._fits[key] = fit(trips, self.kept, self.method)
+        return self._fits[key]
 
-    def runs(self, unseen: frozenset[int]) -> tuple[Array, Array]:
+    def runs(self, unseen: Folds) -> tuple[Array, Array]:
         """Return observed running times as days by segments, and each day's month."""
         days = np.flatnonzero(self.days(self.served, unseen))
-        seen = self.legs[:, SEEN, days] != 0
-        runs = np.where(seen & np.roll(seen, 1, axis=0), self.legs[:, RUN, days], np.nan)
+        legs = self.scorer.legs[:, :, days]
+        seen = legs[:, SEEN] != 0
+        runs = np.where(seen & np.roll(seen, 1, axis=0), legs[:, RUN], np.nan)
         return np.delete(runs, first_timepoints(self.trips), axis=0).T, self.months[days]
 
-    def replay(self, parts: list[tuple[Array, Array]], legs: Array | None = None) -> Replay:
-        """Replay each set of days against its own times."""
-        legs = self.legs if legs is None else legs
-        delay, wait = np.full((2, len(self.dates), len(legs)), np.nan)
-        merged: dict[bytes, tuple[Array, Array]] = {}
-        for days, times in parts or [(self.dates < self.dates, np.zeros(len(legs), np.int64))]:
-            merged[times.tobytes()] = days | merged.get(times.tobytes(), (days,))[0], times
-        for days, times in merged.values():
-            whole = replay(self.trips, self.dates, legs, self.method.rules, times)
-            delay[days], wait[days] = whole.delay[days], whole.wait[days]
-        return replace(whole, delay=delay, wait=wait)
 
-    def observed(self) -> Replay:
-        blank = self.replay([])
-        for trip, first in zip(self.trips, first_timepoints(self.trips), strict=True):
-            days = np.searchsorted(self.dates, trip.dates)
-            blank.delay[days, first : first + len(trip.stops)] = observed_delays(
-                trip, self.method.rules
-            )
-        return blank
-
-    def score(self, replayed: Replay) -> Scores:
-        kinds = np.array([replayed.early, replayed.punctual, replayed.late])
-        minutes = replayed.delay[~np.isnan(replayed.delay)] // 60
-        bins = (np.clip(minutes, DELAY_BINS[0], DELAY_BINS[-1]) - DELAY_BINS[0]).astype(int)
-        return Scores(
-            by_trip=np.add.reduceat(kinds.sum(axis=1), first_timepoints(self.trips), axis=1).T,
-            by_day=kinds[1].sum(axis=1),
-            histogram=np.bincount(bins, minlength=len(DELAY_BINS)),
-        )
-
-
-def _among(small_numbers: Array, chosen: "tuple[int, ...] | list[int] | frozenset[int]") -> Array:
+def _among(small_numbers: Array, chosen: Iterable[int]) -> Array:
+    """Like np.isin for numbers up to 12, at a tenth of its cost."""
     table = np.zeros(13, bool)
     table[list(chosen)] = True
     return table[small_numbers]

@@ -10,7 +10,7 @@ from ..clock import clock
 from ..files import as_csv, as_json
 from ..gtfs.retime import Retiming, retimed_feed
 from ..planning.plan import Plan
-from ..planning.unit import DELAY_BINS
+from ..planning.scoring import DELAY_BINS
 from ..plots import BLUE, GREEN, GREY, ORANGE
 from .figures import data_url, panels, render
 from .pages import page
