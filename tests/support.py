@@ -65,7 +65,7 @@ def small_problem(seed=0, segments=4, days=40, **keywords):
     return TimetableProblem.from_arrays(300 * np.arange(segments + 1), arrival, **keywords)
 
 
-def write_feed(path, trips, **extra_files):
+def write_feed(path, trips, /, **extra_files):
     """A GTFS zip. `trips` maps an id to (block, times by stop); a lower-case stop is no timepoint."""
     stops = sorted({stop for _, times in trips.values() for stop in times})
     files = {

@@ -19,6 +19,8 @@ from ..files import PathLike
 from ..size import check_size
 
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+# "Until further notice" is often written as the year 9999.
+_CENTURY = np.arange(np.datetime64("2000-01-01"), np.datetime64("2100-01-01"))
 _REQUIRED = {
     "agency.txt": ["agency_timezone"],
     "trips.txt": ["route_id", "service_id", "trip_id"],
@@ -112,7 +114,8 @@ class Feed:
         """The dates on which each service runs."""
         dates: dict[str, set[np.datetime64]] = defaultdict(set)
         for row in self.table("calendar.txt").to_dict("records"):
-            days = np.arange(self._date(row["start_date"]), self._date(row["end_date"]) + 1)
+            start, end = self._date(row["start_date"]), self._date(row["end_date"])
+            days = _CENTURY[(start <= _CENTURY) & (end >= _CENTURY)]
             runs = np.array([row[day].strip() == "1" for day in WEEKDAYS])
             dates[row["service_id"]].update(days[runs[weekdays(days)]])
         for row in self.table("calendar_dates.txt").to_dict("records"):

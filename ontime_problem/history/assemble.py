@@ -14,8 +14,8 @@ from ..clock import DAY_TYPES, day_types, months_of
 from ..gtfs.feed import Feed
 from ..names import unused_name
 from ..trip import Trip
-from .clean import ACTUALS, starts
-from .schedule import Match
+from .columns import ACTUALS, starts
+from .matching import Match
 
 
 class Succession(NamedTuple):

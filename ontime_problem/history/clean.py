@@ -1,29 +1,12 @@
-"""Cleaning (paper 4.2): order, duplicates, midnight and impossible records."""
+"""Cleaning (paper 4.2): order, duplicates and impossible records."""
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..clock import DAY
 from .audit import Audit
-
-ACTUALS = ["actual_arrival", "actual_departure"]
-MAX_DELAY = 4 * 3600  # a record further than this from its schedule is not of that trip
-
-
-def starts(rows: pd.DataFrame, columns: list[str]) -> Array:
-    """Mark each row that differs from the one before in any of some columns."""
-    changed = np.zeros(len(rows), bool)
-    changed[:1] = True
-    for name in columns:
-        values = codes(rows[name])
-        changed[1:] |= values[1:] != values[:-1]
-    return changed
-
-
-def codes(column: pd.Series) -> Array:
-    categorical = isinstance(column.dtype, pd.CategoricalDtype)
-    return np.asarray(column.cat.codes if categorical else column)
+from .columns import ACTUALS, starts
+from .midnight import MAX_DELAY, RUN_KEY, across_midnight
 
 
 def order_runs(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
@@ -32,9 +15,9 @@ def order_runs(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     rows = audit.drop(rows, rows["stop_id"] == "", "no stop id")
     scheduled = rows["scheduled_time"].fillna(rows["scheduled_arrival"])
     rows = audit.drop(rows.assign(scheduled_time=scheduled), scheduled.isna(), "no scheduled time")
-    run_key = ["day", "route_id", "direction_id", "trip_id"]
-    rows = rows.assign(run=rows.groupby(run_key, observed=True).ngroup())
-    rows = _number_visits(_past_midnight(rows, audit), audit)
+    rows = across_midnight(rows, audit)
+    rows = rows.assign(run=rows.groupby(RUN_KEY, observed=True).ngroup())
+    rows = _number_visits(rows, audit)
 
     # Of two records of one visit, the fuller and then the earlier stays, whatever the file order.
     lacking = rows[ACTUALS].isna().sum(axis=1)
@@ -48,27 +31,6 @@ def order_runs(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     last = np.roll(starts(rows, ["run"]), -1) & rows["scheduled_arrival"].notna()
     rows = rows.assign(scheduled_time=rows["scheduled_time"].mask(last, rows["scheduled_arrival"]))
     return rows.drop(columns="scheduled_arrival")
-
-
-def _past_midnight(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
-    """Undo clocks that wrap at 24:00, and actual times that are dated a day off."""
-    latest = rows.groupby("run")["scheduled_time"].transform("max")
-    moved = {
-        name: DAY * (latest - rows[name] > 0.75 * DAY)
-        for name in ("scheduled_time", "scheduled_arrival")
-    }
-    scheduled = rows["scheduled_time"] + moved["scheduled_time"]
-    for name in ACTUALS:
-        days_off = np.round((scheduled - rows[name]) / DAY)
-        plausible = (rows[name] + DAY * days_off - scheduled).abs() <= MAX_DELAY
-        # In the daytime a date that is off names some other run, and 00:00:00 is a blank.
-        at_night = (scheduled > DAY - MAX_DELAY) | (scheduled < MAX_DELAY)
-        is_time = (rows[name] != 0) | ((scheduled - DAY).abs() < 600)
-        moved[name] = DAY * days_off.where(
-            plausible & at_night & is_time & (days_off.abs() == 1), 0
-        )
-    audit.mend(np.any([days != 0 for days in moved.values()], axis=0), "moved across midnight")
-    return rows.assign(**{name: rows[name] + days for name, days in moved.items()})
 
 
 def _number_visits(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:

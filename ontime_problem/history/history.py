@@ -17,7 +17,7 @@ from ..gtfs.feed import Feed
 from ..trip import Trip
 from .assemble import Succession
 from .layouts import COLUMNS
-from .schedule import Match
+from .matching import Match
 from .tables import FORMAT_KEY, FORMAT_VERSION
 
 SYNTHETIC = "synthetic"  # starts each generated route's id, so the label survives saving

@@ -16,7 +16,8 @@ import tomli_w
 from ..errors import InputError, unknown
 from ..files import PathLike, read_toml
 from .audit import Audit
-from .tables import Table, blank, column_key, recode, stack
+from .columns import first_filled, recode, stack
+from .tables import Table, column_key
 
 COLUMNS = (
     "service_date",
@@ -67,14 +68,17 @@ class Layout:
         wanted = [column_key(name) for name in ([names] if isinstance(names, str) else names)]
         if not self.realtime:
             return [key for key in wanted if key in keys]
-        # A name with a path is exact enough; a bare one must not take a sibling's column.
-        ends = [[key for key in keys if key.endswith(name)] for name in wanted]
+        # Any path may come before a name, unless that could make it another column's.
+        ends = [[key for key in keys if _ends_in(key, name)] for name in wanted]
         return [found[0] for found in ends if len(found) == 1] or [k for k in wanted if k in keys]
 
     def sources(self, keys: list[str]) -> dict[str, list[str]]:
         """Return the columns that feed each field."""
         named = {name: name for name in FIELDS} | dict(self.columns)
-        return {name: self.find(columns, keys) for name, columns in named.items()}
+        found = {name: self.find(columns, keys) for name, columns in named.items()}
+        return found | {
+            "timepoint": [key for key in found["timepoint"] if key not in found["stop_id"]]
+        }
 
     def wanted(self, keys: list[str]) -> set[str]:
         rules = (self.find(rule["column"], keys) for rule in self.leave_out)
@@ -83,6 +87,10 @@ class Layout:
 
 
 OWN = Layout()
+
+
+def _ends_in(key: str, name: str) -> bool:
+    return key == name if name == "timestamp" else key.endswith(name)
 
 
 @cache
@@ -115,9 +123,10 @@ def choose_layout(table: Table, given: Layout | None, has_feed: bool) -> Layout:
     """Return the layout of a table, or show the mapping that it needs."""
     keys = table.keys
     layout = given or OWN
-    if given is None and _lacking(OWN, keys, has_feed):
+    if _lacking(layout, keys, has_feed):
         fits = (k for k in known_layouts() if all(k.find(name, keys) for name in k.recognise))
-        layout = next(fits, OWN)
+        if known := next(fits, None):
+            layout = _amended(known, given) if given else known
     if given is not None:
         for names in [*given.columns.values(), *(rule["column"] for rule in given.leave_out)]:
             if not given.find(names, keys):
@@ -125,6 +134,20 @@ def choose_layout(table: Table, given: Layout | None, has_feed: bool) -> Layout:
     if lacking := _lacking(layout, keys, has_feed):
         raise InputError(_mapping_advice(table, layout, lacking))
     return layout
+
+
+@cache
+def _amended(known: Layout, given: Layout) -> Layout:
+    columns, leave_out = {**known.columns, **given.columns}, known.leave_out + given.leave_out
+    return replace(known, columns=columns, leave_out=leave_out)
+
+
+def is_unrelated(table: Table, given: Layout | None) -> bool:
+    """Whether a table has no times at all, as the list of vehicles in an export has none."""
+    times = ("scheduled_time", "actual_arrival", "actual_departure")
+    mapped = (given or OWN).sources(table.keys)
+    hinted = (re.search(_HINTS[name], key) for name in times for key in table.keys)
+    return not any(mapped[name] for name in times) and not any(hinted)
 
 
 def is_companion(table: Table) -> bool:
@@ -159,16 +182,6 @@ def apply_layout(
             raw = audit.drop(raw, out[raw[key].cat.codes], rule["cause"])
     sources = layout.sources(list(raw))
     return pd.DataFrame({name: first_filled(raw, keys) for name, keys in sources.items()})
-
-
-def first_filled(frame: pd.DataFrame, keys: list[str]) -> pd.Series:
-    """Return, for each row, the first text among some columns that is not empty."""
-    column = frame[keys[0]] if keys else blank(frame)
-    for key in keys[1:]:
-        labels, other = column.cat.categories, frame[key].cat
-        codes = np.where(column == "", other.codes.astype(int) + len(labels), column.cat.codes)
-        column = recode(codes, labels.append(other.categories), frame.index)
-    return column
 
 
 def _join(

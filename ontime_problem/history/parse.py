@@ -11,14 +11,13 @@ from ..clock import DAY
 from ..errors import InputError
 from . import times
 from .audit import Audit
-from .clean import codes
+from .columns import codes, recode
 from .layouts import Layout
-from .tables import recode
 
 IDS = ("route_id", "direction_id", "trip_id", "stop_id", "block_id")
 _TIMES = ("scheduled_time", "scheduled_arrival", "actual_arrival", "actual_departure")
 _UNREADABLE_SHARE = 0.2  # above this, a column is in a form that we do not know
-_PLACEHOLDER = 0  # a date before 1970 only stands in for the service date
+_PLACEHOLDER = 1  # 1970-01-01, or any earlier date, only stands in for the service date
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,11 @@ class Locale:
 def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit) -> pd.DataFrame:
     """Return ids as text, `day` as days since 1970, and times as seconds."""
     parts = {name: times.split_times(text[name].cat.categories) for name in _TIMES}
-    date_texts = _date_texts(text["service_date"])
-    spelled = [date_texts, *(part["date"] for part in parts.values())]
+    spelled = [date_texts(text["service_date"]), *(part["date"] for part in parts.values())]
     order = times.settle_order(list(pd.concat(spelled).unique()), locale.date_order)
 
     rows = pd.DataFrame({name: clean_id(text[name]) for name in IDS})
-    rows["day"] = days = times.day_numbers(date_texts, order)[text["service_date"].cat.codes]
+    rows["day"] = days = service_days(text["service_date"], locale, order)
     rows["stop_sequence"] = numbers(text["stop_sequence"])
     rows["timepoint"] = _flags(text["timepoint"])
     for name in _TIMES:
@@ -46,6 +44,8 @@ def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit)
     clock = _ServiceClock(text, parts, days, order, layout, locale.zone, audit)
     for name in _TIMES:
         rows[name] = clock.seconds(name)
+    for name in _TIMES[:2]:
+        rows[name] = rows[name].where(rows[name].between(-DAY / 4, 3 * DAY))
 
     hidden = clock.hidden_by_clock_change
     unreadable = {
@@ -63,10 +63,8 @@ def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit)
 
 
 def clean_id(column: pd.Series) -> pd.Series:
-    """Ids stay text. Only the ".0" that a float column gives to all of them is removed."""
+    """Ids stay text, even "NA". Only a block, which a row may lack, is blanked for such a word."""
     labels = column.cat.categories
-    if labels.str.fullmatch(r"(\d+\.0)?").all():
-        labels = labels.str.removesuffix(".0")
     if column.name == "block_id":
         labels = labels.where(~labels.str.casefold().isin(times.NOTHING), "")
     return recode(column.cat.codes, labels, column.index)
@@ -80,13 +78,24 @@ def numbers(column: pd.Series) -> Array:
 
 
 def _flags(column: pd.Series) -> Array:
-    initials = column.cat.categories.str.casefold().str[:1]
-    absent = column.cat.categories.str.casefold().isin(times.NOTHING)
-    return np.where(absent, np.nan, ~initials.isin(["0", "f", "n"]))[codes(column)]
+    words = column.cat.categories.str.casefold()
+    yes, no = ["1", "true", "t", "yes", "y", "x"], ["0", "false", "f", "no", "n"]
+    return np.select([words.isin(yes), words.isin(no)], [1, 0], np.nan)[codes(column)]
 
 
-def _date_texts(column: pd.Series) -> pd.Series:
-    """Return each distinct service date without the time of day that exports often add."""
+def service_days(column: pd.Series, locale: Locale, order: times.DateOrder | None) -> Array:
+    """Return days since 1970, without the time of day that exports often add."""
+    parts = times.split_times(column.cat.categories)
+    days = times.day_numbers(date_texts(column), order)
+    if locale.zone is not None:  # a local midnight, stored in UTC
+        moments = days * DAY + parts["seconds"] - parts["offset"]
+        next_midnight = (days + 1) * DAY - times.utc_offsets((days + 1) * DAY, locale.zone)
+        days = days + (moments == next_midnight).to_numpy()
+    by_row: Array = days[codes(column)]
+    return by_row
+
+
+def date_texts(column: pd.Series) -> pd.Series:
     dates = times.split_times(column.cat.categories)["date"]
     return dates.where(dates != "", pd.Series(column.cat.categories))
 
@@ -100,8 +109,8 @@ def _unreadable(name: str, column: pd.Series, failed: Array, audit: Audit) -> Ar
         )
         if bad.sum() > max(_UNREADABLE_SHARE * given.sum(), min(2, given.sum() - 1)):
             raise InputError(
-                f"Cannot read {example}. Write dates as YYYY-MM-DD, times as HH:MM:SS and "
-                "sequences as numbers, or check the mapping."
+                f"Cannot read {example}. Write dates as YYYY-MM-DD, times as HH:MM:SS on "
+                "their service day and sequences as numbers, or check the mapping."
             )
         audit.note(f"Could not read {example}; their rows were dropped.")
     return bad

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,16 +11,17 @@ import pandas as pd
 from ..errors import InputError
 from ..files import PathLike
 from ..gtfs.feed import Feed
-from ..gtfs.messages import SNAPSHOTS, read_snapshots
-from ..size import check_size
 from . import assemble, clean, realtime, select
 from .audit import Audit
+from .columns import stack
 from .history import History, by_cause
-from .layouts import Layout, apply_layout, choose_layout, is_companion, user_layout
+from .layouts import Layout, apply_layout, choose_layout, is_companion, is_unrelated, user_layout
+from .matching import match_trips
 from .parse import Locale, parse_rows
 from .recognise import recognise_trips
-from .schedule import fill_from_feed, match_trips
-from .tables import TABLES, Table, frame_table, open_tables, stack
+from .schedule import fill_from_feed
+from .sources import open_sources
+from .tables import Table
 from .times import DateOrder, time_zone
 
 Source: TypeAlias = "PathLike | pd.DataFrame"
@@ -62,7 +62,7 @@ def read_history(
     zone_name = timezone or (feed and feed.timezone)
     locale = Locale(date_order, time_zone(zone_name) if zone_name else None)
     listed = isinstance(source, Iterable) and not isinstance(source, str | pd.DataFrame)
-    tables, inputs = _open([*(source if listed else [source]), *more], encoding, audit)  # type: ignore[misc]
+    tables, inputs = open_sources([*(source if listed else [source]), *more], encoding, audit)  # type: ignore[misc]
     rows = _parse(tables, None if mapping is None else user_layout(mapping), locale, feed, audit)
     if feed is not None:
         rows = fill_from_feed(rows, feed, audit)
@@ -102,59 +102,17 @@ def read_history(
     )
 
 
-def _open(sources: list[Any], encoding: str | None, audit: Audit) -> tuple[list[Table], list[Path]]:
-    tables, paths = [], []
-    for source in sources:
-        if isinstance(source, pd.DataFrame):
-            tables.append(frame_table(source))
-        else:
-            paths += _files(source, audit)
-    snapshots = [path for path in paths if path.name.lower().endswith(SNAPSHOTS)]
-    if snapshots:
-        frames = read_snapshots(snapshots, audit.note)
-        tables += [frame_table(frame, "The GTFS-realtime archive") for frame in frames]
-    for path in paths:
-        if not path.name.lower().endswith(SNAPSHOTS):
-            tables += open_tables(path, encoding, audit)
-            check_size("The input", sum(table.rows for table in tables))
-    check_size("The input", sum(table.rows for table in tables))
-    return tables, paths
-
-
-def _files(source: Any, audit: Audit) -> list[Path]:
-    try:
-        path = Path(source)
-    except TypeError as error:
-        raise InputError(f"A history is a path or a DataFrame, not {source!r}.") from error
-    if path.is_file():
-        return [path]
-    if not path.is_dir():
-        raise InputError(f"There is no file or folder {path}. Check the path.")
-    inside = (file for file in sorted(path.rglob("*")) if file.is_file())
-    visible = [f for f in inside if not any(p[0] in ".~" for p in f.relative_to(path).parts)]
-    # A .txt in a folder is more often a note or part of a feed than a history.
-    endings = (*(ending for ending in TABLES if ending != ".txt"), *SNAPSHOTS)
-    found = [file for file in visible if file.name.lower().endswith(endings)]
-    found = found or [file for file in visible if file.suffix.lower() == ".txt"]
-    if not found:
-        raise InputError(f"{path} holds no history. Expected {', '.join((*TABLES, *SNAPSHOTS))}.")
-    if others := sorted(set(visible) - set(found)):
-        names = ", ".join(file.name for file in others[:5]) + ", ..." * (len(others) > 5)
-        audit.note(f"Not read from {path.name or path}: {names}")
-    return found
-
-
 def _parse(
     tables: list[Table], given: Layout | None, locale: Locale, feed: Feed | None, audit: Audit
 ) -> pd.DataFrame:
-    companions = [] if given else [table for table in tables if is_companion(table)]
+    companions = [table for table in tables if is_companion(table)]
     by_layout: dict[Layout, list[Table]] = defaultdict(list)
     refusals = []
     for table in (table for table in tables if table not in companions):
         try:
             by_layout[choose_layout(table, given, feed is not None)].append(table)
         except InputError as error:
-            if not table.is_sheet:
+            if not (table.optional or is_unrelated(table, given)):
                 raise
             refusals.append(error)
             audit.note(f"{table.name} is no history and was not read.")

@@ -12,14 +12,14 @@ from ..errors import InputError
 from ..gtfs.feed import Feed
 from . import times
 from .audit import Audit
-from .clean import ACTUALS, codes
+from .columns import ACTUALS, as_text, codes
 from .layouts import Layout
-from .parse import IDS, Locale, clean_id, numbers
+from .parse import IDS, Locale, clean_id, date_texts, numbers, service_days
 from .schedule import find_stop_times
-from .tables import as_text
 
 _MAX_SILENCE = 180  # seconds between two reports, beyond which nothing is inferred
 _EVENTS = {"arrival": "scheduled_arrival", "departure": "scheduled_time"}
+_KEPT = [*IDS, "day", "stop_sequence", "timepoint", *_EVENTS.values(), *ACTUALS]
 
 
 def observations(
@@ -32,8 +32,12 @@ def observations(
             "GTFS-realtime holds no timetable. Pass its static feed with --gtfs FEED."
             + alone * (layout.realtime == "updates")
         )
+    spelled = pd.concat([date_texts(text[name]) for name in ("service_date", "timestamp")])
+    locale = Locale(
+        times.settle_order(list(spelled.unique()), locale.date_order), zone := locale.zone
+    )
     rows = pd.DataFrame({name: clean_id(text[name]) for name in IDS}).assign(
-        day=times.day_numbers(text["service_date"].astype("str"), locale.date_order),
+        day=service_days(text["service_date"], locale, locale.date_order),
         stop_sequence=numbers(text["stop_sequence"]),
         timestamp=_unix_times(text["timestamp"], locale),
         status=text["status"].astype("str").str.upper().str.removesuffix(".0"),
@@ -48,24 +52,22 @@ def observations(
         rows[f"{event}_uncertain"] = numbers(text[f"{event}_uncertainty"]) > 0
     rows = audit.drop(rows, rows["trip_id"] == "", "no trip id")
     rows = audit.drop(rows, rows["timestamp"].isna(), "no timestamp")
-    rows = rows.assign(planned=np.nan)
-    if feed is not None:
-        rows["position"] = find_stop_times(rows, feed.stop_times)
-        rows = audit.drop(rows, rows["position"] < 0, "not in the GTFS feed")
-        rows["planned"] = feed.stop_times["time"].interpolate().to_numpy()[rows["position"]]
-    rows = _on_service_clock(rows, locale.zone)
-    kept = [
-        *IDS,
-        "day",
-        "stop_sequence",
-        "timepoint",
-        "scheduled_time",
-        "scheduled_arrival",
-        *ACTUALS,
-    ]
+    if feed is None:
+        rows = _on_service_clock(rows, np.nan, zone).assign(
+            position=0, arrival=np.nan, departure=np.nan
+        )
+    else:
+        planned = feed.stop_times[["arrival", "departure"]].interpolate()
+        found = find_stop_times(rows, feed.stop_times)
+        rows = audit.drop(rows, found < 0, "not in the GTFS feed")
+        rows = _on_service_clock(rows, planned["arrival"].to_numpy()[found[found >= 0]], zone)
+        # Now that times are on the feed's clock, they can tell a loop's two calls apart.
+        seen = rows.reindex(columns=ACTUALS).min(axis=1).fillna(rows["timestamp"])
+        found = find_stop_times(rows.assign(actual_arrival=seen), feed.stop_times)
+        rows = rows.assign(position=found, **{e: planned[e].to_numpy()[found] for e in _EVENTS})
     if feed is not None and layout.realtime == "positions" and len(rows):
-        return _from_positions(rows, feed, audit)[kept]
-    return (_from_updates(rows, audit) if len(rows) else rows).reindex(columns=kept)
+        return _from_positions(rows, feed, audit)[_KEPT]
+    return (_from_updates(rows, audit) if len(rows) else rows).reindex(columns=_KEPT)
 
 
 def _unix_times(column: pd.Series, locale: Locale) -> Array:
@@ -81,12 +83,12 @@ def _unix_times(column: pd.Series, locale: Locale) -> Array:
     return by_row
 
 
-def _on_service_clock(rows: pd.DataFrame, zone: ZoneInfo) -> pd.DataFrame:
+def _on_service_clock(rows: pd.DataFrame, planned: Array | float, zone: ZoneInfo) -> pd.DataFrame:
     """Where start_date is absent, take the date that puts a report nearest its schedule."""
     local = pd.to_datetime(rows["timestamp"], unit="s", utc=True).dt.tz_convert(zone)
     wall = (local.dt.tz_localize(None) - pd.Timestamp(0)).dt.total_seconds()
-    middle = rows["planned"].fillna(DAY / 2 + 3 * 3600)  # with no schedule, days change at 03:00
-    rows["day"] = rows["day"].fillna(np.round((wall - middle) / DAY))
+    middle = np.nan_to_num(planned, nan=15 * 3600)  # with no schedule, days change at 03:00
+    rows = rows.assign(day=rows["day"].fillna(np.round((wall - middle) / DAY)))
     zero = times.clock_zero(rows["day"].to_numpy(), zone)
     names = ("timestamp", *ACTUALS, *_EVENTS.values())
     return rows.assign(**{name: rows[name] - zero for name in names if name in rows})
@@ -95,17 +97,29 @@ def _on_service_clock(rows: pd.DataFrame, zone: ZoneInfo) -> pd.DataFrame:
 def _from_updates(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Keep the last word on each visit, if it came after the event and claims no uncertainty."""
     rows = rows.sort_values("timestamp", kind="stable")
-    visit = ["day", "trip_id", "stop_sequence", "stop_id"]
+    visit = ["day", "trip_id", "stop_sequence", "stop_id", "position"]
+    rows["first_told"] = rows.groupby(visit[:2], observed=True)["timestamp"].transform("min")
     rows = audit.drop(rows, rows.duplicated(visit, keep="last"), "superseded by a later report")
     rows = audit.drop(rows, ~rows["status"].isin(["", "0", "SCHEDULED"]), "skipped stop or no data")
     for event, scheduled in _EVENTS.items():
         delay = rows[f"{event}_delay"]
-        time = rows[f"actual_{event}"].fillna(rows["planned"] + delay)
+        time = rows[f"actual_{event}"].fillna(rows[event] + delay)
         # With a feed, its times are filled in later.
-        rows[scheduled] = rows[scheduled].fillna(time - delay).where(rows["planned"].isna())
+        rows[scheduled] = rows[scheduled].fillna(time - delay).where(rows[event].isna())
         past = (time <= rows["timestamp"]) & ~rows[f"{event}_uncertain"]
         rows[f"actual_{event}"] = time.where(past).round()
-    return audit.drop(rows, rows[ACTUALS].isna().all(axis=1), "prediction")
+    rows = audit.drop(rows, rows[ACTUALS].isna().all(axis=1), "prediction")
+
+    # For a bus that it has lost, a feed may repeat the timetable until that lies in the past.
+    off = [
+        (rows[f"actual_{e}"] - rows[e].fillna(rows[name])).fillna(0) != 0
+        for e, name in _EVENTS.items()
+    ]
+    runs = rows.assign(off=off[0] | off[1]).groupby(visit[:2], observed=True)
+    foretold = rows["first_told"] < runs[ACTUALS].transform("min").min(axis=1)
+    return audit.drop(
+        rows, foretold & ~runs["off"].transform("any"), "timetable repeated as if observed"
+    )
 
 
 def _from_positions(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame:

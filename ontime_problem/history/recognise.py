@@ -8,10 +8,9 @@ import pandas as pd
 
 from ..clock import DAY_TYPES, clock, day_types
 from ..names import unused_name
-from .clean import starts
-from .tables import recode
+from .columns import recode, starts
 
-_RETIMED = 3600  # an id that moves further than this has been given to another trip
+RETIMED = 3600  # an id that moves further than this has been given to another trip
 _FEW = 0.1  # the share of stops that may differ between two ids of one trip
 
 
@@ -24,7 +23,11 @@ class _Version:
     stops: dict[int, str]  # by stop_sequence
     times: list[int]
     days: frozenset[int]
-    day_type: int
+    day_types: frozenset[int]
+
+    @property
+    def day_type(self) -> int:
+        return min(self.day_types)
 
 
 @dataclass(eq=False)
@@ -33,6 +36,8 @@ class _Trip:
     stops: dict[int, str]
     times: dict[int, int]
     days: set[int] = field(default_factory=set)
+    day_types: set[int] = field(default_factory=set)
+    calls: set[tuple[int, int]] = field(default_factory=set)  # (sequence, time) in any version
     last_day_of: dict[str, int] = field(default_factory=dict)  # by source id
 
 
@@ -120,7 +125,7 @@ def _versions(
                 dict(zip(sequence[own].tolist(), labels[stops[own]], strict=True)),
                 times[own].tolist(),
                 frozenset(own_days.tolist()),
-                int(day_types(own_days).min()),
+                frozenset(day_types(own_days).tolist()),
             )
         )
     return versions, version_of_run
@@ -143,15 +148,19 @@ def _fit(version: _Version, trip: _Trip, same_id: bool, same_time: bool) -> list
     if not version.days.isdisjoint(trip.days):
         return None
     sequence = _align(version, trip, same_id)
-    if sequence is None or same_time:
+    if sequence is None:
+        return None
+    if same_time:
         # Another id that lacks an end day after day is a shorter trip, not a run with gaps.
-        short_turn = len(version.days) > 2 and len(version.stops) < (1 - _FEW) * len(trip.stops)
-        ends_differ = sequence and (sequence[0], sequence[-1]) != (min(trip.stops), max(trip.stops))
-        return None if short_turn and ends_differ and not same_id else sequence
-    shared = next(i for i, step in enumerate(sequence) if step in trip.times)
-    return (
-        sequence if abs(version.times[shared] - trip.times[sequence[shared]]) <= _RETIMED else None
-    )
+        shorter = len(version.days) > 2 and len(version.stops) < (1 - _FEW) * len(trip.stops)
+        ends_differ = (sequence[0], sequence[-1]) != (min(trip.stops), max(trip.stops))
+        belongs = same_id or not (shorter and ends_differ)
+    elif version.day_types.isdisjoint(trip.day_types):
+        belongs = trip.calls.issuperset(zip(sequence, version.times, strict=True))
+    else:
+        shared = next(i for i, step in enumerate(sequence) if step in trip.times)
+        belongs = abs(version.times[shared] - trip.times[sequence[shared]]) <= RETIMED
+    return sequence if belongs else None
 
 
 def _align(version: _Version, trip: _Trip, same_id: bool) -> list[int] | None:
@@ -178,6 +187,8 @@ def _absorb(trip: _Trip, version: _Version, sequence: list[int]) -> None:
         trip.stops.setdefault(step, stop)
         trip.times.setdefault(step, time)
     trip.days |= version.days
+    trip.day_types |= version.day_types
+    trip.calls.update(zip(sequence, version.times, strict=True))
     last_day = max(*version.days, trip.last_day_of.get(version.source_id, -(10**6)))
     trip.last_day_of[version.source_id] = last_day
 

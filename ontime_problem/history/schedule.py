@@ -1,26 +1,14 @@
-"""What a GTFS feed adds to a history: scheduled times, timepoints and blocks."""
+"""What a GTFS feed adds to rows that lack it: scheduled times, stops, routes and blocks."""
 
-from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..clock import day_types
+from ..clock import DAY
 from ..gtfs.feed import Feed
 from .audit import Audit
-from .clean import ACTUALS
-from .layouts import first_filled
-from .tables import as_text
-
-
-@dataclass(frozen=True)
-class Match:
-    """The feed's counterpart of a trip."""
-
-    feed_trips: list[str]  # all alike in stops and times
-    positions: dict[int, int]  # among the feed trip's stops, by the history's stop_sequence
+from .columns import ACTUALS, as_text, first_filled
 
 
 def fill_from_feed(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame:
@@ -70,74 +58,7 @@ def find_stop_times(rows: pd.DataFrame, stops: pd.DataFrame) -> Array:
     ]
     found[numbered["row"]] = numbered["position"]
     named = own[found < 0].merge(calls, on=["trip_id", "stop_id"])
-    named = named.iloc[np.argsort((named["seen"] - named["time"]).abs().fillna(0), kind="stable")]
-    named = named.drop_duplicates("row")
+    away = ((named["seen"] - named["time"] + DAY / 2) % DAY - DAY / 2).abs()  # the clock may wrap
+    named = named.iloc[np.argsort(away.fillna(0), kind="stable")].drop_duplicates("row")
     found[named["row"]] = named["position"]
     return found
-
-
-def match_trips(
-    rows: pd.DataFrame, source_ids: dict[str, list[str]], feed: Feed
-) -> dict[str, Match]:
-    """Find each trip in the feed: by an id it has had, or by first stop, time and day type."""
-    stop_ids, times = (feed.stop_times[name].to_numpy() for name in ("stop_id", "time"))
-    types = {service: set(day_types(dates)) for service, dates in feed.service_dates.items()}
-    service_of, route_of = (feed.trips[name].to_dict() for name in ("service_id", "route_id"))
-    feed_routes = set(route_of.values())
-    starting: dict[tuple[str, float], list[str]] = defaultdict(list)
-    for feed_trip, at in feed.rows_of.items():
-        if feed_trip in service_of:
-            starting[stop_ids[at[0]], times[at[0]]].append(feed_trip)
-
-    latest = rows.drop_duplicates(["trip", "stop_sequence"], keep="last")
-    groups = latest.sort_values(["trip", "stop_sequence"]).groupby("trip_id", observed=True)
-    matches: dict[str, Match] = {}
-    claimed: set[str] = set()
-    # The most recent trips choose first, and ids come before likeness.
-    trips = sorted(groups, key=lambda group: -group[1]["day"].max())
-    for by_id in (True, False):
-        for name, visits in trips:
-            if name in matches:
-                continue
-            stops, start = visits["stop_id"].tolist(), visits["scheduled_time"].iloc[0]
-            if by_id:
-                candidates = [i for i in source_ids[name] if i in service_of and i in feed.rows_of]
-            else:
-                route, own_types = (
-                    visits["route_id"].iloc[0],
-                    day_types(visits["day"].to_numpy(int)),
-                )
-                candidates = [
-                    i
-                    for i in starting[stops[0], start]
-                    if own_types.min() in types[service_of[i]]
-                    and (route == route_of[i] or route not in feed_routes)
-                ]
-            fits = {}
-            for candidate in (i for i in candidates if i not in claimed):
-                at = feed.rows_of[candidate]
-                positions = _positions(
-                    stops, visits["scheduled_time"].to_numpy(), stop_ids[at], times[at]
-                )
-                if positions:
-                    fits[candidate] = positions, stop_ids[at].tolist(), times[at].tobytes()
-            if fits:
-                first = next(iter(fits.values()))
-                alike = [candidate for candidate, fit in fits.items() if fit == first]
-                claimed.update(alike)
-                matches[name] = Match(
-                    alike, dict(zip(visits["stop_sequence"], first[0], strict=True))
-                )
-    return matches
-
-
-def _positions(stops: list[str], times: Array, feed_stops: Array, feed_times: Array) -> list[int]:
-    """Locate stops, in order, along a feed trip. Empty if it is another trip."""
-    positions: list[int] = []
-    for stop, time in zip(stops, times, strict=True):
-        calls = np.flatnonzero(feed_stops == stop)
-        calls = calls[calls > (positions[-1] if positions else -1)]
-        if not len(calls):
-            return []
-        positions.append(int(calls[np.nan_to_num(abs(feed_times[calls] - time), nan=1e9).argmin()]))
-    return [] if abs(feed_times[positions[0]] - times[0]) > 3600 else positions

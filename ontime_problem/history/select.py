@@ -10,8 +10,8 @@ from ..clock import DAY_TYPES, day_types
 from ..errors import InputError, unknown
 from ..gtfs.feed import Feed
 from .audit import Audit
-from .clean import starts
-from .schedule import Match
+from .columns import starts
+from .matching import Match
 
 _EVERY_STOP = 25  # more timepoints than this in a typical trip suggests all-stop data
 

@@ -50,7 +50,9 @@ def split_times(labels: pd.Index) -> pd.DataFrame:
     digits = digits.where(digits.str.fullmatch(r"\d+(\.\d+)?") & ~_is_grouped(labels[plain]))
     number[plain] = pd.to_numeric(digits, errors="coerce")
     number = np.where((number < 2) & (number % 1 > 0), number * DAY, number)
-    number = np.where(number > 1000 * _UNIX_TIMES, number / 1000, number)  # milliseconds
+    for _ in range(3):  # Unix times in milli-, micro- or nanoseconds
+        number = np.where(number > 100 * _UNIX_TIMES, number / 1000, number)
+    number[number > 100 * _UNIX_TIMES] = np.nan
     return pd.DataFrame(
         {
             "date": part["date"],
@@ -89,7 +91,10 @@ def check_units(name: str, numbers: Array) -> None:
     if len(numbers) < 4:
         return
     hours_or_minutes = numbers.max() < 2880
-    digits = len(numbers) >= 25 and 0 < (numbers % 100).max() < 60 and numbers.max() < _UNIX_TIMES
+    # HHMMSS: real seconds would soon show a 6 to 9 in the tens, or else be whole minutes.
+    like_clock = max((numbers % 100).max(), (numbers // 100 % 100).max()) < 60
+    telling = len(numbers) >= 14 or not (numbers % 100).any()
+    digits = like_clock and telling and (numbers % 60).any() and numbers.max() < _UNIX_TIMES
     serial_days = (
         np.ptp(numbers) < 400 and numbers.min() > 30_000 and (numbers % 1 > 0).mean() > 0.9
     )

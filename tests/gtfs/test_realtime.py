@@ -175,3 +175,24 @@ def test_recording_survives_errors_time_outs_and_a_restart(server, feed):
 
 def test_only_http_is_recorded():
     assert "http://" in ontime("record", "feed.pb", "--out", "archive").err
+
+
+def test_a_timetable_repeated_for_a_lost_bus_is_no_observation(feed):
+    timetable = {10 * (j + 1): {"time": EIGHT + 300 * j} for j in range(4)}
+    with pytest.raises(InputError, match="timetable repeated as if observed: 4"):
+        read_history(archive(update(-600, timetable), update(2400, timetable)), gtfs=feed)
+
+
+@pytest.mark.parametrize("unit", [1, 10**3, 10**9])
+def test_updates_on_a_loop_with_a_layover(unit):
+    stop_times = "trip_id,arrival_time,departure_time,stop_id,stop_sequence\nT,08:00:00,08:00:00,A,1\nT,08:10:00,08:15:00,B,2\nT,08:30:00,08:30:00,A,3"
+    feed = write_feed("feed.zip", {"T": ("", {"A": "08:00", "B": "08:10"})}, stop_times=stop_times)
+    table = pd.DataFrame(
+        {
+            "stop_id": list("ABA"),
+            "arrival.time": [EIGHT + 60, None, EIGHT + 1860],
+            "arrival.delay": [None, 120, None],
+        }
+    )
+    history = read_history(table.assign(trip_id="T", timestamp=(EIGHT + 3000) * unit), gtfs=feed)
+    assert history.to_frame()["actual_arrival"].tolist() == ["08:01:00", "08:12:00", "08:31:00"]

@@ -201,3 +201,59 @@ def test_the_generator_is_seeded_labelled_and_flawed():
     assert "synthetic" in repr(first)
     assert first.dropped["duplicate"]
     assert first.filled["visit not observed: bridged, never scored"]
+
+
+def test_one_id_with_other_times_on_saturday_is_two_trips():
+    history = read_history(
+        frame(run_rows(MON, "T", DUE), run_rows(SAT, "T", [t + 600 for t in DUE]))
+    )
+    assert history.trip_ids == ["R-0-0800", "R-0-0810-sat"]
+
+
+@pytest.mark.parametrize("date_changes", [True, False])
+def test_nights_are_not_spliced_whether_or_not_the_date_changes_at_midnight(date_changes):
+    due = np.array([85200, 85800, 87000, 87600])
+    clean = frame(
+        *(run_rows(day, "N", due, due + late) for day, late in [(MON, 0), (TUE, 540), (WED, 120)])
+    )
+    table = clean.replace(r"^24:", "00:", regex=True)
+    after = table["scheduled_time"].str.startswith("00") & date_changes
+    table.loc[after, "service_date"] = table["service_date"].map({MON: TUE, TUE: WED, WED: THU})
+    assert read_history(table).to_frame().equals(read_history(clean).to_frame())
+
+
+def test_a_run_wholly_after_midnight_comes_last_in_its_block():
+    table = frame(
+        run_rows(MON, "owl", [600, 1800], block_id="B"),
+        run_rows(MON, "late", [84000, 86000], block_id="B"),
+    )
+    assert read_history(table)._blocks == {"B": ("late", "owl")}
+
+
+def test_a_column_of_names_called_timepoint_is_no_flag():
+    table = frame(run_rows(MON, "T", DUE, stops=["Depot", "N", "0", "End"])).rename(
+        columns={"stop_id": "Timepoint"}
+    )
+    assert read_history(table, mapping={"stop_id": "Timepoint"}).rows_kept == 4
+
+
+def test_trips_are_found_in_a_feed_whose_ids_have_moved_and_in_each_period():
+    times = {"A": "08:00", "B": "08:10", "C": "08:20", "D": "08:30"}
+    feed = write_feed(
+        "feed.zip",
+        {
+            "T": ("", times | {"A": "07:30"}),
+            "winter": ("", times),
+            "summer": ("", times),
+            "saturday": ("", times),
+        },
+        trips="route_id,service_id,trip_id\nR,W,T\nR,W,winter\nR,X,summer\nR,S,saturday",
+        calendar_dates="service_id,date,exception_type\nX,20250901,1\nS,20250111,1",
+    )
+    match = read_history(frame(run_rows(MON, "T", DUE)), gtfs=feed)._matches["T"]
+    assert sorted(match.feed_trips) == ["summer", "winter"]
+
+
+def test_a_service_date_stored_as_utc_follows_the_zone():
+    table = frame(run_rows("2025-01-05 23:00:00+00:00", "T", DUE))
+    assert set(read_history(table, timezone="Europe/Berlin").to_frame()["service_date"]) == {MON}

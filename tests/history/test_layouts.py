@@ -38,7 +38,9 @@ def test_tides_joins_its_tables_and_leaves_out_what_was_not_service():
             )
     Path("trips_performed.csv").write_text("\n".join(trips))
     Path("stop_visits.csv").write_text("\n".join(visits))
-    history = read_history(".")
+    Path("vehicles.csv").write_text("vehicle_id,model_name\nv,Synthetic")
+    history = read_history(".", mapping={"actual_arrival": "actual_arrival_time"})
+    assert "vehicles.csv is no history" in history.notes[0]
     assert history.dropped == {
         "deadhead": 4,
         "cancelled": 4,

@@ -63,6 +63,7 @@ FILES = {
     "tabs": TEXT.replace(",", "\t"),
     "gzip": gzip.compress(TEXT.encode()),
     "quoted": CLEAN.to_csv(index=False, quoting=csv.QUOTE_ALL),
+    "spaces before quotes": CLEAN.to_csv(index=False, quoting=csv.QUOTE_ALL).replace(",", ", "),
     "spaces": TEXT.replace(",", " , "),
     "header case": CLEAN.rename(columns=lambda n: f" {n.replace('_', ' ').title()} ").to_csv(
         index=False
@@ -183,6 +184,15 @@ def test_a_saved_history_reads_back_with_its_formulas_inert(name):
         ("", "empty"),
         (TEXT.splitlines()[0], "No usable record"),
         (gzip.compress(TEXT.encode())[:-30], "cut short"),
+        (TEXT.replace("Café", "Рига").encode("cp1251"), "--encoding"),
+        (
+            with_times(lambda moment, _: moment.strftime("%H%M00")).to_csv(),
+            "not seconds after midnight",
+        ),
+        (
+            with_times(lambda moment, _: moment.strftime("2026-01-01 %H:%M:%S")).to_csv(),
+            "on their service day",
+        ),
         (bytes(range(128, 256)) * 9, "--encoding"),
         (TEXT.replace("stop_id", "trip_id"), "no column for stop_id"),
         (TEXT.replace("route_id", "Trip ID"), "two columns"),
