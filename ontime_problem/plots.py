@@ -99,7 +99,9 @@ def plot_delays(
         ha="right",
     )
     ax.set(xlabel="Timepoint", ylabel="Simulated delay (minutes)", title=literal(problem.name))
-    ax.legend(loc="upper left")
+    ax.set_ymargin(0.3)  # room for the legend
+    ax.set_ylim(bottom=ax.dataLim.y0 - 1)
+    ax.legend(loc="upper left", fontsize="small")
     return ax
 
 
