@@ -1,6 +1,5 @@
 """What a GTFS feed adds to rows that lack it: scheduled times, stops, routes and blocks."""
 
-
 import numpy as np
 import pandas as pd
 
