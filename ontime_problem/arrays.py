@@ -1,4 +1,4 @@
-"""The array type, and two operations that NumPy lacks."""
+"""The array type, and operations that NumPy lacks."""
 
 from typing import Any, TypeAlias
 
@@ -7,10 +7,21 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+_CACHE_LINE = 64  # bytes
+
 
 def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     """Return a read-only copy."""
     array = np.array(values, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def aligned(values: Array) -> Array:
+    """Return a read-only copy that starts on a cache line, where vector loads are quickest."""
+    room = np.empty(values.nbytes + _CACHE_LINE, np.uint8)
+    array = np.ndarray(values.shape, values.dtype, room, -room.ctypes.data % _CACHE_LINE)
+    array[...] = values
     array.flags.writeable = False
     return array
 

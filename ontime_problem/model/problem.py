@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, frozen
+from ..arrays import Array, aligned, frozen
 from ..clock import DAY
 from ..display import Summarised, counted
 from ..errors import InputError, unknown
@@ -72,7 +72,7 @@ class TimetableProblem(Summarised):
         if not isinstance(rules, Rules):
             raise InputError(f"rules must be a Rules object, such as Rules(max_wait=2): {rules!r}")
         dates, legs = days or build_legs(trips, rules.hold)
-        legs = frozen(legs)
+        legs = aligned(legs)
         points, feasible = build_limits(trips, legs, rules, bounds)
         variables = points[points["variable"] >= 0]
         visits = int(points["visits"].sum())
@@ -224,9 +224,9 @@ class TimetableProblem(Summarised):
 
 
 def as_floats(x: ArrayLike, n_var: int) -> Array:
-    """Return a fresh float copy of a vector, or a matrix of rows, of n_var numbers."""
+    """Return a vector, or a matrix of rows, of n_var floats."""
     try:
-        values = np.array(x, np.float64, order="C")
+        values = np.asarray(x, np.float64, "C")
     except (TypeError, ValueError) as error:
         raise InputError(f"x must be a vector of {n_var} numbers, or rows of them.") from error
     if not 1 <= values.ndim <= 2 or values.shape[-1] != n_var:
@@ -234,7 +234,7 @@ def as_floats(x: ArrayLike, n_var: int) -> Array:
             f"x has shape {values.shape}. Give a vector of length {n_var}, "
             f"or a matrix with {n_var} columns."
         )
-    return values
+    return values if values.flags.writeable else values.copy()  # or numba would compile anew
 
 
 def check_pins(history: TripSource, rules: Rules | None) -> None:

@@ -63,16 +63,17 @@ class Objective:
         started = perf_counter()
         values = as_floats(x, self.n_var)
         rows = values if values.ndim == 2 else values[None]
-        done = self.evaluations
-        count = min(len(rows), self.budget - done)
+        done, asked = self.evaluations, len(rows)
+        count = asked if done + asked <= self.budget else self.budget - done
         if done + count > len(self._log):
             self._log = np.resize(self._log, (2 * (done + count), 2))
         shares = np.empty(count)
-        if not _tally(rows, *self._model, self._log, done, self._best, shares):
+        legs, points, feasible, visits = self._model
+        if not _tally(rows, legs, points, feasible, visits, self._log, done, self._best, shares):
             raise InputError("A solver asked for a NaN or infinite x. Keep its positions finite.")
         self.evaluations = done + count
         self._seconds += perf_counter() - started
-        if count < len(rows) or done == self.budget:
+        if count < asked or done == self.budget:
             raise BudgetSpent
         return shares if values.ndim == 2 else float(shares[0])
 
@@ -110,13 +111,16 @@ def _tally(
     counts = score(xs, legs, points, feasible)
     for row in range(len(xs)):
         change = fingerprint = 0
+        for i in range(xs.shape[1]):
+            fingerprint = fingerprint * 1_099_511_628_211 + xs[row, i]
+        log[done + row, _COUNT], log[done + row, _FINGERPRINT] = counts[row], fingerprint
+        shares[row] = counts[row] / visits
+        if counts[row] < best[-2]:
+            continue
         for point in points:
             if point.variable >= 0:
                 change += abs(xs[row, point.variable] - point.published)
-                fingerprint = fingerprint * 1_099_511_628_211 + xs[row, point.variable]
-        log[done + row, _COUNT], log[done + row, _FINGERPRINT] = counts[row], fingerprint
-        shares[row] = counts[row] / visits
-        if counts[row] > best[-2] or (counts[row] == best[-2] and change < best[-1]):
+        if counts[row] > best[-2] or change < best[-1]:
             for i in range(xs.shape[1]):
                 best[i] = xs[row, i]
             best[-2], best[-1] = counts[row], change

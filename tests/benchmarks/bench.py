@@ -5,7 +5,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 import rivals
@@ -65,15 +67,17 @@ def evaluate():
     xs = np.random.default_rng(0).integers(problem.lower, problem.upper + 1, (90, problem.n_var))
     ways = problem.evaluate, rivals.numpy_simulator(problem), rivals.plain_simulator(problem)
     assert all(np.array_equal(way(xs), problem.evaluate(xs)) for way in ways)
-    ours, vectorised, plain = fastest(
-        100, *(lambda w=way: [w(xs) for _ in range(5)] for way in ways)
+    repeats = 1000, 100, 2  # about as long a turn for each, so that none pays more for warming up
+    turns = (
+        partial(timeit, partial(way, xs), number=n) for way, n in zip(ways, repeats, strict=True)
     )
+    ours, vectorised, plain = np.divide(fastest(50, *turns), repeats)
     show(
         "against NumPy",
         f"{vectorised / ours:.1f}x",
         "10x",
         vectorised / ours >= 10,
-        f"{ours / 5 * 1e6:.1f} us",
+        f"{ours * 1e6:.1f} us",
     )
     show("against a plain loop", f"{plain / ours:.0f}x", "500x", plain / ours >= 500)
 
@@ -158,6 +162,7 @@ def network():
         with tempfile.TemporaryDirectory() as folder:
             path = _network(folder, 15, layover)
             ours = command("optimize", path)[0]
+            floor = command("optimize", path, "--solver", "percentile")[0]  # all but the search
             sample = ["optimize", path, "--routes", "synthetic-1,synthetic-2,synthetic-3"]
             fixed = command(*sample, "--min-days", 999)[0]  # reading and reporting do not scale up
             ga = fixed + 5 * (command(*sample, "--solver", "pymoo-ga")[0] - fixed)
@@ -166,7 +171,7 @@ def network():
             f"{ga / ours:.1f}x",
             "20x",
             ga / ours >= 20,
-            f"{ours:.0f} s, one core",
+            f"{ours:.0f} s on one core, and {floor:.0f} s with no search",
         )
 
 
