@@ -33,6 +33,12 @@ def check_whole(name: str, value: object, least: int | None = None) -> None:
         raise InputError(f"{name} must be a whole number{floor}, not {value!r}.")
 
 
+def check_type(name: str, value: object, kind: Any, wanted: str) -> None:
+    """Refuse a value of the wrong type, and say what is wanted."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {wanted}, but its type is {type(value).__name__}.")
+
+
 def import_extra(module: str, extra: str) -> Any:
     """Import an optional dependency, or say how to install it."""
     try:

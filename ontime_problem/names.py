@@ -1,4 +1,6 @@
-"""Names: making them unique, and reading name=value."""
+"""Names: making them unique, and reading lists of them and name=value."""
+
+from collections.abc import Iterable
 
 from .errors import InputError
 
@@ -15,9 +17,17 @@ def unused_name(name: str, taken: set[str]) -> str:
 
 def parse_pairs(texts: list[str] | None, separator: str = "=") -> dict[str, str]:
     """Turn ['a=1', 'b=2'] into a dict."""
+    pairs: dict[str, str] = {}
     for text in texts or []:
-        if separator not in text:
+        name, sign, value = map(str.strip, text.partition(separator))
+        if not sign:
             raise InputError(f"Cannot read {text!r}. Write it as name{separator}value.")
-    return {
-        name.strip(): value.strip() for name, value in (t.split(separator, 1) for t in texts or [])
-    }
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{name} is given twice, with different values. Give it once.")
+    return pairs
+
+
+def as_texts(names: object) -> list[str]:
+    """Take one id or several, which may have been written as numbers."""
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    return [str(name) for name in (names if several else [names])]  # type: ignore[attr-defined]

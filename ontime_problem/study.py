@@ -9,7 +9,7 @@ from .errors import InputError
 from .files import PathLike, refuse_overwrite, write_files
 from .history.history import History
 from .lab.comparison import Comparison
-from .lab.experiment import DEFAULT_SOLVERS, experiment_toml, history_instances
+from .lab.experiment import DEFAULT_SOLVERS, Cases, experiment_toml, history_instances
 from .lab.runner import Study, run_study
 from .lab.suite import Instance, load_suite, suite_files
 from .lab.sweeps import variants
@@ -49,9 +49,9 @@ def compare(
     jobs, scheduler, progress
         As for `optimize`.
     """
-    instances, source = _instances(problems)
-    study = Study(instances, configure_all(solvers), seeds, budget, swept=[])
-    return conduct(study, source, out, jobs, scheduler, progress)
+    cases = _cases(problems)
+    study = Study(cases.instances, configure_all(solvers), seeds, budget, swept=[])
+    return conduct(study, cases, out, jobs, scheduler, progress)
 
 
 def sweep(
@@ -72,11 +72,10 @@ def sweep(
     `vary` gives the values for each option, as in {"population": [10, 50, 90]}. The preset
     "ga" or "pso" gives the solver and values of paper 6.3 or 6.4. The rest is as for `compare`.
     """
-    instances, source = _instances(problems)
+    cases = _cases(problems)
     solvers, swept = variants(solver, vary, preset)
-    return conduct(
-        Study(instances, solvers, seeds, budget, swept), source, out, jobs, scheduler, progress
-    )
+    study = Study(cases.instances, solvers, seeds, budget, swept)
+    return conduct(study, cases, out, jobs, scheduler, progress)
 
 
 def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Configured]:
@@ -91,20 +90,20 @@ def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Conf
 
 def conduct(
     study: Study,
-    source: dict[str, Any] | None,
+    cases: Cases,
     out: "PathLike | None",
     jobs: int,
     scheduler: str | None,
     progress: Progress | None,
-    inputs: Sequence[Path] = (),
 ) -> Comparison:
-    """Run a study. `source` tells experiment.toml where its instances are; None stores them."""
+    """Run a study, and write its results, its report and the file that reruns it."""
     if out is None:
         return run_study(study, None, jobs, scheduler, progress)
+    from .report.study_files import TABLES
     from .report.write import write_report
 
-    folder = Path(out)
-    refuse_overwrite(folder.glob("*.csv"), inputs)
+    folder, source, inputs = Path(out), cases.source, cases.inputs
+    refuse_overwrite([folder / name for name in TABLES], inputs)
     if source is None:
         write_files(folder / "instances", suite_files(study.instances))
     recipe = folder / "experiment.toml"
@@ -115,12 +114,13 @@ def conduct(
     return comparison
 
 
-def _instances(problems: Problems) -> tuple[list[Instance], dict[str, Any] | None]:
+def _cases(problems: Problems) -> Cases:
     if isinstance(problems, str | Path):
-        return load_suite(problems), None if Path(problems).is_dir() else {"suite": str(problems)}
+        source = None if Path(problems).is_dir() else {"suite": str(problems)}
+        return Cases(load_suite(problems), source)
     if isinstance(problems, History):
-        return history_instances(problems, None, blocks=False), None
+        return Cases(history_instances(problems, None, blocks=False), None, problems._inputs)
     given = list(problems) if isinstance(problems, Iterable) else [problems]
     if not all(isinstance(one, Instance | TimetableProblem) for one in given):
         raise InputError("Give a suite's name, a History, or TimetableProblems to compare on.")
-    return [one if isinstance(one, Instance) else Instance(one) for one in given], None  # type: ignore[arg-type]
+    return Cases([one if isinstance(one, Instance) else Instance(one) for one in given], None)  # type: ignore[arg-type]

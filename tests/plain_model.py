@@ -72,6 +72,9 @@ def feasible(block, x, rules):
         old = published(trip)
         if T[-1] - T[0] > old[-1] - old[0] + 60 * added or sorted(T) != T:
             return False
+        changes = np.abs(np.diff(T) - np.diff(old))
+        if rules.max_change is not None and (changes > 60 * rules.max_change).any():
+            return False
         pins = [j for j in range(len(T)) if stop_name(number, j) in rules.pinned]
         if any(T[j] != old[j] for j in pins) or (pins and T[0] != old[0]):
             return False

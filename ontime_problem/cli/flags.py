@@ -100,13 +100,23 @@ def ruling(
         int | None, Option(metavar="MINUTES", help="Of a block's first departures.  [default: 0]")
     ] = None,
 ) -> dict[str, Any]:
-    """Return the arguments of `Rules` that were given."""
-    window = [-abs(1 if early is None else early), 5 if late is None else late]
+    """Return the rules that were given, for `overrule`."""
     return _given(
-        window=None if early is late is None else window, hold=hold, judge=judge,
+        early=early and -abs(early), late=late, hold=hold, judge=judge,
         max_wait=_limit("--max-wait", max_wait), max_added=_limit("--max-added", max_added),
         max_change=max_change, pinned=listed(pin), min_layover=min_layover, max_shift=max_shift,
     )  # fmt: skip
+
+
+def overrule(rules: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Return arguments of `Rules`, with those from `ruling` in place of any that they repeat."""
+    from ..model.rules import Rules
+
+    merged = rules | flags
+    if flags.keys() & {"early", "late"}:
+        early, late = Rules(window=rules.get("window", Rules.window)).window
+        merged["window"] = [merged.pop("early", early), merged.pop("late", late)]
+    return merged
 
 
 def with_flags(**groups: Callable[..., Any]) -> Callable[[Command], Command]:

@@ -1,6 +1,7 @@
 """Commands that compare solvers."""
 
 import inspect
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +10,7 @@ from typer import Argument, Exit, Option
 from ..display import counted
 from ..errors import InputError, MissingExtra
 from ..names import parse_pairs
-from .flags import Jobs, Out, Scheduler, listed, reading, ruling, with_flags
+from .flags import Jobs, Out, Scheduler, listed, overrule, reading, ruling, with_flags
 from .terminal import print_table, progress_bar, warn
 
 if TYPE_CHECKING:
@@ -130,7 +131,8 @@ def compare(
     if solvers:
         keys |= {"solvers": split_list(",".join(solvers)), "swept": []}
     experiment = _experiment(sources or [], keys, rules, read)
-    _run(experiment, experiment.configured(), sources or [], out, jobs, scheduler)
+    files = _files_to_keep(sources or [], out, overruled=bool(keys or rules or read))
+    _run(experiment, experiment.configured(), files, out, jobs, scheduler)
 
 
 @with_flags(keys=studying, rules=ruling, read=reading)
@@ -155,10 +157,14 @@ def sweep(
     """Plot a solver's score and time against its options, one at a time."""
     from ..lab.sweeps import variants
 
-    values = {option: listed([text]) for option, text in parse_pairs(vary).items()}
-    solvers, swept = variants(solver, values, preset)
-    experiment = _experiment(sources or [], keys | {"swept": swept}, rules, read)
-    _run(experiment, solvers, sources or [], out, jobs, scheduler)
+    experiment = _experiment(sources or [], keys, rules, read)
+    if anew := bool(solver or vary or preset or not experiment.swept):
+        values = {option: listed([text]) for option, text in parse_pairs(vary).items()}
+        solvers, experiment.swept = variants(solver, values, preset)
+    else:
+        solvers = experiment.configured()
+    files = _files_to_keep(sources or [], out, overruled=bool(anew or keys or rules or read))
+    _run(experiment, solvers, files, out, jobs, scheduler)
 
 
 def report(
@@ -183,13 +189,26 @@ def _experiment(
         start = read_experiment(sources[0])
     else:
         start = Experiment(history=list(map(str, sources)))
-    return start.model_copy(update=keys | {"rules": start.rules | rules, "read": start.read | read})
+    tables = {"rules": overrule(start.rules, rules), "read": start.read | read}
+    return start.model_copy(update=keys | tables)
+
+
+def _files_to_keep(sources: list[Path], out: Path, overruled: bool) -> list[Path]:
+    """A folder's own experiment.toml follows the flags, unless the user wrote it."""
+    from ..lab.experiment import HEADER
+
+    recipe = out / "experiment.toml"
+    if overruled and sources and recipe.resolve() == sources[0].resolve():
+        if recipe.read_text("utf-8-sig").startswith(HEADER):
+            return []
+        warn([f"{recipe} is left as you wrote it, so it needs the same flags to rerun this."])
+    return sources
 
 
 def _run(
     experiment: "Experiment",
     solvers: list["Configured"],
-    sources: list[Path],
+    files: list[Path],
     out: Path,
     jobs: int,
     scheduler: str | None,
@@ -197,11 +216,12 @@ def _run(
     from ..lab.runner import Study
     from ..study import conduct
 
-    instances, source, notes = experiment.instances()
-    warn(notes)
-    study = Study(instances, solvers, experiment.seeds, experiment.budget, experiment.swept)
+    cases = experiment.cases()
+    cases = replace(cases, inputs=(*cases.inputs, *files))
+    warn(cases.notes)
+    study = Study(cases.instances, solvers, experiment.seeds, experiment.budget, experiment.swept)
     with progress_bar("Running") as progress:
-        comparison = conduct(study, source, out, jobs, scheduler, progress, sources)
+        comparison = conduct(study, cases, out, jobs, scheduler, progress)
     print(f"Computed {counted(comparison.computed, 'run')}.")
     _show(comparison, out)
     if (comparison.runs["error"] != "").all():
@@ -220,4 +240,5 @@ def _show(comparison: "Comparison", out: Path) -> None:
     warn(
         f"{run.solver} failed, first on {run.instance}: {run.error}" for run in failed.itertuples()
     )
+    warn(filter(None, [comparison._unspent]))
     print(f"Wrote report.html, runs.csv, tables and figures to {out}")

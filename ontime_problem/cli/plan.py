@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from ..names import parse_pairs
-from .flags import Histories, Jobs, Out, Scheduler, reading, ruling, with_flags
+from .flags import Histories, Jobs, Out, Scheduler, overrule, reading, ruling, with_flags
 from .terminal import progress_bar, warn
 
 if TYPE_CHECKING:
@@ -72,10 +72,9 @@ def _plan(history: "History", out: Path, rules: dict[str, Any], **settings: Any)
 
     names = PLAN_FILES if history._feed else PLAN_FILES[:-1]
     refuse_overwrite([out / name for name in names], history._inputs)
+    ruled = replace(planning.DEFAULT_RULES, **overrule({}, rules))
     with progress_bar("Planning") as progress:
-        plan = planning.optimize(
-            history, replace(planning.DEFAULT_RULES, **rules), progress=progress, **settings
-        )
+        plan = planning.optimize(history, ruled, progress=progress, **settings)
     warnings = write_report(plan, out)
     print(plan)
     warn(warnings)

@@ -1,16 +1,19 @@
 """From an agency's files to a History."""
 
+import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, check_type
 from ..files import PathLike
 from ..gtfs.feed import Feed
+from ..names import as_texts
 from . import assemble, clean, realtime, select
 from .audit import Audit
 from .columns import stack
@@ -57,6 +60,11 @@ def read_history(
     date_order, timezone, encoding
         What the files leave unsaid: "dmy" or "mdy", an IANA zone, a code page.
     """
+    check_type("gtfs", gtfs, str | os.PathLike | None, "a path")
+    check_type("mapping", mapping, Mapping | str | os.PathLike | None, "a table or a path")
+    check_type("spacing", spacing, Real | None, "a number of minutes")
+    check_type("timezone", timezone, str | None, "a name")
+    check_type("encoding", encoding, str | None, "a name")
     audit = Audit()
     feed = None if gtfs is None else Feed(gtfs)
     zone_name = timezone or (feed and feed.timezone)
@@ -66,11 +74,13 @@ def read_history(
     rows = _parse(tables, None if mapping is None else user_layout(mapping), locale, feed, audit)
     if feed is not None:
         rows = fill_from_feed(rows, feed, audit)
-    rows = select.filter_rows(_some(rows, audit), _texts(routes), since, until, _texts(days), audit)
+    rows = select.filter_rows(
+        _some(rows, audit), as_texts(routes), since, until, as_texts(days), audit
+    )
     rows = clean.order_runs(_some(rows, audit), audit)
     rows, source_ids = recognise_trips(_some(rows, audit))
     matches = {} if feed is None else match_trips(rows, source_ids, feed)
-    rows = select.keep_timepoints(rows, _texts(timepoints), spacing, feed, matches, audit)
+    rows = select.keep_timepoints(rows, as_texts(timepoints), spacing, feed, matches, audit)
     rows = clean.drop_impossible(_some(rows, audit), audit)
     _some(rows.dropna(subset="actual_arrival"), audit)
 
@@ -138,7 +148,3 @@ def _some(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
             f"Dropped: {by_cause(dict(audit.dropped))}. {' '.join(audit.notes)}".strip()
         )
     return rows
-
-
-def _texts(names: Collection[str]) -> list[str]:
-    return [names] if isinstance(names, str) else [str(name) for name in names]

@@ -106,10 +106,27 @@ class Comparison(Summarised):
     def _synthetic(self) -> bool:
         return any(instance["synthetic"] for instance in self.manifest["instances"])
 
+    @property
+    def _swept_solver(self) -> str:
+        names = (self.manifest["solvers"][label] for label, _, _ in self.manifest["swept"])
+        return ", ".join(dict.fromkeys(names))
+
+    @property
+    def _unspent(self) -> str:
+        """Name the black boxes that stopped short, as the budgets then differ."""
+        spent = self.leaderboard.query("not reference").set_index("solver")["evaluations"]
+        short = [f"{name} {n:,.0f}" for name, n in spent[spent < self.manifest["budget"]].items()]
+        listed = "; ".join(short[:5]) + (f"; and {len(short) - 5} more" if len(short) > 5 else "")
+        return listed and f"Some solvers stopped short of the budget. Mean evaluations: {listed}."
+
     def _facts(self) -> dict[str, str]:
         size = counted(len(self.manifest["instances"]), "synthetic " * self._synthetic + "instance")
         seeds, budget = counted(self.manifest["seeds"], "seed"), self.manifest["budget"]
         facts = {"study": f"{size}, {seeds}, {budget:,} evaluations a run"}
+        if self._swept_solver:
+            facts["study"] = f"{self._swept_solver} on {facts['study']}"
+        if self._unspent:
+            facts["note"] = self._unspent
         if (waiting := len(self.manifest["runs"]) - len(self.runs)) > 0:
             facts["unfinished"] = f"{counted(waiting, 'run')} to go"
         for row in self.leaderboard.itertuples():

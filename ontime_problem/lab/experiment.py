@@ -1,7 +1,8 @@
 """An experiment as a TOML file."""
 
+import math
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,18 @@ from .runner import Study
 from .suite import Instance, check_format, load_suite
 
 FORMAT_VERSION = 1
+HEADER = "# Rerun with: ontime compare experiment.toml --out DIR\n"
 DEFAULT_SOLVERS = ("pymoo-ga", "deap-ga", "pyswarms-pso", "random", "greedy")
+
+
+@dataclass(frozen=True)
+class Cases:
+    """The instances of a study, and where they came from."""
+
+    instances: list[Instance]
+    source: dict[str, Any] | None  # the keys that find them again; None if they must be stored
+    inputs: tuple[Path, ...] = ()  # files never to overwrite
+    notes: tuple[str, ...] = ()  # from the reader
 
 
 class SolverEntry(BaseModel):
@@ -54,8 +66,8 @@ class Experiment(BaseModel):
         solvers = [configure(entry.name, entry.options) for entry in entries]
         return [replace(s, label=e.label or s.label) for s, e in zip(solvers, entries, strict=True)]
 
-    def instances(self) -> tuple[list[Instance], dict[str, Any], tuple[str, ...]]:
-        """Load the instances. Also return the keys that find them again, and the reader's notes."""
+    def cases(self) -> Cases:
+        """Load the instances."""
         source = self.model_dump(
             include={"read", "rules", "trips", "blocks"}, exclude_defaults=True
         )
@@ -64,7 +76,7 @@ class Experiment(BaseModel):
                 raise InputError(
                     f"A suite's instances are fixed. Remove the {next(iter(source))} settings."
                 )
-            return load_suite(self.suite or "quick"), {"suite": self.suite or "quick"}, ()
+            return Cases(load_suite(self.suite or "quick"), {"suite": self.suite or "quick"})
         if self.suite:
             raise InputError("Give a history or a suite, not both.")
         for key, given, takes in ("rules", self.rules, Rules), ("read", self.read, read_history):
@@ -75,8 +87,12 @@ class Experiment(BaseModel):
                 raise unknown(f"{key} key", name, known)
         history = read_history(self.history, **self.read)
         source["history"] = [str(Path(name).absolute()) for name in self.history]
-        instances = history_instances(history, Rules(**self.rules), self.blocks, self.trips)
-        return instances, source, history.notes
+        rules: dict[str, Any] = {
+            name: math.inf if name in ("max_wait", "max_added") and value == "none" else value
+            for name, value in self.rules.items()
+        }
+        instances = history_instances(history, Rules(**rules), self.blocks, self.trips)
+        return Cases(instances, source, history._inputs, history.notes)
 
 
 def read_experiment(path: Path) -> Experiment:
@@ -86,11 +102,12 @@ def read_experiment(path: Path) -> Experiment:
     try:
         experiment = Experiment(**stored)
     except ValidationError as error:
-        first = error.errors()[0]
-        keys = ", ".join(Experiment.model_fields)
-        raise InputError(
-            f"{path}: {first['loc'][0]}: {first['msg']}. The keys are {keys}."
-        ) from None
+        faults = error.errors()
+        for place in (fault["loc"] for fault in faults if fault["type"] == "extra_forbidden"):
+            keys = (Experiment if len(place) == 1 else SolverEntry).model_fields
+            raise InputError(f"{path}: {unknown('key', place[-1], keys)}") from None
+        key, fault = faults[-1]["loc"][0], faults[-1]["msg"]
+        raise InputError(f"{path}: {key}: {fault}, in {faults[-1]['input']!r}.") from None
     history = [experiment.history] if isinstance(experiment.history, str) else experiment.history
     experiment.history = [str(path.parent / name) for name in history]
     for name in ("gtfs", "mapping"):
@@ -119,7 +136,7 @@ def experiment_toml(study: Study, source: dict[str, Any]) -> str:
     content = {"format_version": FORMAT_VERSION, "seeds": study.seeds, "budget": study.budget}
     warning = "# Some solvers were Python objects. Move them into a module to rerun from here.\n"
     return (
-        "# Rerun with: ontime compare experiment.toml --out DIR\n"
+        HEADER
         + warning * (not portable)
         + tomli_w.dumps(
             content | source | {"solvers": solvers} | ({"swept": swept} if swept else {})

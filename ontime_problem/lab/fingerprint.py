@@ -16,6 +16,7 @@ import cloudpickle
 
 from ..solvers.options import Configured
 from ..versions import versions
+from .loaded import loaded_state
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -30,6 +31,7 @@ def fingerprint(solver: Configured) -> tuple[str, dict[str, str]]:
         name = None if plain else getattr(getattr(part, "func", part), "__module__", None)
         module = sys.modules.get(name or "")
         digest.update(_identity(part, module, plain))
+        digest.update(repr(loaded_state(part)).encode())
         if module is not None:
             for source in _sources(
                 module.__name__, getattr(module, "__file__", None), seen, libraries

@@ -67,6 +67,7 @@ def leaderboard(runs: pd.DataFrame, traces: pd.DataFrame, ranks: pd.Series) -> p
             "gap": groups["gap"].mean(),
             "success": groups["success"].mean(),
             "ert": expected_running_time(hits[hits["target"] == 0], ["solver"]),
+            "evaluations": groups["evaluations"].mean().astype(float),
             "objective_seconds": groups["objective_seconds"].median(),
             "library_seconds": groups["library_seconds"].median(),
             "runs": runs.groupby("solver").size(),

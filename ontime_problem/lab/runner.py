@@ -5,11 +5,12 @@ import json
 from collections import Counter
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from traceback import extract_tb
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, check_whole
+from ..errors import InputError, check_whole, unknown
 from ..files import as_json, write_files
 from ..model.problem import TimetableProblem
 from ..parallel import Progress, run_tasks
@@ -44,6 +45,9 @@ class Study:
             name, count = Counter(own).most_common(1)[0]
             if count > 1:
                 raise InputError(f"The {kind} {name!r} is given twice. Give each its own name.")
+        for label, _, _ in self.swept:
+            if label not in names["solver"]:
+                raise unknown("swept solver", label, names["solver"])
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,7 @@ def run_study(
         "seeds": study.seeds,
         "versions": dict(sorted((libraries | versions()).items())),
         "hardware": hardware() | {"workers": "dask" if scheduler else jobs},
+        "solvers": {solver.label: solver.name for solver in study.solvers},
         "swept": study.swept,
         "instances": instances,
         "runs": planned,
@@ -122,6 +127,14 @@ def _perform(run: _Run) -> dict[str, Any]:
         with threadpool_limits(1):  # more threads would change both timings and rounding
             result = solve(run.problem, run.solver, budget=run.budget, seed=run.seed)
     except (Exception, SystemExit) as error:
-        return {"error": f"{type(error).__name__}: {error}"}
+        return {"error": f"{type(error).__name__}: {error} ({_where(error, run.solver)})"}
     arrays = {"x": result.x.tolist(), "trace": result.trace.tolist()}
     return asdict(result) | arrays | {"error": ""}
+
+
+def _where(error: BaseException, solver: Configured) -> str:
+    """Name the last line that ran in the solver's own file, or else the line that raised."""
+    frames = extract_tb(error.__traceback__)
+    own = getattr(getattr(solver.function, "__code__", None), "co_filename", None)
+    frame = ([frame for frame in frames if frame.filename == own] or frames)[-1]
+    return f"{Path(frame.filename).name}, line {frame.lineno}"

@@ -1,6 +1,6 @@
 """A sweep is a comparison of one solver's variants."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,8 +39,11 @@ def variants(
         raise InputError("Give --preset ga or pso, or --solver NAME with --vary OPTION=A,B.")
     base, solvers, swept = configure(solver), [], []
     for option, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"Give a list of values for {option}, such as [{values!r}].")
         for value in values:
-            options = configure(base.function, base.options | {option: value}).options
+            options = configure(base, {option: value}).options
             solvers.append(replace(base, label=f"{option}={value}", options=options))
-            swept.append((solvers[-1].label, option, options.get(option, value)))
+            checked = options.get(option, value)
+            swept.append((solvers[-1].label, option, "none" if checked is None else checked))
     return solvers, swept

@@ -78,8 +78,9 @@ def _limit_trip(
         lower = np.minimum(runs.min(axis=1) // 60, published)
         upper = np.maximum(-(-runs.max(axis=1) // 60), published)
     if rules.max_change is not None:
-        lower = np.maximum(lower, published - rules.max_change)
-        upper = np.minimum(upper, published + rules.max_change)
+        unchanged = np.diff(trip.published - anchor)  # seconds, which published times may have
+        lower = np.maximum(lower, -(-unchanged // 60) - rules.max_change)
+        upper = np.minimum(upper, unchanged // 60 + rules.max_change)
     in_order = -(np.diff(anchor) // 60)  # a pin between minutes must not run the clock backwards
 
     points["anchor"], points["published"][1:] = anchor, published

@@ -17,7 +17,7 @@ from . import kernel
 from .legs import Days, build_legs
 from .limits import Bounds, build_limits
 from .replay import Replay, replay
-from .rules import Rules
+from .rules import Rules, check_rules
 
 
 class TripSource(Protocol):
@@ -69,8 +69,7 @@ class TimetableProblem(Summarised):
         days: Days | None = None,
     ) -> None:
         trips, rules = tuple(trips), rules or Rules()
-        if not isinstance(rules, Rules):
-            raise InputError(f"rules must be a Rules object, such as Rules(max_wait=2): {rules!r}")
+        check_rules(rules)
         dates, legs = days or build_legs(trips, rules.hold)
         legs = aligned(legs)
         points, feasible = build_limits(trips, legs, rules, bounds)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal
 
-from ..errors import InputError, check_whole, unknown
+from ..errors import InputError, check_type, check_whole, unknown
+from ..names import as_texts
 
 _LONGEST = 24 * 60  # minutes; keeps every sum inside the simulator's 32 bits
 
@@ -58,8 +59,7 @@ class Rules:
                 f"not {self.window!r}."
             )
         object.__setattr__(self, "window", window)
-        pinned = [self.pinned] if isinstance(self.pinned, str) else self.pinned
-        object.__setattr__(self, "pinned", tuple(map(str, pinned)))
+        object.__setattr__(self, "pinned", tuple(as_texts(self.pinned)))
         if self.hold not in ("paper", "none"):
             raise unknown("hold", self.hold, ["paper", "none"])
         if self.judge not in ("arrival", "departure"):
@@ -76,6 +76,10 @@ class Rules:
     def __repr__(self) -> str:
         changed = (f"{name}={value!r}" for name, value in changed_rules(self).items())
         return f"Rules({', '.join(changed)})"
+
+
+def check_rules(rules: object) -> None:
+    check_type("rules", rules, Rules, "a Rules object, such as Rules(max_wait=2)")
 
 
 def changed_rules(rules: Rules) -> dict[str, Any]:

@@ -23,8 +23,9 @@ from ..trip import Trip, first_timepoints
 
 Months = Literal["auto", "always", "never"]
 
-_LEAST_RUNS = 2  # in a fold or season; `min_days` applies to the whole history
+_LEAST_RUNS = 2  # in a fold; `min_days` applies to the whole history and to a season
 _RESAMPLED_DAYS = 512
+_TIGHT_WAIT = 15  # seconds; a lower limit turns on the fastest days, which recombining exaggerates
 _STANDARD_ERRORS = 1  # a gain smaller than this is weak evidence
 
 
@@ -99,7 +100,8 @@ def fit(trips: tuple[Trip, ...], kept: dict[str, Status], method: Method) -> Fit
 
     problem, weak = result.problem, {}
     days = None
-    if method.guard:
+    tight = problem._points["max_wait"] < _TIGHT_WAIT * problem._points["visits"]
+    if method.guard and not tight.any():
         count = max(_RESAMPLED_DAYS, len(problem._dates))
         days = resampled_days(problem, count, np.random.default_rng(method.seed))
     new, result.proven = _solve(problem, days, method)

@@ -1,11 +1,14 @@
 """Month clustering (paper 5.1)."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import chdtrc
 
 from ..arrays import Array, column_medians
 
-Groups = tuple[tuple[int, ...], ...]
+Group = tuple[int, ...]
+Groups = tuple[Group, ...]
 
 _LEAST_DAYS = 3  # for a month to have a mean, median and deviation of its own
 _SIGNIFICANCE = 0.01
@@ -29,12 +32,12 @@ def month_features(runs: Array) -> Array:
 
 
 def cluster_months(
-    runs: Array, months: Array, served: list[int], max_groups: int, min_days: int
+    runs: Array, months: Array, served: list[int], max_groups: int, enough: Callable[[Group], bool]
 ) -> Groups:
     """Partition the months served, by k-means with k chosen by silhouette (equations 2 and 3).
 
     `runs` is days by segments, and `months` gives each day's month. A month with too few days
-    joins the nearest month that has enough, and every group needs `min_days`.
+    joins the nearest month that has more, and every group needs `enough` history.
     """
     names, counts = np.unique(months, return_counts=True)
     usable = names[counts >= _LEAST_DAYS]
@@ -45,7 +48,7 @@ def cluster_months(
     nearest = {month: np.argmin(np.abs((usable - month + 6) % 12 - 6)) for month in served}
     for labels in _labelings(scaled, max_groups):
         groups = [tuple(m for m in served if labels[nearest[m]] == label) for label in set(labels)]
-        if all(np.isin(months, group).sum() >= min_days for group in groups):
+        if all(map(enough, groups)):
             return tuple(sorted(groups))
     return (tuple(served),)
 

@@ -8,10 +8,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ..errors import check_type
 from ..history.history import History
 from ..model.limits import Conflict, least_layover
 from ..model.problem import check_pins
-from ..model.rules import Rules
+from ..model.rules import Rules, check_rules
 from ..parallel import Progress, run_tasks
 from ..solvers.options import SolverSpec, configure
 from ..trip import Trip
@@ -27,7 +28,7 @@ _BATCHES = 200  # enough to share out evenly, few enough that sending them costs
 
 def optimize(
     history: History,
-    rules: Rules = DEFAULT_RULES,
+    rules: Rules | None = None,
     *,
     solver: SolverSpec = "auto",
     options: Mapping[str, Any] | None = None,
@@ -60,6 +61,9 @@ def optimize(
     progress
         Called with (done, total).
     """
+    check_type("history", history, History, "what read_history returns")
+    rules = DEFAULT_RULES if rules is None else rules
+    check_rules(rules)
     check_pins(history, rules)
     method = Method(
         rules, configure(solver, options), budget, seed, months, max_groups, min_days, guard
@@ -85,10 +89,10 @@ def _units(history: History, rules: Rules) -> list[Unit]:
     trips = dict(history._trips)
     together = {pair for block in history._blocks.values() for pair in pairwise(block)}
     for before, after, layover in history._successions:
-        if (before, after) in together and layover >= trips[after].published[0] - trips[
-            before
-        ].published[-1]:
-            continue  # the block's own problem keeps this layover
+        if (before, after) in together:
+            in_block = trips[after].published[0] - trips[before].published[-1]
+            if layover >= in_block:
+                continue  # the block's own problem keeps this layover
         # The spare time goes to the earlier trip, so that the two can be planned in any order.
         spare = layover - least_layover(layover, rules)
         if trip := trips.get(before):

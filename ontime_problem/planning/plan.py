@@ -24,6 +24,7 @@ KINDS = ("early", "on_time", "late")
 
 _OFTEN = 0.1  # the share of early departures at which holding is a doubtful assumption
 _FEW_DAYS = 20
+_BLOCKS = "Give a block_id column, or --gtfs FEED."
 
 
 class Plan(Summarised):
@@ -152,7 +153,16 @@ class Plan(Summarised):
                 "drivers wait at timepoints. Have them wait, or plan with --hold none."
             )
         if conflicts := list(dict.fromkeys(c for _, plan in self._units for c in plan.conflicts)):
-            found.append(f"{counted(len(conflicts), 'trip')} left as published. {conflicts[0]}")
+            found.append(
+                f"{counted(len(conflicts), 'trip')} left as published, for some or all months. "
+                f"{conflicts[0]}"
+            )
+        if rules.min_layover and not self.history._successions:
+            found.append(
+                "No trip follows another in a block, so no layover is protected. " + _BLOCKS
+            )
+        if rules.max_shift and all(len(trips) == 1 for trips, _ in self._units):
+            found.append("Only trips in blocks can shift, and there are none. " + _BLOCKS)
         if short := self._short_layovers:
             found.append(
                 f"{counted(len(short), 'published layover')} under {rules.min_layover:g} min, "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from ..clock import months_of
 from ..model.kernel import RUN, SEEN
 from ..trip import Trip, first_timepoints
 from .fit import Fit, Method, Status, fit
-from .months import Groups, cluster_months, months_differ
+from .months import Group, Groups, cluster_months, months_differ
 from .scoring import Scorer, Scores
 from .validation import folds_of, gain_interval
 
 Folds = frozenset[int]
-Schedule = list[tuple[tuple[int, ...], Fit]]  # a timetable for each group of months
+Schedule = list[tuple[Group, Fit]]  # a timetable for each group of months
 
 _SEASON_CONFIDENCE = 0.7  # about one standard error, for months already shown to differ
 
@@ -24,7 +25,7 @@ _SEASON_CONFIDENCE = 0.7  # about one standard error, for months already shown t
 class UnitPlan:
     """All that a Plan needs of one unit, and small enough to send between processes."""
 
-    seasons: list[tuple[tuple[int, ...], Array, dict[str, Status]]]
+    seasons: list[tuple[Group, Array, dict[str, Status]]]
     waits: Array  # the longest mean wait in each trip, in any season
     dates: Array
     visits: Array  # by day
@@ -85,9 +86,24 @@ class _Planner:
 
     def seasonal(self, unseen: Folds) -> Schedule:
         if unseen not in self._groups:
-            limits = self.method.max_groups, self.method.min_days
+            limits = self.method.max_groups, partial(self.enough, unseen=unseen)
             self._groups[unseen] = cluster_months(*self.runs(unseen), self.served, *limits)
-        return [(group, self.fit(self.days(group, unseen))) for group in self._groups[unseen]]
+        split = [(group, self.fit(self.days(group, unseen))) for group in self._groups[unseen]]
+        conflicts = {conflict for _, one in split for conflict in one.conflicts}
+        if conflicts and not conflicts.issubset(self.single(unseen)[0][1].conflicts):
+            return self.single(unseen)  # one timetable meets rules that a season cannot
+        return split
+
+    def enough(self, months: Group, unseen: Folds) -> bool:
+        """Whether each trip that may change, and runs in these months, has `min_days` in them."""
+        days = self.days(months, unseen)
+        counts = [
+            count
+            for trip in self.trips
+            if trip.id not in self.kept
+            if (count := self.own(trip, days).sum()) or set(months) & set(trip.months)
+        ]
+        return bool(min(counts, default=0) >= self.method.min_days)
 
     def held_out(self, way: Callable[[Folds], Schedule], unseen: Folds) -> list[tuple[Array, Fit]]:
         """Give the days of each remaining fold a timetable that was made without them."""
@@ -114,9 +130,13 @@ class _Planner:
     def days(self, months: Iterable[int], unseen: Folds = frozenset()) -> Array:
         return _among(self.months, months) & ~_among(self.folds, unseen)
 
+    def own(self, trip: Trip, days: Array) -> Array:
+        """Turn a mask of the unit's days into one of a trip's runs."""
+        return days[np.searchsorted(self.dates, trip.dates)]
+
     def fit(self, days: Array) -> Fit:
         if (key := days.tobytes()) not in self._fits:
-            trips = tuple(t.on(days[np.searchsorted(self.dates, t.dates)]) for t in self.trips)
+            trips = tuple(trip.on(self.own(trip, days)) for trip in self.trips)
             self._fits[key] = fit(trips, self.kept, self.method)
         return self._fits[key]
 

@@ -14,6 +14,8 @@ from ..lab.statistics import ALPHA
 from ..plots import BLUE, ORANGE, literal
 from .figures import panels
 
+FIGURES = ("sweep", "critical-difference", "convergence", "ecdf", "spread", "time")
+
 
 def study_figures(comparison: Comparison) -> dict[str, Figure]:
     """Return, by name, the figures that the finished runs allow."""
@@ -199,6 +201,7 @@ def _sweep(comparison: Comparison, done: pd.DataFrame) -> Figure:
             ax.fill_between(at, rows["min"], rows["max"], color=colour, alpha=0.2, linewidth=0)
             ax.plot(at, rows["mean"], "o-", color=colour, markersize=3.5)
         ax.set_xlabel(literal(option))
+    figure.suptitle(literal(comparison._swept_solver), fontsize=10)
     axes[0].set_ylabel("On time, fitted (%)")
     axes[len(options)].set(ylabel="Seconds a run", ylim=(0, None))
     return figure

@@ -14,6 +14,8 @@ from .figures import data_url, render
 from .pages import page
 from .study_figures import study_figures
 
+TABLES = ("runs.csv", "traces.csv", "leaderboard.csv", "pairwise.csv", "ert.csv")
+
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"} | {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -23,17 +25,11 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 def study_files(comparison: Comparison) -> dict[str, str | bytes]:
     """Return every file by its path within the output folder."""
     hits = measures.hitting_times(comparison.runs, comparison.traces)
-    ert = measures.expected_running_time(hits, ["instance", "solver", "target"])
+    ert = measures.expected_running_time(hits, ["instance", "solver", "target"]).reset_index()
     table = leaderboard_text(comparison)
-    files: dict[str, str | bytes] = {
-        "runs.csv": as_csv(comparison.runs),
-        "traces.csv": as_csv(comparison.traces),
-        "leaderboard.csv": as_csv(comparison.leaderboard),
-        "pairwise.csv": as_csv(comparison.pairwise),
-        "ert.csv": as_csv(ert.reset_index()),
-        "leaderboard.md": markdown(table),
-        "leaderboard.tex": latex(table),
-    }
+    frames = comparison.runs, comparison.traces, comparison.leaderboard, comparison.pairwise, ert
+    files: dict[str, str | bytes] = dict(zip(TABLES, map(as_csv, frames), strict=True))
+    files |= {"leaderboard.md": markdown(table), "leaderboard.tex": latex(table)}
     pictures = {}
     for name, figure in study_figures(comparison).items():
         png = files[f"figures/{name}.png"] = render(figure, "png")

@@ -30,28 +30,36 @@ class Objective:
     ----------
     n_var, lower, upper
         The number of integer variables and their bounds, both ends included.
-    budget, evaluations
-        Rows allowed and rows scored.
     """
 
     def __init__(self, problem: TimetableProblem, budget: int) -> None:
         check_whole("budget", budget, 1)
         self.n_var = problem.n_var
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
-        self.budget = int(budget)
-        self.evaluations = 0
+        self._budget = int(budget)
+        self._evaluations = 0
         self._problem = problem
         self._model = (problem._legs, problem._points, problem._feasible, problem.visits)
-        self._log = np.empty((min(self.budget, 4096), 2), np.int64)
+        self._log = np.empty((min(self._budget, 4096), 2), np.int64)
         self._best = np.full(problem.n_var + 2, -1)  # x, then its count and its change
         self._seconds = 0.0
         self._read_model = False
         self._upper_bound: float | None = None  # set by a solver that proves one
 
     @property
+    def budget(self) -> int:
+        """Rows allowed."""
+        return self._budget
+
+    @property
+    def evaluations(self) -> int:
+        """Rows scored."""
+        return self._evaluations
+
+    @property
     def remaining(self) -> int:
         """Rows left in the budget."""
-        return self.budget - self.evaluations
+        return self._budget - self._evaluations
 
     @property
     def problem(self) -> TimetableProblem:
@@ -63,27 +71,27 @@ class Objective:
         started = perf_counter()
         values = as_floats(x, self.n_var)
         rows = values if values.ndim == 2 else values[None]
-        done, asked = self.evaluations, len(rows)
-        count = asked if done + asked <= self.budget else self.budget - done
+        done, asked = self._evaluations, len(rows)
+        count = asked if done + asked <= self._budget else self._budget - done
         if done + count > len(self._log):
             self._log = np.resize(self._log, (2 * (done + count), 2))
         shares = np.empty(count)
         legs, points, feasible, visits = self._model
         if not _tally(rows, legs, points, feasible, visits, self._log, done, self._best, shares):
             raise InputError("A solver asked for a NaN or infinite x. Keep its positions finite.")
-        self.evaluations = done + count
+        self._evaluations = done + count
         self._seconds += perf_counter() - started
-        if count < asked or done == self.budget:
+        if count < asked or done == self._budget:
             raise BudgetSpent
         return shares if values.ndim == 2 else float(shares[0])
 
     def _trace(self) -> Array:
-        best = np.maximum.accumulate(self._log[: self.evaluations, _COUNT])
+        best = np.maximum.accumulate(self._log[: self._evaluations, _COUNT])
         steps = np.flatnonzero(np.diff(best, prepend=-1))
         return np.column_stack([steps + 1, best[steps] / self._problem.visits])
 
     def _distinct(self) -> int:
-        fingerprints = np.sort(self._log[: self.evaluations, _FINGERPRINT])
+        fingerprints = np.sort(self._log[: self._evaluations, _FINGERPRINT])
         return 1 + int(np.count_nonzero(np.diff(fingerprints)))
 
 

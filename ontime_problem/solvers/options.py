@@ -24,17 +24,23 @@ class Configured:
 
 def configure(solver: SolverSpec, options: Mapping[str, Any] | None = None) -> Configured:
     """Load a solver and check its options. `preset` names a set in the function's `presets`."""
-    if isinstance(solver, Configured):
-        return solver
     given: dict[str, Any]
-    if isinstance(solver, str):
+    if isinstance(solver, Configured):
+        if not options:
+            return solver
+        name = address = solver.name
+        function, given = solver.function, dict(solver.options)
+    elif isinstance(solver, str):
         name, given = parse_spec(solver)
         function, address = load_solver(name), name
     elif callable(solver):
         name, given, function = getattr(solver, "__name__", type(solver).__name__), {}, solver
         address = f"{solver.__module__}:{getattr(solver, '__qualname__', '<object>')}"
     else:
-        raise InputError(f"A solver is a name or a function of (objective, rng), not {solver!r}.")
+        raise InputError(
+            f"A solver is a name or a function of (objective, rng), not {solver!r}. "
+            "For a pymoo algorithm, pass ontime_adapters.pymoo.solver(algorithm)."
+        )
     given.update(options or {})
     shown = ",".join(f"{key}={_show(value)}" for key, value in given.items())
     presets = getattr(function, "presets", {})

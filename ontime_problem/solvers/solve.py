@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import frozen
-from ..errors import InputError, check_whole
+from ..errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
 from .objective import BudgetSpent, Objective
 from .options import SolverSpec, configure
@@ -38,6 +38,7 @@ def solve(
     options
         Values for the solver's keyword parameters, or {"preset": "paper"}.
     """
+    check_type("problem", problem, TimetableProblem, "a TimetableProblem, such as instance.problem")
     check_whole("seed", seed, 0)
     configured = configure(solver, options)
     objective = Objective(problem, budget)

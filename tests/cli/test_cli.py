@@ -79,6 +79,8 @@ def test_inspect_and_convert(records):
         ("compare --out out --solvers random,random", "twice"),
         ("compare bad.toml --out out", "seed"),
         ("sweep --out out --solver deap-ga --vary mutation=0.5,7", "mutation"),
+        ("sweep --out out --solver deap-ga --vary size=5", "Unknown deap-ga option"),
+        ("sweep --out out --solver deap-ga --vary population=5 --vary population=9", "twice"),
         ("report .", "holds no comparison"),
     ],
 )

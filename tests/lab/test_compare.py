@@ -1,5 +1,6 @@
 """Comparisons: the same results however they are run, and no stale ones."""
 
+import importlib
 import os
 import shutil
 import signal
@@ -22,6 +23,7 @@ from ontime_problem import (
     solve,
     synthetic_history,
 )
+from ontime_problem.files import read_toml
 from ontime_problem.lab import fingerprint, suite
 from support import ontime, python, small_problem, trip_frame
 
@@ -97,9 +99,15 @@ def test_only_what_is_missing_is_computed(done):
     assert ontime("compare", "out/experiment.toml", "--out", "out").out.startswith(
         "Computed 0 runs"
     )
-    assert compare(SUITE, [*SOLVERS, "random"], seeds=3, budget=200, out="out").computed == 3 * (
-        5 * 3 - 4 * 2
-    )
+    more = compare(SUITE, [*SOLVERS, "random"], seeds=3, budget=200, out="out")
+    assert more.computed == 3 * (5 * 3 - 4 * 2)
+
+
+def test_flags_that_overrule_a_folder_leave_nothing_stale_in_it(done):
+    shutil.copytree(done[1], "out")
+    ontime("compare", "out/experiment.toml", "--solvers", "greedy", "--seeds", 1, "--out", "out")
+    assert "seeds = 1" in Path("out/experiment.toml").read_text()
+    assert {path.stem for path in Path("out/figures").iterdir()} == {"spread", "time"}
 
 
 @pytest.fixture
@@ -140,6 +148,27 @@ def test_changed_data_options_budget_code_or_versions_are_run_afresh(unreported,
     assert computed("deap-ga[population=5]") >= 1
 
 
+def test_code_and_constants_in_memory_decide_what_is_reused(unreported):
+    def rows():
+        return compare("trip-004", ["knob:run"], seeds=1, out="out").runs["evaluations"].item()
+
+    source = "ROWS = 1\ndef run(objective, rng): objective([objective.lower] * (ROWS + {}))"
+    Path("knob.py").write_text(source.format(0))
+    assert rows() == 1
+    Path("knob.py").write_text(source.format(10))
+    assert rows() == 1  # the edit is not loaded yet
+    knob = importlib.reload(sys.modules["knob"])
+    assert rows() == 11
+    knob.ROWS = 5
+    assert rows() == 15
+
+
+def test_a_solver_that_stops_short_is_named():
+    run = ontime("compare", "--suite", "trip-004", "--solvers", "random,greedy,pyswarms-pso[preset=paper]", "--seeds", 1, "--out", "out")  # fmt: skip
+    assert "Mean evaluations: pyswarms-pso[preset=paper] 900." in run.err
+    assert "stopped short" in Path("out/report.html").read_text()
+
+
 def test_a_solver_that_raises_is_recorded_and_the_rest_go_on():
     def fragile(objective, rng):
         objective(objective.lower)
@@ -156,6 +185,7 @@ def test_a_solver_that_raises_is_recorded_and_the_rest_go_on():
     assert board["failed"].to_dict() == {"blind": 0, "=mine": 4, "quits": 6}
     assert board["rank"].dropna().index.tolist() == ["blind"]
     assert "&lt;b&gt;too big" in Path("out/report.html").read_text()
+    assert "(test_compare.py, line " in Path("out/runs.csv").read_text()
     assert ",'=mine," in Path("out/runs.csv").read_text()
 
 
@@ -221,6 +251,41 @@ def test_an_experiment_file_on_a_history_and_the_one_that_reruns_it(unreported):
     assert first["optimum_proven"].all()
 
 
+def test_a_history_and_a_users_own_experiment_file_are_never_overwritten(unreported):
+    for name in "runs.csv", "buses.csv":
+        trip_frame([8], [9]).to_csv(name, index=False)
+        recipe = f'history = "{name}"\nsolvers = ["greedy"]\nrules = {{ window = [-2, 7] }}'
+        Path("experiment.toml").write_text(recipe)
+        run = ontime("compare", "experiment.toml", "--seeds", 1, "--out", ".")
+        assert ("is an input" in run.err, run.code) == (
+            name == "runs.csv",
+            2 * (name == "runs.csv"),
+        )
+        assert Path("experiment.toml").read_text() == recipe
+    ontime("compare", "experiment.toml", "--late", 8, "--out", "out")
+    assert read_toml(Path("out/experiment.toml"))["rules"] == {"window": [-2, 8]}
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("rules = { pinned = 3125 }", "Unknown pinned stop '3125'"),
+        ("read = { routes = 84 }", "84"),
+        ("read = { spacing = 'x' }", "spacing"),
+        ("read = { gtfs = 3 }", "gtfs"),
+        ("read = { since = [] }", "date"),
+        ("swept = [['w=1', 'w', 1]]", "swept solver"),
+        ("solvers = [{ name = 'random', option = {} }]", "Did you mean 'options'"),
+    ],
+)
+def test_a_bad_experiment_file_gets_one_message(line, message):
+    trip_frame([8], [9]).to_csv("in.csv", index=False)
+    Path("bad.toml").write_text(f'history = "in.csv"\n{line}')
+    run = ontime("compare", "bad.toml", "--out", "out")
+    assert run.code == 2
+    assert message in run.err
+
+
 def test_problems_from_python_are_stored_so_that_the_experiment_reruns(unreported):
     first = compare(
         small_problem(lower=[1] * 4),
@@ -245,6 +310,8 @@ def test_a_sweep_varies_one_option_at_a_time():
     ]
     assert runs.loc["w=5", "x"] == runs.loc["particles=30", "x"]
     assert Path("out/figures/sweep.png").stat().st_size
+    rerun = ontime("sweep", "out/experiment.toml", "--out", "out")
+    assert rerun.out.startswith("Computed 0 runs.\npyswarms-pso on 1 synthetic instance")
 
 
 def test_the_suite_is_stable_labelled_and_recomputable():

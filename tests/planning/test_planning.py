@@ -105,6 +105,36 @@ def test_one_to_three_months_and_sparse_ones_each_get_one_timetable(days, expect
     assert set(optimize(read_history(table), months="always").timetable["months"]) == expected
 
 
+def test_each_trip_of_a_block_needs_enough_days_in_each_season():
+    def months(january_days):
+        first, second = (
+            trip_frame([8, 8], lambda month: [15, 15] if month == 1 else [9, 9], trip=trip, start=start, block_id="B")
+            for trip, start in (("first", 8 * 3600), ("second", 10 * 3600))
+        )  # fmt: skip
+        table = pd.concat([first, second[3 * (20 - january_days) :]])
+        return set(optimize(read_history(table), months="always").timetable["months"])
+
+    assert (months(10), months(9)) == ({"1", "2 3"}, {"all"})
+
+
+def test_months_stay_together_if_one_season_alone_cannot_meet_the_rules():
+    table = trip_frame([10, 5], lambda month: [6, 5] if month == 1 else [12, 9])
+    plan = optimize(read_history(table), Rules(max_wait=2, pinned=["B"]), months="always")
+    assert set(plan.timetable["months"]) == {"all"}
+    assert plan.trips["status"].tolist() == ["changed"]
+
+
+def test_a_limit_of_no_wait_is_fitted_on_the_real_days():
+    history = read_history(trip_frame([9] * 5, [8] * 5, days=30, noise=50))
+    guarded, plain = (optimize(history, Rules(max_wait=0), guard=on) for on in (True, False))
+    assert guarded.on_time["optimized"] == plain.on_time["optimized"]
+
+
+def test_rules_for_blocks_warn_where_there_are_none():
+    plan = optimize(read_history(trip_frame([8], [9])), Rules(min_layover=5, max_shift=2))
+    assert sum("block_id" in warning for warning in plan.warnings) == 2
+
+
 def test_month_features_drop_outliers_unless_mad_is_zero():
     runs = np.array([[10, 5], [11, 5], [12, 5], [13, 5], [500, 10]], float)
     assert month_features(runs).tolist() == pytest.approx(
@@ -116,9 +146,9 @@ def test_the_silhouette_picks_k_up_to_the_limit():
     months = np.repeat(np.arange(1, 10), 21)
     runs = 100 * ((months - 1) // 3)[:, None] + np.tile(np.arange(21.0), 9)[:, None]
     served = list(range(1, 10))
-    assert cluster_months(runs, months, served, 4, 10) == ((1, 2, 3), (4, 5, 6), (7, 8, 9))
-    assert len(cluster_months(runs, months, served, 2, 10)) == 2
-    assert cluster_months(np.ones_like(runs), months, served, 4, 10) == (tuple(served),)
+    assert cluster_months(runs, months, served, 4, bool) == ((1, 2, 3), (4, 5, 6), (7, 8, 9))
+    assert len(cluster_months(runs, months, served, 2, bool)) == 2
+    assert cluster_months(np.ones_like(runs), months, served, 4, bool) == (tuple(served),)
 
 
 def test_planning_by_block_beats_planning_by_trip_on_unseen_days():
