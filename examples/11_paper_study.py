@@ -46,7 +46,10 @@ for name, (solver, months) in methods.items():
 table = 100 * pd.DataFrame(rows, index=["fitted", "held out"], dtype=float).T
 print(title or "", f"Observed: {shares['observed']:.2%}. Simulated:", table.round(2), sep="\n")
 table.round(2).to_csv(args.out / "table2.csv")
-ax = table.plot.barh(xlabel="On time, simulated (%)", title=title, xlim=(0, 100))
+ax = table.plot.barh(xlabel="On time, simulated (%)", title=title, xlim=(0, 100), width=0.8)
+for bars in ax.containers:
+    ax.bar_label(bars, fmt="%.1f", padding=2)
+ax.legend(bbox_to_anchor=(1, 1), reverse=True)
 ax.figure.savefig(args.out / "figure5.png", bbox_inches="tight")
 
 # Figure 3: by month, the last segment of the trip with most records
@@ -59,6 +62,7 @@ arrived, left = (
 minutes = (arrived.iloc[:, -1] - left.iloc[:, -2]).dt.total_seconds() / 60
 features = minutes.groupby(minutes.index.str[:7]).agg(["mean", "std", "median"])
 ax = features.plot.bar(xlabel="Month", ylabel="Running time (minutes)", title=title, rot=0)
+ax.legend(bbox_to_anchor=(1, 1))
 ax.figure.savefig(args.out / "figure3.png", bbox_inches="tight")
 plt.close("all")
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from .arrays import Array
 
+SYNTHETIC = "synthetic"  # starts each generated route's id, so the label survives saving
+
 
 @dataclass(frozen=True, eq=False)
 class Trip:
@@ -29,6 +31,10 @@ class Trip:
     fixed: bool = False  # keeps its published times, to the second
     not_before: float = -np.inf  # set by neighbours in its block that are not planned with it
     not_after: float = np.inf
+
+    @property
+    def synthetic(self) -> bool:
+        return self.route.startswith(SYNTHETIC)
 
     def on(self, runs: Array) -> Self:
         """Keep the runs that a mask selects."""

@@ -51,7 +51,7 @@ def main() -> None:
             print(
                 f"{name}: {result.on_time:.4f} to {result.upper_bound:.4f}, {result.seconds:.1f} s"
             )
-            instances.append(Instance(problem, result.on_time, result.upper_bound, synthetic=True))
+            instances.append(Instance(problem, result.on_time, result.upper_bound))
     files = suite_files(instances)
     index = json.loads(files["index.json"])
     index["instances"] = known | index["instances"]

@@ -20,8 +20,6 @@ from .layouts import COLUMNS
 from .matching import Match
 from .tables import FORMAT_KEY, FORMAT_VERSION
 
-SYNTHETIC = "synthetic"  # starts each generated route's id, so the label survives saving
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History(Summarised):
@@ -72,7 +70,7 @@ class History(Summarised):
     @property
     def synthetic(self) -> bool:
         """Whether any of it came from the generator."""
-        return any(trip.route.startswith(SYNTHETIC) for trip in self._trips.values())
+        return any(trip.synthetic for trip in self._trips.values())
 
     def to_frame(self) -> pd.DataFrame:
         """Return the cleaned rows in the project's own columns."""

@@ -10,7 +10,8 @@ import pandas as pd
 from ..arrays import Array
 from ..clock import clock, clocks, months_of
 from ..errors import InputError, check_whole
-from .history import SYNTHETIC, History
+from ..trip import SYNTHETIC
+from .history import History
 from .read import read_history
 
 _SLOW_MONTHS = (1, 2, 11, 12)

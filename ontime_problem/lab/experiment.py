@@ -154,7 +154,7 @@ def history_instances(
     names = only or (history.block_ids if blocks else history.trip_ids)
     units = {name: history._block(name) if blocks else (history._trip(name),) for name in names}
     return [
-        Instance(TimetableProblem(name, trips, rules), synthetic=history.synthetic)
+        Instance(TimetableProblem(name, trips, rules))
         for name, trips in units.items()
         if only or (len(trips[0].stops) > 1 and len(trips[0].dates))
     ]

@@ -14,7 +14,7 @@ from ..errors import InputError, unknown
 from ..files import PathLike, as_json
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules, changed_rules
-from ..trip import Trip
+from ..trip import SYNTHETIC, Trip
 
 SHIPPED = Path(__file__).with_name("instances")
 FORMAT_VERSION = 1
@@ -28,12 +28,16 @@ class Instance:
     problem: TimetableProblem
     best_known: float | None = None
     upper_bound: float | None = None
-    synthetic: bool = False
 
     @property
     def id(self) -> str:
         """The problem's name."""
         return self.problem.name
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether its history was generated."""
+        return any(trip.synthetic for trip in self.problem._trips)
 
     @property
     def proven(self) -> bool:
@@ -110,6 +114,7 @@ def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
             np.arange(1, len(stops) + 1),
             **{array: arrays[f"{array}{number}"] for array in _ARRAYS},
             vehicles=arrays.get(f"vehicles{number}"),
+            route=SYNTHETIC * entry["synthetic"],
             fixed=fixed,
         )
         for number, (name, stops, fixed) in enumerate(entry["trips"])
@@ -119,4 +124,4 @@ def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
     }
     bounds = entry["bounds"] and tuple(map(np.array, entry["bounds"]))
     problem = TimetableProblem(instance_id, trips, Rules(**rules), bounds)
-    return Instance(problem, entry["best_known"], entry["upper_bound"], entry["synthetic"])
+    return Instance(problem, entry["best_known"], entry["upper_bound"])

@@ -19,6 +19,13 @@ FIGURES = ("sweep", "critical-difference", "convergence", "ecdf", "spread", "tim
 
 def study_figures(comparison: Comparison) -> dict[str, Figure]:
     """Return, by name, the figures that the finished runs allow."""
+    figures = _figures(comparison)
+    for figure in figures.values() if comparison._synthetic else ():
+        figure.supxlabel("Synthetic data", x=0.99, ha="right", fontsize="small", color="grey")
+    return figures
+
+
+def _figures(comparison: Comparison) -> dict[str, Figure]:
     done = measures.finished(comparison.runs)
     if done.empty:
         return {}
@@ -184,7 +191,9 @@ def _critical_difference(comparison: Comparison) -> Figure:
 def _sweep(comparison: Comparison, done: pd.DataFrame) -> Figure:
     """The paper's Figures 6b to 6h: the mean and range over seeds, for score and for time."""
     swept = pd.DataFrame(comparison.manifest["swept"], columns=["solver", "option", "value"])
-    passes = done.groupby(["solver", "seed"])[["on_time", "seconds"]].mean() * [100, 1]
+    # The median, as one pause for garbage collection outlasts many runs.
+    passes = done.groupby(["solver", "seed"]).agg({"on_time": "mean", "seconds": "median"})
+    passes["on_time"] *= 100
     table = passes.groupby("solver").agg(["mean", "min", "max"])
     options = swept[swept["solver"].isin(table.index)].groupby("option", sort=False)
     figure, axes = panels(

@@ -298,6 +298,14 @@ def test_problems_from_python_are_stored_so_that_the_experiment_reruns(unreporte
     assert untimed(Comparison.load("second").runs).equals(untimed(first.runs))
 
 
+def test_a_bare_synthetic_problem_is_still_called_synthetic():
+    labelled = [
+        "synthetic" in str(compare(problem, ["greedy"], seeds=1))
+        for problem in (load_suite("trip-004")[0].problem, small_problem())
+    ]
+    assert labelled == [True, False]
+
+
 def test_a_sweep_varies_one_option_at_a_time():
     flags = ["--suite", "trip-004", "--seeds", 1, "--out", "out"]
     assert ontime("sweep", "--preset", "pso", *flags).code == 0
