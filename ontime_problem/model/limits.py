@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..trip import Trip, first_timepoints
-from .jit import compiled
+from .jit import compiled, compiled_to_tuple
 from .kernel import POINT, RUN, SEEN, UNLIMITED, visit
 from .rules import Rules, window_seconds
 
@@ -121,7 +121,7 @@ def _look_ahead(points: Array) -> None:
             before.min_offset = max(before.min_offset, point.min_offset - point.upper)
 
 
-@compiled
+@compiled_to_tuple
 def _latest_timetable(legs: Array, points: Array) -> tuple[Array, int]:
     """Return shift + offset by timepoint for the latest feasible timetable, and -1.
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..model.jit import compiled, inlined
+from ..model.jit import compiled, compiled_to_tuple, inlined
 from ..model.kernel import NEVER, UNLIMITED, choices, choose, visit_range
 
 DEAD = -(2**60)
@@ -35,8 +35,11 @@ class Diagram(NamedTuple):
     to_go: Array  # the most that any path on from a node can gain
 
 
-@compiled
-def outline(points: Array, weight: int) -> Diagram:
+Parts = tuple[Array, Array, Array]  # of a Diagram
+
+
+@compiled_to_tuple
+def outline(points: Array, weight: int) -> Parts:
     """Return the diagram of all that the rules allow, wait aside, with every visit on time."""
     first_arc, arcs, n_arcs = [0], np.empty((1024, 4), np.int64), 0
     states = [(0, 0, NEVER)]  # shift, offset and due time of the nodes in a layer
@@ -69,7 +72,7 @@ def outline(points: Array, weight: int) -> Diagram:
     return _finish(first_arc, arcs[:n_arcs], len(states))
 
 
-@compiled
+@compiled_to_tuple
 def sweep(
     coarse: Diagram,
     legs: Array,
@@ -81,7 +84,7 @@ def sweep(
     corridor: Array,
     max_arcs: int,
     max_nodes: int,
-) -> tuple[Diagram, int]:
+) -> tuple[Parts, int]:
     """Refine a diagram, keeping only paths that could beat a value. Also count the arcs tried.
 
     `grain` says how alike two timetables must be to share a node. At infinity
@@ -147,7 +150,7 @@ def sweep(
                 n_arcs += 1
             first_arc.append(n_arcs)
             if tried > max_arcs or len(found) > max_nodes:
-                return coarse, -1
+                return (coarse.first_arc, coarse.arcs, coarse.to_go), -1
         width = len(found)
         nodes, next_nodes, times, next_times = next_nodes, nodes, next_times, times
     return _finish(first_arc, arcs[:n_arcs], width), tried
@@ -210,11 +213,11 @@ def _with_room(table: Array, rows: int) -> Array:
 
 
 @compiled
-def _finish(first_arc: list[int], arcs: Array, leaves: int) -> Diagram:
+def _finish(first_arc: list[int], arcs: Array, leaves: int) -> Parts:
     inner = len(first_arc) - 1
     to_go = np.zeros(inner + leaves, np.int64)
     for node in range(inner - 1, -1, -1):
         to_go[node] = DEAD
         for arc in range(first_arc[node], first_arc[node + 1]):
             to_go[node] = max(to_go[node], arcs[arc, _GAIN] + to_go[arcs[arc, _HEAD]])
-    return Diagram(np.array(first_arc), arcs, to_go)
+    return np.array(first_arc), arcs, to_go

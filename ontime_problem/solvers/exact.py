@@ -57,7 +57,7 @@ class _Search:
         # Above any total change, even from published minutes that lie outside the bounds.
         reach = np.maximum(problem.upper - problem.published, problem.published - problem.lower)
         self._weight = int(reach.sum()) + 1
-        self._diagram = outline(self._points, self._weight)
+        self._diagram = Diagram(*outline(self._points, self._weight))
         self.x = problem.published.copy()
         count = score(self.x[None], self._legs, self._points, problem._feasible)[0]
         self._value = int(self._weight * count - np.abs(self.x - problem.published).sum())
@@ -108,4 +108,5 @@ class _Search:
     ) -> tuple[Diagram, int]:
         model = self._legs, self._points, self._weight
         limits = corridor, max_arcs, _MAX_CELLS // self._days
-        return sweep(self._diagram, *model, self._value, relaxed, float(grain), *limits)
+        parts, tried = sweep(self._diagram, *model, self._value, relaxed, float(grain), *limits)
+        return Diagram(*parts), tried

@@ -1,5 +1,6 @@
 """`exact` against brute force, with each rule on and off."""
 
+import signal
 from itertools import product
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import plain_model as plain
 from ontime_problem import InputError, Rules, TimetableProblem, load_suite, solve
+from support import python
 
 RULES = [
     {},
@@ -86,3 +88,22 @@ def test_the_dublin_optima_under_the_wait_limit(dublin):
     results = [solve(problem) for problem in problems]
     assert all(result.proven for result in results)
     assert sum(round(r.on_time * p.visits) for r, p in zip(results, problems, strict=True)) == 5224
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
+def test_ctrl_c_in_compiled_code_is_a_keyboard_interrupt():
+    code = """
+import signal
+from ontime_problem import load_suite, solve
+problem = load_suite("wait-009")[0].problem
+solve(problem, "exact")
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for step in range(1, 30):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, step / 3000)
+        while True:
+            solve(problem, "exact")
+    except KeyboardInterrupt:
+        print(step)
+"""
+    assert len(python("-c", code).split()) == 29
