@@ -36,6 +36,8 @@ def compare(
 ) -> Comparison:
     """Run every solver on every problem with each seed, at one budget.
 
+    `jobs`, `scheduler` and `progress` are as for `optimize`.
+
     Parameters
     ----------
     problems
@@ -46,8 +48,6 @@ def compare(
         Seeds 0 to `seeds` - 1 are run.
     out
         A folder for the results and report. Runs found there are not computed again.
-    jobs, scheduler, progress
-        As for `optimize`.
     """
     cases = _cases(problems)
     study = Study(cases.instances, configure_all(solvers), seeds, budget, swept=[])

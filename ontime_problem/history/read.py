@@ -53,12 +53,24 @@ def read_history(
         {field: column}, or a TOML file, for a layout that is not recognised.
     gtfs
         A static feed. It supplies what the records lack, and is the published timetable.
-    timepoints, spacing
-        For all-stop data: the stops to keep, or the least minutes between those kept.
-    routes, since, until, days
-        Filters. Both dates are included; days are "weekday", "saturday" and "sunday".
-    date_order, timezone, encoding
-        What the files leave unsaid: "dmy" or "mdy", an IANA zone, a code page.
+    timepoints
+        For all-stop data: the stops to keep.
+    spacing
+        For all-stop data: the least minutes between the stops kept.
+    routes
+        The routes to keep.
+    since
+        The first date to keep.
+    until
+        The last date to keep.
+    days
+        The day types to keep: "weekday", "saturday" or "sunday".
+    date_order
+        "dmy" or "mdy", where no date settles it.
+    timezone
+        An IANA name, such as "Europe/Dublin".
+    encoding
+        A code page, such as "cp1250".
     """
     check_type("gtfs", gtfs, str | os.PathLike | None, "a path")
     check_type("mapping", mapping, Mapping | str | os.PathLike | None, "a table or a path")

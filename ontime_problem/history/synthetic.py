@@ -35,10 +35,10 @@ def synthetic_history(
 ) -> History:
     """Generate weekdays of synthetic history from 6 January 2025, with gaps and duplicates.
 
+    Each of `routes` has `buses`, each of which runs `trips` with `timepoints` on all `days`.
+
     Parameters
     ----------
-    routes, buses, trips, timepoints, days
-        Routes; buses on each route; trips by each bus; timepoints in each trip; weekdays.
     spread
         The standard deviation of the logarithm of a running time.
     season

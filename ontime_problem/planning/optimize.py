@@ -44,20 +44,24 @@ def optimize(
 ) -> Plan:
     """Retime every trip, and score the whole method on weeks that it never saw.
 
+    `solver`, `options`, `budget` and `seed` go to `solve`, for each trip or block in each fold.
+
     Parameters
     ----------
     rules
         The default limits the mean wait to 2 minutes. Keep a limit in rules of your own.
-    solver, options, budget, seed
-        As for `solve`, for each trip or block in each fold.
-    months, max_groups
+    months
         Seasonal timetables: "always", "never", or with "auto" where held-out weeks gain.
+    max_groups
+        The most seasons for a trip.
     min_days
         A trip observed on fewer days keeps its published times.
     guard
         Fit to resampled days, and keep published times where the gain is within noise.
-    jobs, scheduler
-        Local processes, or the address of a Dask scheduler.
+    jobs
+        Local processes.
+    scheduler
+        The address of a Dask scheduler, to run there.
     progress
         Called with (done, total).
     """
