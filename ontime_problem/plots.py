@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 __all__ = ["plot_convergence", "plot_delays", "plot_front", "plot_landscape", "plot_time_distance"]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#7f7f7f"
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#7f7f7f"
 
 
 def plot_landscape(

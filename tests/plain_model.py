@@ -108,7 +108,7 @@ def as_history(block):
     return read_history(
         frame(
             *(
-                run_rows(np.datetime64("2025-01-06") + day, f"T{number}", *times, block_id="B",
+                run_rows(np.busday_offset("2025-01-06", day), f"T{number}", *times, block_id="B",
                          stops=[stop_name(number, j) for j in range(len(times[0]))])
                 for number, trip in enumerate(block)
                 for day, times in enumerate(trip)

@@ -2,11 +2,12 @@
 
 import ast
 import hashlib
+import pickle
 import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -44,8 +45,12 @@ def fingerprint(solver: Configured) -> tuple[str, dict[str, str]]:
 
 def _identity(part: object, module: ModuleType | None, plain: bool) -> bytes:
     name = getattr(part, "__qualname__", "")
-    if module and module.__name__ != "__main__" and getattr(module, name, None) is part:
-        return f"{module.__name__}:{name}".encode()  # its file is hashed
+    if module and module.__name__ != "__main__":  # its file is hashed
+        if getattr(module, name, None) is part:
+            return f"{module.__name__}:{name}".encode()
+        if not name and not isinstance(part, partial):
+            with suppress(Exception):  # cloudpickle marks an object's class anew in each process
+                return pickle.dumps(part)
     return repr(part).encode() if plain else bytes(cloudpickle.dumps(part))
 
 

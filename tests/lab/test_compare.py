@@ -163,6 +163,20 @@ def test_code_and_constants_in_memory_decide_what_is_reused(unreported):
     assert rows() == 15
 
 
+def test_objects_as_solvers_have_one_fingerprint_in_every_process():
+    Path("objects.py").write_text(
+        "from pymoo.algorithms.soo.nonconvex.de import DE\n"
+        "from ontime_adapters.pymoo import solver\n"
+        "class Corner:\n    def __call__(self, objective, rng): objective(objective.lower)\n"
+        "corner, de = Corner(), solver(DE())"
+    )
+    code = (
+        "from ontime_problem.lab.runner import configure, fingerprint\n"
+        "print([fingerprint(configure(name))[0] for name in ('objects:corner', 'objects:de')])"
+    )
+    assert python("-c", code) == python("-c", code)
+
+
 def test_a_solver_that_stops_short_is_named():
     run = ontime("compare", "--suite", "trip-004", "--solvers", "random,greedy,pyswarms-pso[preset=paper]", "--seeds", 1, "--out", "out")  # fmt: skip
     assert "Mean evaluations: pyswarms-pso[preset=paper] 900." in run.err
