@@ -19,7 +19,7 @@ def test_a_history(name):
 
 
 def test_a_comparison_opens_and_its_experiment_reruns():
-    stored = pd.read_csv(V1 / "comparison/runs.csv").fillna({"error": ""})
+    stored = pd.read_csv(V1 / "comparison/runs.csv", keep_default_na=False)
     opened = Comparison.load(V1 / "comparison").runs
     pd.testing.assert_frame_equal(opened[stored.columns], stored, check_dtype=False)
     assert ontime("compare", V1 / "comparison/experiment.toml", "--out", "out").code == 0
