@@ -33,13 +33,17 @@ def write_files(
                 os.fsync(file.fileno())
 
 
+def is_input(target: Path, inputs: Iterable[Path]) -> bool:
+    return target.exists() and any(path.exists() and target.samefile(path) for path in inputs)
+
+
 def refuse_overwrite(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Refuse to write to a folder or to an input, under whatever name."""
-    inputs = [path for path in inputs if path.exists()]
+    inputs = list(inputs)
     for target in targets:
         if target.is_dir():
             raise InputError(f"{target} is a folder, so no file can take its name. Change --out.")
-        if target.exists() and any(target.samefile(path) for path in inputs):
+        if is_input(target, inputs):
             raise InputError(f"{target} is an input and will not be overwritten. Change --out.")
         nearest = next(parent for parent in target.absolute().parents if parent.exists())
         if not nearest.is_dir():
@@ -95,6 +99,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value if isinstance(value, str | int | float | None) else repr(value)
+
+
+def check_format(path: Path, stored: Mapping[str, Any], newest: int) -> None:
+    """Refuse a stored format from a later release."""
+    version = stored.get("format_version", 1)
+    if not isinstance(version, int) or version > newest:
+        raise InputError(f"{path} has format version {version}. Upgrade ontime-problem to read it.")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

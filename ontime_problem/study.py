@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from .errors import InputError
-from .files import PathLike, refuse_overwrite, write_files
+from .files import PathLike, is_input, refuse_overwrite, write_files
 from .history.history import History
 from .lab.comparison import Comparison
 from .lab.experiment import DEFAULT_SOLVERS, Cases, experiment_toml, history_instances
@@ -107,7 +107,7 @@ def conduct(
     if source is None:
         write_files(folder / "instances", suite_files(study.instances))
     recipe = folder / "experiment.toml"
-    if not (recipe.exists() and any(recipe.samefile(path) for path in inputs if path.exists())):
+    if not is_input(recipe, inputs):
         write_files(folder, {recipe.name: experiment_toml(study, source or {"suite": "instances"})})
     comparison = run_study(study, folder, jobs, scheduler, progress)
     write_report(comparison, folder)

@@ -57,7 +57,7 @@ def reading(
     from ..files import read_toml
 
     layout = read_toml(mapping) if mapping else {}
-    return _given(
+    return only_given(
         gtfs=gtfs and str(gtfs.absolute()), mapping=layout | parse_pairs(column) or None,
         timepoints=listed(timepoints), spacing=spacing, routes=listed(routes), since=since,
         until=until, days=listed(days), date_order=date_order, timezone=timezone, encoding=encoding,
@@ -101,7 +101,7 @@ def ruling(
     ] = None,
 ) -> dict[str, Any]:
     """Return the rules that were given, for `overrule`."""
-    return _given(
+    return only_given(
         early=early and -abs(early), late=late, hold=hold, judge=judge,
         max_wait=_limit("--max-wait", max_wait), max_added=_limit("--max-added", max_added),
         max_change=max_change, pinned=listed(pin), min_layover=min_layover, max_shift=max_shift,
@@ -141,7 +141,7 @@ def with_flags(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _given(**values: Any) -> dict[str, Any]:
+def only_given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value not in (None, [])}
 
 

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 from ..display import counted
 from ..errors import InputError, MissingExtra
 from ..names import parse_pairs
-from .flags import Jobs, Out, Scheduler, listed, overrule, reading, ruling, with_flags
+from .flags import Jobs, Out, Scheduler, listed, only_given, overrule, reading, ruling, with_flags
 from .terminal import print_table, progress_bar, warn
 
 if TYPE_CHECKING:
@@ -98,10 +98,9 @@ def studying(
     budget: Annotated[int | None, Option(help="Evaluations a run.  [default: 3000]")] = None,
 ) -> dict[str, Any]:
     """Return the keys of an experiment that were given."""
-    given = {"suite": suite, "trips": listed(trips) or None, "blocks": blocks or None}
-    return {
-        key: v for key, v in (given | {"seeds": seeds, "budget": budget}).items() if v is not None
-    }
+    return only_given(
+        suite=suite, trips=listed(trips), blocks=blocks or None, seeds=seeds, budget=budget
+    )
 
 
 @with_flags(keys=studying, rules=ruling, read=reading)

@@ -125,6 +125,15 @@ class Feed:
         services = {*dates, *self.trips["service_id"]}
         return {service: np.array(sorted(dates[service]), "M8[D]") for service in services}
 
+    def share_a_day(self, one: str, other: str) -> bool:
+        """Whether two trips ever run on the same date."""
+        return not self._days_of[one].isdisjoint(self._days_of[other])
+
+    @cached_property
+    def _days_of(self) -> dict[str, set[object]]:
+        days = {service: set(dates.tolist()) for service, dates in self.service_dates.items()}
+        return {trip: days[service] for trip, service in self.trips["service_id"].items()}
+
     def successions(self) -> Iterator[tuple[str, str, int]]:
         """Yield each pair of trips that a vehicle runs in a row on some date, and the layover."""
         spans = self.stop_times.groupby("trip_id").agg(start=("time", "min"), end=("time", "max"))

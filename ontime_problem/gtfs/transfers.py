@@ -40,7 +40,7 @@ def broken_transfers(old: Feed, new: Feed, origin: dict[str, str]) -> list[str]:
                     after.at(two, onward)["departure"] - after.at(one, feeder)["arrival"] - needed
                     for one in copies[feeder.trip_id]
                     for two in copies[onward.trip_id]
-                    if after.share_a_day(one, two)
+                    if new.share_a_day(one, two)
                 ),
                 default=0,
             )
@@ -60,14 +60,11 @@ class _Calls:
         self._calls = feed.stop_times.join(feed.trips["route_id"], on="trip_id", how="inner")
         self._by_trip = self._calls.set_index(["trip_id", "stop_sequence"]).sort_index()
         self._service = feed.trips["service_id"].to_dict()
-        self._days = {service: set(days.tolist()) for service, days in feed.service_dates.items()}
+        self._feed = feed
         self._stops = feed.table("stops.txt").reindex(columns=["stop_id", "parent_station"])
 
     def at(self, trip: str, call: Any) -> Any:
         return self._by_trip.loc[trip, call.stop_sequence]
-
-    def share_a_day(self, one: str, other: str) -> bool:
-        return not self._days[self._service[one]].isdisjoint(self._days[self._service[other]])
 
     def connections(self, rule: dict[str, str], needed: float) -> Iterator[tuple[Any, Any]]:
         """Pair each arrival with the first departure that it makes on each route and service."""
@@ -78,8 +75,8 @@ class _Calls:
             made = set()
             for onward in departures[spare.between(0, longest)].itertuples():
                 way = onward.route_id, self._service[onward.trip_id]
-                other = onward.trip_id != feeder.trip_id
-                if other and way not in made and self.share_a_day(feeder.trip_id, onward.trip_id):
+                one, other = feeder.trip_id, onward.trip_id
+                if one != other and way not in made and self._feed.share_a_day(one, other):
                     made.add(way)
                     yield feeder, onward
 

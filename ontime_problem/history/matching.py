@@ -59,7 +59,7 @@ class _FeedIndex:
         self._service, self._route = (feed.trips[n].to_dict() for n in ("service_id", "route_id"))
         self._routes = set(self._route.values())
         self._rows = {trip: at for trip, at in feed.rows_of.items() if trip in self._service}
-        self._days = {service: set(days.tolist()) for service, days in feed.service_dates.items()}
+        self._feed = feed
         self._types = {service: set(day_types(d)) for service, d in feed.service_dates.items()}
         self._starts: dict[tuple[str, float], list[str]] = defaultdict(list)
         for trip, at in self._rows.items():
@@ -89,7 +89,7 @@ class _FeedIndex:
         """Whether two feed trips are the same journey on different dates."""
         mine, theirs = self._rows[one], self._rows[other]
         return (
-            self._days[self._service[one]].isdisjoint(self._days[self._service[other]])
+            not self._feed.share_a_day(one, other)
             and np.array_equal(self.stops[mine], self.stops[theirs])
             and np.array_equal(self.times[mine], self.times[theirs], equal_nan=True)
         )

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from .. import size
 from ..errors import InputError
+from ..files import check_format
 from ..gtfs.messages import SNAPSHOTS, read_snapshots
 from .audit import Audit
 from .columns import cell_text
@@ -89,8 +90,7 @@ def _parquet(path: Path) -> Table:
 
     file = parquet.ParquetFile(path)
     version = int((file.schema_arrow.metadata or {}).get(FORMAT_KEY, FORMAT_VERSION))
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path} has format version {version}. Upgrade ontime-problem to read it.")
+    check_format(path, {"format_version": version}, FORMAT_VERSION)
     groups = (file.metadata.row_group(i) for i in range(file.num_row_groups))
     size.check_size(path, file.metadata.num_rows, sum(group.total_byte_size for group in groups))
     names = file.schema_arrow.names

@@ -12,9 +12,8 @@ import pandas as pd
 
 from ..display import Summarised, counted
 from ..errors import InputError
-from ..files import PathLike
+from ..files import PathLike, check_format
 from . import measures, statistics
-from .suite import check_format
 
 FORMAT_VERSION = 1
 _MEASURED = ["evaluations", "distinct", "on_time", "seconds", "objective_seconds"]
@@ -91,12 +90,16 @@ class Comparison(Summarised):
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
         """A row for each solver: black boxes by mean rank, then the references."""
-        return measures.leaderboard(self.runs, self.traces, self._tests.ranks)
+        return measures.leaderboard(self.runs, self._hits, self._tests.ranks)
 
     @cached_property
     def pairwise(self) -> pd.DataFrame:
         """For each pair of ranked solvers: Wilcoxon's p, Holm's corrected p, and A12."""
         return self._tests.pairwise()
+
+    @cached_property
+    def _hits(self) -> pd.DataFrame:
+        return measures.hitting_times(self.runs, self.traces)
 
     @cached_property
     def _tests(self) -> statistics.RankTests:

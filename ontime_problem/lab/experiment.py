@@ -11,14 +11,14 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..errors import InputError, unknown
-from ..files import read_toml
+from ..files import check_format, read_toml
 from ..history.history import History
 from ..history.read import read_history
 from ..model.problem import TimetableProblem, check_pins
 from ..model.rules import Rules
 from ..solvers.options import Configured, configure
 from .runner import Study
-from .suite import Instance, check_format, load_suite
+from .suite import Instance, load_suite
 
 FORMAT_VERSION = 1
 HEADER = "# Rerun with: ontime compare experiment.toml --out DIR\n"

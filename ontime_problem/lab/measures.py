@@ -52,13 +52,12 @@ def best_so_far(steps: pd.DataFrame, evaluations: Array) -> Array:
     )
 
 
-def leaderboard(runs: pd.DataFrame, traces: pd.DataFrame, ranks: pd.Series) -> pd.DataFrame:
+def leaderboard(runs: pd.DataFrame, hits: pd.DataFrame, ranks: pd.Series) -> pd.DataFrame:
     done = finished(runs)
     groups = done.assign(
         success=done["gap"] <= 0,
         library_seconds=done["seconds"] - done["objective_seconds"],
     ).groupby("solver")
-    hits = hitting_times(runs, traces)
     table = pd.DataFrame(
         {
             "reference": runs.groupby("solver")["reference"].any(),

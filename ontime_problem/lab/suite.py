@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown
-from ..files import PathLike, as_json
+from ..files import PathLike, as_json, check_format
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules, changed_rules
 from ..trip import SYNTHETIC, Trip
@@ -86,13 +86,6 @@ def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
         }
     index = {"format_version": FORMAT_VERSION, "suites": {}, "instances": entries}
     return files | {"index.json": as_json(index)}
-
-
-def check_format(path: Path, stored: dict[str, Any], newest: int) -> None:
-    """Refuse a stored format from a later release."""
-    version = stored.get("format_version", 1)
-    if not isinstance(version, int) or version > newest:
-        raise InputError(f"{path} has format version {version}. Upgrade ontime-problem to read it.")
 
 
 def _read_index(folder: Path) -> dict[str, Any]:

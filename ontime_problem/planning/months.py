@@ -63,7 +63,7 @@ def _labelings(features: Array, max_groups: int) -> list[Array]:
     if len(features) == 2:  # no silhouette exists, and only one split does
         return [np.arange(2)] if distinct == 2 else []
     ks = range(2, min(max_groups, distinct, len(features) - 1) + 1)
-    starts = [_starts(features, k) for k in ks]
+    starts = _starts(features, ks)
     distances = np.linalg.norm(features[:, None] - features, axis=2)
     # On a dozen points, scikit-learn's checks take longer than its work.
     with config_context(assume_finite=True, skip_parameter_validation=True):
@@ -75,12 +75,15 @@ def _labelings(features: Array, max_groups: int) -> list[Array]:
         )
 
 
-def _starts(features: Array, k: int) -> Array:
+def _starts(features: Array, ks: range) -> list[Array]:
     """Ward's groups lower the same sum of squares, so one start from them does for many."""
     from scipy.cluster.hierarchy import fcluster, ward
 
-    labels = fcluster(ward(features), k, "maxclust")
-    return np.array([features[labels == label].mean(axis=0) for label in np.unique(labels)])
+    tree = ward(features)
+    return [
+        np.array([features[labels == label].mean(axis=0) for label in np.unique(labels)])
+        for labels in (fcluster(tree, k, "maxclust") for k in ks)
+    ]
 
 
 def months_differ(runs: Array, months: Array) -> bool:

@@ -21,9 +21,9 @@ def panels(
 
 
 def render(figure: Figure, kind: str) -> bytes:
-    """Return a figure as png, svg or pdf."""
+    """Return a figure as png or pdf."""
     buffer = io.BytesIO()
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    undated = {"CreationDate": None} if kind == "pdf" else None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # an id in a script the font lacks
         figure.savefig(buffer, format=kind, dpi=130, metadata=undated)

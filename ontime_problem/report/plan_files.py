@@ -9,7 +9,7 @@ import numpy as np
 from ..clock import clock
 from ..files import as_csv, as_json
 from ..gtfs.retime import Retiming, retimed_feed
-from ..planning.plan import Plan
+from ..planning.plan import KINDS, Plan
 from ..planning.scoring import DELAY_BINS
 from ..plots import BLUE, GREEN, GREY, ORANGE
 from .figures import data_url, panels, render
@@ -51,7 +51,7 @@ def _page(plan: Plan, summary: dict[str, Any]) -> str:
     trips = plan.trips
     new = "optimized" if plan.gain is None else "held_out_optimized"
     trips = trips.assign(
-        **{f"new_{kind}": trips[f"{new}_{kind}"] for kind in ("early", "on_time", "late")},
+        **{f"new_{kind}": trips[f"{new}_{kind}"] for kind in KINDS},
         changed=trips["status"].str.startswith("changed"),
     )
     gains = (trips["new_on_time"] - trips["published_on_time"])[trips["changed"]]

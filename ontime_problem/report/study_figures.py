@@ -88,10 +88,7 @@ def _convergence(comparison: Comparison, done: pd.DataFrame) -> Figure:
 
 def _ecdf(comparison: Comparison) -> Figure:
     figure, (ax,) = panels(8, 4.4)
-    hits, grid = (
-        measures.hitting_times(comparison.runs, comparison.traces),
-        _evaluations(comparison),
-    )
+    hits, grid = comparison._hits, _evaluations(comparison)
     for name, style in _styles(comparison).items():
         ax.step(grid, measures.ecdf(hits[hits["solver"] == name], grid), where="post", **style)
     ax.set(

@@ -24,7 +24,7 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 
 def study_files(comparison: Comparison) -> dict[str, str | bytes]:
     """Return every file by its path within the output folder."""
-    hits = measures.hitting_times(comparison.runs, comparison.traces)
+    hits = comparison._hits
     ert = measures.expected_running_time(hits, ["instance", "solver", "target"]).reset_index()
     table = leaderboard_text(comparison)
     frames = comparison.runs, comparison.traces, comparison.leaderboard, comparison.pairwise, ert
