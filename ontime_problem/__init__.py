@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from .errors import InputError as InputError
@@ -11,12 +11,15 @@ if TYPE_CHECKING:
     from .history.read import read_history as read_history
     from .history.synthetic import synthetic_history as synthetic_history
     from .lab.comparison import Comparison as Comparison
+    from .lab.suite import Instance as Instance
     from .lab.suite import load_suite as load_suite
     from .model.problem import TimetableProblem as TimetableProblem
     from .model.replay import Replay as Replay
     from .model.rules import Rules as Rules
     from .planning.optimize import optimize as optimize
     from .planning.plan import Plan as Plan
+    from .planning.saved import Score as Score
+    from .planning.saved import score as score
     from .report.write import write_report as write_report
     from .solvers.objective import Objective as Objective
     from .solvers.result import Result as Result
@@ -29,16 +32,19 @@ _HOMES = {
     "Comparison": "lab.comparison",
     "History": "history.history",
     "InputError": "errors",
+    "Instance": "lab.suite",
     "Objective": "solvers.objective",
     "Plan": "planning.plan",
     "Replay": "model.replay",
     "Result": "solvers.result",
     "Rules": "model.rules",
+    "Score": "planning.saved",
     "TimetableProblem": "model.problem",
     "compare": "study",
     "load_suite": "lab.suite",
     "optimize": "planning.optimize",
     "read_history": "history.read",
+    "score": "planning.saved",
     "solve": "solvers.solve",
     "sweep": "study",
     "synthetic_history": "history.synthetic",

@@ -6,11 +6,11 @@ from html import escape
 class Summarised:
     """Shows its facts as aligned text, and as a table in a notebook."""
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        facts = self._facts()
+        facts = self.facts()
         width = max(map(len, facts))
         lines = (f"  {name:<{width}}  {value}" for name, value in facts.items())
         return "\n".join([type(self).__name__, *lines])
@@ -19,7 +19,7 @@ class Summarised:
         cell = 'style="text-align:left"'
         rows = "".join(
             f"<tr><th {cell}>{escape(name)}</th><td {cell}>{escape(value)}</td></tr>"
-            for name, value in self._facts().items()
+            for name, value in self.facts().items()
         )
         return f"<table><caption {cell}>{type(self).__name__}</caption>{rows}</table>"
 

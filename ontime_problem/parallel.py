@@ -1,88 +1,263 @@
 """One way to run tasks: here, in local processes, or on a Dask cluster."""
 
+import multiprocessing
 import os
 import pickle
+import re
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
+from functools import cache
 from itertools import islice
-from typing import Any, TypeAlias, TypeVar
+from queue import SimpleQueue
+from typing import Any, Self, TypeAlias
 
 import cloudpickle
 
 from .errors import InputError, check_whole, import_extra
 from .versions import versions
 
-Task = TypeVar("Task")
-Outcome = TypeVar("Outcome")
 Progress: TypeAlias = Callable[[int, int], object]  # (done, total)
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_tasks(
-    function: Callable[[Task], Outcome],
-    tasks: Sequence[Task],
-    jobs: int = 1,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> Iterator[tuple[int, Outcome]]:
-    """Yield each task's position and outcome as it finishes."""
+@dataclass(frozen=True)
+class Lost:
+    """The outcome of a task that hung or took its process down."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class Isolation:
+    """Asks that a task which hangs or crashes be `Lost`, and cost no other."""
+
+    timeout: float | None = None
+    warm_up: Callable[[], object] | None = None  # runs before the timeout's clock starts
+
+
+def jobs_for(jobs: int | None, seconds: float) -> int:
+    """Return `jobs`, or for None as many cores as work of some estimated seconds can use."""
+    if jobs is None:
+        from loky import cpu_count
+
+        return max(1, min(int(cpu_count()), int(seconds / 3)))  # a worker takes 1 or 2 s to start
     check_whole("jobs", jobs, 1)
-    if scheduler is None and min(jobs, len(tasks)) <= 1:
-        outcomes: Iterator[tuple[int, Outcome]] = enumerate(map(function, tasks))
-    else:
-        outcomes = _in_pool(function, tasks, min(jobs, len(tasks)), scheduler)
-    if progress:
-        progress(0, len(tasks))
-    for done, outcome in enumerate(outcomes, 1):
-        yield outcome
+    return jobs
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep NumPy's and SciPy's own libraries to one thread."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()  # finding them takes milliseconds
+
+
+class Workers:
+    """Runs tasks within a `with` block. `libraries` must have our versions on a cluster."""
+
+    def __init__(
+        self,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        isolation: Isolation | None = None,
+        libraries: Collection[str] = (),
+    ) -> None:
+        self._jobs, self._scheduler = jobs, scheduler
+        self._isolation, self._libraries = isolation, tuple(libraries)
+        self._exits = ExitStack()
+        self._submit: Callable[[bytes], Future[Any]] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._exits.close()
+
+    def run(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], progress: Progress | None = None
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield each task's position and outcome as it finishes."""
+        here = self._jobs == 1 and not (self._scheduler or self._isolation)
+        outcomes = enumerate(map(function, tasks)) if here else self._away(function, tasks)
         if progress:
-            progress(done, len(tasks))
+            progress(0, len(tasks))
+        for done, (position, outcome) in enumerate(outcomes, 1):
+            if isinstance(outcome, Lost) and not self._isolation:
+                raise InputError(
+                    f"A worker {outcome.cause}, from a crash in a solver or a lack of memory. "
+                    "Run again, with fewer --jobs."
+                )
+            yield position, outcome
+            if progress:
+                progress(done, len(tasks))
 
-
-def _in_pool(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], jobs: int, scheduler: str | None
-) -> Iterator[tuple[int, Outcome]]:
-    waiting = enumerate(tasks)
-    running: dict[Future[Outcome], int] = {}
-    queue_length = 1000 if scheduler else 4 * jobs  # keeps workers fed and memory bounded
-    with _cluster(scheduler) if scheduler else processes(jobs) as pool:
+    def _away(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+        waiting = enumerate(tasks)
+        running: dict[Future[Any], int] = {}
+        queue_length = 1000 if self._scheduler else 4 * self._jobs  # workers fed, memory bounded
         while True:
             for position, task in islice(waiting, queue_length - len(running)):
-                running[pool.submit(_call, cloudpickle.dumps((function, task)))] = position
+                self._submit = self._submit or (self._cluster if self._scheduler else self._local)()
+                # As cloudpickle's bytes, since Dask would send a user's module by name only.
+                running[self._submit(cloudpickle.dumps((function, task)))] = position
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                yield running.pop(future), self._outcome(future)
+
+    def _outcome(self, future: Future[Any]) -> Any:
+        if not self._scheduler:
+            return future.result()
+        distributed = import_extra("distributed", "dask")
+        try:
+            return future.result()
+        except distributed.KilledWorker:
+            return Lost("kept killing Dask workers")
+        except (CancelledError, distributed.comm.CommClosedError) as error:
+            raise self._scheduler_lost() from error
+
+    def _scheduler_lost(self) -> InputError:
+        return InputError(
+            f"The Dask scheduler at {self._scheduler} was lost. Start it and run this again: "
+            "a comparison keeps the runs that finished."
+        )
+
+    def _local(self) -> Callable[[bytes], Future[Any]]:
+        threads = self._exits.enter_context(ThreadPoolExecutor(self._jobs))
+        idle: SimpleQueue[Process] = SimpleQueue()
+        for _ in range(self._jobs):
+            idle.put(self._exits.enter_context(Process()))
+
+        def call(pickled: bytes) -> Any:
+            process = idle.get()
+            try:
+                return process.call(pickled, self._isolation)
+            finally:
+                idle.put(process)
+
+        return lambda pickled: threads.submit(call, pickled)
+
+    def _cluster(self) -> Callable[[bytes], Future[Any]]:
+        distributed, address = import_extra("distributed", "dask"), self._scheduler
+        try:
+            client = distributed.Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {address}. Start one with `dask scheduler`."
+            ) from error
+        self._exits.enter_context(client)
+        try:
+            client.wait_for_workers(1, timeout=60)
+        except TimeoutError as error:
+            raise InputError(f"{address} has no workers. Run `dask worker {address}`.") from error
+        executor, ours = client.get_executor(pure=False), versions(self._libraries)
+
+        def submit(pickled: bytes) -> Future[Any]:
+            if client.status != "running":
+                raise self._scheduler_lost()
+            future: Future[Any] = executor.submit(_on_cluster, pickled, self._isolation, ours)
+            return future
+
+        return submit
+
+
+class Process:
+    """A worker process that takes one task at a time, and is replaced when it is lost."""
+
+    def __init__(self) -> None:
+        self._pool: Any = None
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._closed = True
+        self._stop()
+
+    def call(self, pickled: bytes, isolation: Isolation | None = None) -> Any:
+        """Return what a pickled (function, task) gives, or `Lost`."""
+        timeout = isolation.timeout if isolation else None
+        try:
+            if isolation and timeout:
+                self._submit(_load, pickled, isolation.warm_up).result()
+            future = self._submit(_call, pickled)
+            if wait([future], timeout).done:
+                return future.result()
+            cause = f"did not finish within the timeout of {timeout:g} seconds"
+        except BrokenExecutor as error:
+            code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
+            cause = "ended its process" + (f" with {code[1]}" if code else "")
+        self._stop()
+        return Lost(cause)
+
+    def _submit(self, *call: Any) -> Future[Any]:
+        import loky  # unlike the standard pool, it can kill a worker and all that it started
+
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            self._pool = self._pool or loky.ProcessPoolExecutor(
+                1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+            future: Future[Any] = self._pool.submit(*call)
+            return future
+
+    def _stop(self) -> None:
+        with self._lock:
+            if self._pool is not None:
+                self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+
+def _load(pickled: bytes, warm_up: Callable[[], object] | None) -> None:
+    pickle.loads(pickled)  # which imports the task's libraries
+    if warm_up:
+        warm_up()
 
 
 def _call(pickled: bytes) -> Any:
-    """Tasks travel as cloudpickle's bytes, as Dask would send a user's module by name only."""
     function, task = pickle.loads(pickled)
     return function(task)
 
 
-@contextmanager
-def processes(jobs: int) -> Iterator[Executor]:
-    """Start a pool of fresh worker processes."""
-    import loky  # unlike the standard pool, it ships lambdas and notebook functions
-
-    pool = loky.ProcessPoolExecutor(
-        jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
-    )
-    try:
-        yield pool
-    except BrokenExecutor as error:
+def _on_cluster(pickled: bytes, isolation: Isolation | None, wanted: dict[str, str]) -> Any:
+    """Versions are checked with each task, as a worker may join at any time."""
+    own = versions(tuple(wanted))
+    if differing := [name for name in wanted if own.get(name) != wanted[name]]:
         raise InputError(
-            "A worker process died, from a crash in a solver or a lack of memory. "
-            "Run again, with fewer --jobs."
-        ) from error
-    finally:
-        pool.shutdown(kill_workers=True)
+            f"A Dask worker has other versions of {', '.join(differing)}, so its results could "
+            "differ. Install the same versions on every machine."
+        )
+    if isolation is None:
+        return _call(pickled)
+    return _process_of(threading.get_ident()).call(pickled, isolation)
+
+
+@cache
+def _process_of(thread: int) -> Process:
+    multiprocessing.current_process().daemon = False  # or a Dask worker may start no process
+    return Process()
 
 
 def _start_worker(parent: int) -> None:
@@ -96,29 +271,3 @@ def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:  # on Windows a launcher may stand between the two
         threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    distributed = import_extra("distributed", "dask")
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address}. Start one with `dask scheduler`."
-        ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError as error:
-            raise InputError(f"{address} has no workers. Run `dask worker {address}`.") from error
-        for worker, theirs in client.run(versions, on_error="ignore").items():
-            if differing := sorted(dict(theirs.items() ^ versions().items())):
-                raise InputError(
-                    f"The worker {worker} has other versions of {', '.join(differing)}, so its "
-                    "results could differ. Install the same versions on every machine."
-                )
-        try:
-            yield client.get_executor(pure=False)
-        except distributed.KilledWorker as error:
-            raise InputError(f"One task keeps killing Dask workers: {error}") from error

@@ -119,7 +119,7 @@ def _cases(problems: Problems) -> Cases:
         source = None if Path(problems).is_dir() else {"suite": str(problems)}
         return Cases(load_suite(problems), source)
     if isinstance(problems, History):
-        return Cases(history_instances(problems, None, blocks=False), None, problems._inputs)
+        return Cases(history_instances(problems, None, blocks=False), None, problems.network.inputs)
     given = list(problems) if isinstance(problems, Iterable) else [problems]
     if not all(isinstance(one, Instance | TimetableProblem) for one in given):
         raise InputError("Give a suite's name, a History, or TimetableProblems to compare on.")

@@ -13,7 +13,7 @@ import cloudpickle
 import numpy as np
 
 from .model.problem import TimetableProblem
-from .parallel import processes
+from .parallel import Lost, Process
 from .solvers.options import Configured, SolverSpec, configure
 from .solvers.result import Result
 from .solvers.solve import solve
@@ -42,8 +42,7 @@ def check_solver(
     space; write no file; and leave logging and the global random state alone.
     """
     configured = configure(solver, options)
-    with processes(1) as pool:
-        elsewhere = pool.submit(_in_fresh_process, cloudpickle.dumps(configured))
+    with Process() as process:
         for case in _CASES:
             problem, result = _run(configured, case, seed=0)
             spent = result.evaluations == _BUDGET or result.reference or may_stop_early
@@ -51,7 +50,9 @@ def check_solver(
             _expect(problem.evaluate(result.x) == result.on_time, f"misreported its best on {case}")
         here = _outcomes(configured)
         _expect(here == _outcomes(configured), "gave two results for one seed: draw from rng")
-        _expect(here == elsewhere.result(), "gave another result in another process")
+        elsewhere = process.call(pickle.dumps((_in_fresh_process, cloudpickle.dumps(configured))))
+        _expect(not isinstance(elsewhere, Lost), "ended its process")
+        _expect(here == elsewhere, "gave another result in another process")
 
 
 def _run(solver: Configured, case: str, seed: int) -> tuple[TimetableProblem, Result]:

@@ -7,8 +7,10 @@ from typing import Self
 import numpy as np
 
 from .arrays import Array
+from .clock import day_types
 
 SYNTHETIC = "synthetic"  # starts each generated route's id, so the label survives saving
+BY_RUN = ("dates", "scheduled", "arrival", "departure", "scheduled_dwell", "vehicles", "lag", "waited")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,33 +20,52 @@ class Trip:
     id: str
     stops: tuple[str, ...]
     sequence: Array  # stop_sequence of each timepoint
-    published: Array  # the current timetable
+    published: Array  # the current timetable: departures, and the arrival at the end
     dates: Array  # one per run, ascending
     scheduled: Array  # runs x timepoints, like the next two; NaN where not recorded
     arrival: Array
     departure: Array
+    scheduled_dwell: Array  # runs x timepoints: from the scheduled arrival to `scheduled`
+    published_dwell: Array  # the same in the current timetable; both are 0 at the trip's ends
     route: str = ""
     direction: str = ""
     block: str = ""
     vehicles: Array | None = None  # a code per run: equal codes on a date mean one vehicle
     months: tuple[int, ...] = ()  # months with service, beyond those observed
     fixed: bool = False  # keeps its published times, to the second
-    not_before: float = -np.inf  # set by neighbours in its block that are not planned with it
-    not_after: float = np.inf
+    earliest: Array | None = None  # by timepoint: fences set by trips that are planned apart
+    latest: Array | None = None
+    lag: Array | None = None  # runs x timepoints, like the next; see model/habits.py
+    waited: Array | None = None
 
     @property
     def synthetic(self) -> bool:
         return self.route.startswith(SYNTHETIC)
 
+    @property
+    def day_types(self) -> frozenset[int]:
+        return frozenset(day_types(self.dates).tolist())
+
     def on(self, runs: Array) -> Self:
         """Keep the runs that a mask selects."""
+        if runs.all():
+            return self
+        arrays = {name: getattr(self, name) for name in BY_RUN}
+        kept = {name: array[runs] for name, array in arrays.items() if array is not None}
+        return replace(self, **kept)
+
+    def retimed(self, published: Array, dwell: Array | None = None) -> Self:
+        """Take other times as the published ones."""
+        dwell = self.published_dwell if dwell is None else dwell.astype(np.int64)
+        return replace(self, published=published.astype(np.int64), published_dwell=dwell)
+
+    def fenced(self, earliest: Array | float = -np.inf, latest: Array | float = np.inf) -> Self:
+        """Add to the limits on its new times."""
+        anywhen = np.full(len(self.stops), np.inf)
         return replace(
             self,
-            dates=self.dates[runs],
-            scheduled=self.scheduled[runs],
-            arrival=self.arrival[runs],
-            departure=self.departure[runs],
-            vehicles=None if self.vehicles is None else self.vehicles[runs],
+            earliest=np.maximum(earliest, -anywhen if self.earliest is None else self.earliest),
+            latest=np.minimum(latest, anywhen if self.latest is None else self.latest),
         )
 
     def observed(self) -> Self:
@@ -55,3 +76,13 @@ class Trip:
 def first_timepoints(trips: tuple[Trip, ...]) -> Array:
     """Return where each trip starts when the timepoints of all are laid end to end."""
     return np.array([0, *accumulate(len(trip.stops) for trip in trips[:-1])])
+
+
+def end_to_end(trips: tuple[Trip, ...], name: str = "published") -> Array:
+    """Join an array that each trip has for its timepoints."""
+    return np.concatenate([getattr(trip, name) for trip in trips])
+
+
+def by_trip(trips: tuple[Trip, ...], values: Array) -> list[Array]:
+    """Undo `end_to_end`."""
+    return [values] if len(trips) == 1 else np.split(values, first_timepoints(trips)[1:])

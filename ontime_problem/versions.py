@@ -4,16 +4,18 @@ import os
 import platform
 import re
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 _CORE = ("ontime-problem", "numpy", "numba", "scipy", "scikit-learn", "pymoo", "deap", "pyswarms")
 
 
-def versions() -> dict[str, str]:
-    """Return the versions of Python and of the packages that decide results."""
+@cache
+def versions(libraries: tuple[str, ...] = ()) -> dict[str, str]:
+    """Return the versions of Python, of the packages that decide results, and of some more."""
     found = {"python": ".".join(platform.python_version_tuple()[:2])}
-    for name in _CORE:
+    for name in (*_CORE, *libraries):
         with suppress(PackageNotFoundError):
             found[name] = version(name)
     return found

@@ -46,7 +46,7 @@ def main() -> None:
                 routes=1, buses=1, trips=trips, timepoints=timepoints, days=days, spread=spread,
                 season=0.05, layover=6, seed=seed,
             )  # fmt: skip
-            problem = TimetableProblem(name, history._block("S1-1"), rules)
+            problem = TimetableProblem(name, history.network.block("S1-1"), rules)
             result = solve(problem, "exact")
             print(
                 f"{name}: {result.on_time:.4f} to {result.upper_bound:.4f}, {result.seconds:.1f} s"

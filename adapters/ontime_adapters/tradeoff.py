@@ -88,5 +88,5 @@ def _front(points: Array) -> Array:
 
 
 def _check_one_trip(problem: TimetableProblem) -> None:
-    if len(problem._trips) > 1:
+    if len(problem.model.trips) > 1:
         raise InputError("The trade-off is defined for one trip. Use from_history, not from_block.")

@@ -31,7 +31,7 @@ def inspect(
     loaded, rules = read_history(history, **read), Rules()
     early, late = window_seconds(rules)
     trips, totals = [], np.zeros(3, int)
-    for trip in loaded._trips.values():
+    for trip in loaded.network.trips.values():
         delay = observed_delays(trip, rules)
         counts = np.sum(
             [delay < early, (delay >= early) & (delay <= late), delay > late], axis=(1, 2)
@@ -49,8 +49,8 @@ def inspect(
         )
     observed = dict(zip(("early", "on_time", "late"), totals / totals.sum(), strict=True))
     if json:
-        facts = {"format_version": 1, "synthetic": loaded.synthetic, "rows": loaded._account()}
-        facts |= {"first_date": str(loaded._dates[0]), "last_date": str(loaded._dates[-1])}
+        facts = {"format_version": 1, "synthetic": loaded.synthetic, "rows": loaded.account()}
+        facts |= {"first_date": str(loaded.network.dates[0]), "last_date": str(loaded.network.dates[-1])}
         facts |= {"visits": totals.sum(), "observed": observed, "warnings": loaded.notes}
         print(as_json(facts | {"blocks": loaded.block_ids, "trips": trips}), end="")
         return

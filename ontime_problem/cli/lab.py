@@ -230,7 +230,7 @@ def _run(
 def _show(comparison: "Comparison", out: Path) -> None:
     from ..report.study_files import leaderboard_text
 
-    facts, table = comparison._facts(), leaderboard_text(comparison)
+    facts, table = comparison.facts(), leaderboard_text(comparison)
     print(
         facts["study"] + (f"; unfinished: {facts['unfinished']}" if "unfinished" in facts else "")
     )
@@ -239,5 +239,5 @@ def _show(comparison: "Comparison", out: Path) -> None:
     warn(
         f"{run.solver} failed, first on {run.instance}: {run.error}" for run in failed.itertuples()
     )
-    warn(filter(None, [comparison._unspent]))
+    warn(filter(None, [comparison.unspent]))
     print(f"Wrote report.html, runs.csv, tables and figures to {out}")

@@ -70,8 +70,8 @@ def _plan(history: "History", out: Path, rules: dict[str, Any], **settings: Any)
     from ..report.plan_files import PLAN_FILES
     from ..report.write import write_report
 
-    names = PLAN_FILES if history._feed else PLAN_FILES[:-1]
-    refuse_overwrite([out / name for name in names], history._inputs)
+    names = PLAN_FILES if history.network.feed else PLAN_FILES[:-1]
+    refuse_overwrite([out / name for name in names], history.network.inputs)
     ruled = replace(planning.DEFAULT_RULES, **overrule({}, rules))
     with progress_bar("Planning") as progress:
         plan = planning.optimize(history, ruled, progress=progress, **settings)

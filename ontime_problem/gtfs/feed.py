@@ -73,7 +73,8 @@ class Feed:
     def stop_times(self) -> pd.DataFrame:
         """Typed stop times in running order. The index is the row in the file.
 
-        `time` is the departure, or the arrival at a trip's last stop.
+        `time` is the departure, or the arrival at a trip's last stop. `stand_from` is the arrival,
+        which a feed may write on a row of its own just before.
         """
         names = [
             "trip_id",
@@ -98,7 +99,18 @@ class Feed:
         )
         stops = stops.sort_values(["trip_id", "stop_sequence"])
         last = ~stops["trip_id"].duplicated(keep="last")
-        return stops.assign(time=stops["departure"].mask(last, stops["arrival"]))
+        before = stops.shift()
+        again = (stops[names[:2]] == before[names[:2]]).all(axis=1)
+        again &= stops.groupby("trip_id")["stop_id"].transform("nunique") > 1  # or it is a loop
+        return stops.assign(
+            time=stops["departure"].mask(last, stops["arrival"]),
+            stand_from=before["arrival"].where(again).fillna(stops["arrival"]),
+        )
+
+    @cached_property
+    def stop_names(self) -> dict[str, str]:
+        stops = self.table("stops.txt").reindex(columns=["stop_id", "stop_name"]).fillna("")
+        return dict(zip(stops["stop_id"], stops["stop_name"], strict=True))
 
     @cached_property
     def rows_of(self) -> dict[str, Array]:

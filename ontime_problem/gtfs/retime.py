@@ -33,6 +33,7 @@ def retimed_feed(feed: Feed, changes: Mapping[str, list[Retiming]]) -> tuple[byt
     tables, copies = split_seasons(feed, months)
     text, stops = feed.table("stop_times.txt"), feed.stop_times
     old = stops[["arrival", "departure"]].to_numpy()
+    stand_from = stops["stand_from"].to_numpy()
     old_text = text.reindex(columns=["arrival_time", "departure_time"]).to_numpy(object)[
         stops.index
     ]
@@ -41,7 +42,9 @@ def retimed_feed(feed: Feed, changes: Mapping[str, list[Retiming]]) -> tuple[byt
         at = feed.rows_of.get(trip, np.empty(0, int))
         for trip_id, month in copies.get(trip, [(trip, 0)]):
             own = [r for r in changes.get(trip, []) if not r.months or month in r.months]
-            new = spread_times(old[at], own[0].positions, own[0].times) if own else old[at]
+            new = old[at]
+            if own:
+                new = spread_times(new, *_with_arrival_rows(own[0], new, stand_from[at]))
             same = (new == old[at]) | (old_text[at] == "") | np.isnan(new)
             new_text.append(np.where(same, old_text[at], clocks(new.ravel()).reshape(new.shape)))
             rows.append(stops.index[at])
@@ -70,6 +73,22 @@ def retimed_feed(feed: Feed, changes: Mapping[str, list[Retiming]]) -> tuple[byt
         untouched = counted(len(feed.frequency_based), "frequency-based trip")
         notes.append(f"The feed has {untouched}, left alone.")
     return _as_zip(files), notes
+
+
+def _with_arrival_rows(retiming: Retiming, old: Array, stand_from: Array) -> tuple[Array, Array]:
+    """Return the rows to move and their times, as `spread_times` takes them.
+
+    The plan's last time is an arrival. Where an arrival has a row of its own, that row moves too.
+    """
+    written = np.append(old[:-1, 1], old[-1, 0])
+    times = dict(zip(retiming.positions, retiming.times, strict=True))
+    end = retiming.positions[-1]
+    times[end] += np.nan_to_num(written[end] - stand_from[end])
+    for position, time in list(times.items()):
+        if stand_from[position] < old[position, 0]:
+            times.setdefault(position - 1, time - written[position] + written[position - 1])
+    positions = sorted(times)
+    return np.array(positions), np.array([times[position] for position in positions])
 
 
 def spread_times(old: Array, positions: Array, times: Array) -> Array:

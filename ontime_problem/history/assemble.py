@@ -28,7 +28,7 @@ class Succession(NamedTuple):
 
 def build_trips(rows: pd.DataFrame) -> dict[str, Trip]:
     """Lay out each trip's rows, which are in order of day and stop, as runs by timepoints."""
-    times = rows[["scheduled_time", *ACTUALS]].to_numpy()
+    times = rows[["scheduled_time", *ACTUALS, "scheduled_arrival"]].to_numpy()
     day, sequence = (rows[name].to_numpy(np.int64) for name in ("day", "stop_sequence"))
     text = {
         name: (rows[name].cat.categories.to_numpy(object), rows[name].cat.codes.to_numpy())
@@ -40,19 +40,25 @@ def build_trips(rows: pd.DataFrame) -> dict[str, Trip]:
         own = slice(start, end)
         days, run_rows, run = np.unique(day[own], return_index=True, return_inverse=True)
         steps, stop_rows, stop = np.unique(sequence[own], return_index=True, return_inverse=True)
-        grid = np.full((3, len(days), len(steps)), np.nan)
+        grid = np.full((4, len(days), len(steps)), np.nan)
         grid[:, run, stop] = times[own].T
         grid.flags.writeable = False
         name, route, direction, block = (labels[codes[end - 1]] for labels, codes in text.values())
+        dwell = grid[0] - grid[3]
+        dwell[:, [0, -1]] = 0
+        last_known = np.where(np.isnan(dwell), 0, np.arange(len(days))[:, None]).max(axis=0)
+        published = _latest_times(grid[0])
         trip = Trip(
             name,
             tuple(stop_labels[stop_codes[own][stop_rows]]),
             steps,
-            _latest_times(grid[0]),
+            published,
             days.astype("M8[D]"),
             scheduled=grid[0],
             arrival=grid[1],
             departure=grid[2],
+            scheduled_dwell=np.nan_to_num(dwell),
+            published_dwell=_fitted(dwell[last_known, np.arange(len(steps))], published),
             route=route,
             direction=direction,
             block=block,
@@ -60,6 +66,12 @@ def build_trips(rows: pd.DataFrame) -> dict[str, Trip]:
         )
         trips[name] = trip.observed()
     return trips
+
+
+def _fitted(dwell: np.ndarray, published: np.ndarray) -> np.ndarray:
+    """A trip's ends have no dwell, and no arrival is due before the departure that it follows."""
+    inner = np.minimum(np.nan_to_num(dwell[1:-1]), np.diff(published)[:-1])
+    return frozen([0, *inner, 0][: len(published)], np.int64)
 
 
 def _latest_times(scheduled: np.ndarray) -> np.ndarray:
@@ -81,6 +93,7 @@ def _latest_times(scheduled: np.ndarray) -> np.ndarray:
 def adopt_feed(trips: dict[str, Trip], matches: dict[str, Match], feed: Feed) -> dict[str, Trip]:
     """Take the feed as the published timetable, with its blocks and months of service."""
     times = feed.stop_times["time"].interpolate().round().to_numpy()
+    stand_from = feed.stop_times["stand_from"].to_numpy()
     months = {
         service: set(months_of(dates).tolist()) for service, dates in feed.service_dates.items()
     }
@@ -88,11 +101,16 @@ def adopt_feed(trips: dict[str, Trip], matches: dict[str, Match], feed: Feed) ->
     adopted = dict(trips)
     for name in trips.keys() & matches.keys():
         trip, match = trips[name], matches[name]
-        at = feed.rows_of[match.feed_trips[0]][[match.positions[step] for step in trip.sequence]]
+        at = [match.row(feed, step) for step in trip.sequence]
+        own = times[at]
+        if len(at) > 1:  # a trip ends on arrival, even if the feed's goes on
+            own[-1] = np.fmin(own[-1], stand_from[at[-1]])
+        published = frozen(np.maximum.accumulate(own), np.int64)
         served = set().union(*(months[service_of[i]] for i in match.feed_trips))
         adopted[name] = replace(
             trip,
-            published=frozen(np.maximum.accumulate(times[at]), np.int64),
+            published=published,
+            published_dwell=_fitted(times[at] - stand_from[at], published),
             block=trip.block or block_of[match.feed_trips[0]],
             months=tuple(sorted(served)),
             fixed=not feed.frequency_based.isdisjoint(match.feed_trips),

@@ -8,6 +8,8 @@ from .audit import Audit
 from .columns import ACTUALS, starts
 from .midnight import MAX_DELAY, RUN_KEY, across_midnight
 
+_LONGEST_LAYOVER = 1800  # seconds between two records of one stand
+
 
 def order_runs(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Number the runs, put their visits in order, and leave one row for each visit."""
@@ -19,18 +21,55 @@ def order_runs(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     rows = rows.assign(run=rows.groupby(RUN_KEY, observed=True).ngroup())
     rows = _number_visits(rows, audit)
 
-    # Of two records of one visit, the fuller and then the earlier stays, whatever the file order.
-    lacking = rows[ACTUALS].isna().sum(axis=1)
-    keys = [rows["actual_departure"], rows["actual_arrival"], lacking, rows["stop_sequence"]]
+    seen = rows[ACTUALS].min(axis=1)
+    keys = [rows["actual_departure"], seen, rows["scheduled_time"], rows["stop_sequence"]]
     rows = rows.iloc[np.lexsort([*keys, rows["run"]])]
     filled = rows.fillna(dict.fromkeys(ACTUALS, -1))
     same = ~starts(filled, ["run", "stop_sequence", "stop_id", "scheduled_time", *ACTUALS])
-    rows = audit.drop(rows, same, "duplicate")
-    rows = audit.drop(rows, ~starts(rows, ["run", "stop_sequence"]), "conflicting duplicate")
+    rows = _merge_stands(audit.drop(rows, same, "duplicate"), audit)
 
-    last = np.roll(starts(rows, ["run"]), -1) & rows["scheduled_arrival"].notna()
-    rows = rows.assign(scheduled_time=rows["scheduled_time"].mask(last, rows["scheduled_arrival"]))
-    return rows.drop(columns="scheduled_arrival")
+    # Of two records that disagree, the fuller and then the earlier stays, whatever the file order.
+    lacking = rows[ACTUALS].isna().sum(axis=1)
+    keys = [rows["actual_departure"], rows["actual_arrival"], lacking, rows["stop_sequence"]]
+    rows = rows.iloc[np.lexsort([*keys, rows["run"]])]
+    return audit.drop(rows, ~starts(rows, ["run", "stop_sequence"]), "conflicting duplicate")
+
+
+def _merge_stands(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Make one visit of records that follow each other at one stop: first in, last out.
+
+    A source may write an arrival and a departure as two rows, or log a bus on pulling in and
+    again on leaving. Records conflict, and stay apart, if they overlap or are not of one stand.
+    """
+    if starts(rows, ["run", "stop_id"]).all():
+        return rows
+    came, left = rows[ACTUALS].min(axis=1), rows[ACTUALS].max(axis=1)
+    next_came = came.where(starts(rows, ["run", "stop_id"])).groupby(rows["run"]).shift(-1)
+    next_came = next_came.groupby(rows["run"]).bfill()
+    same_call = ~starts(rows, ["run", "stop_sequence", "scheduled_time"])
+    # Two rows of one call in mid-route, each with a lone time of one kind, tell of two buses.
+    rivals = same_call & ~starts(rows[ACTUALS].isna(), ACTUALS) & rows[ACTUALS].isna().any(axis=1)
+    rivals &= rows["stop_sequence"] != rows.groupby("run")["stop_sequence"].transform("min")
+    apart = (came < left.shift()) | (came - left.shift() > _LONGEST_LAYOVER) | (left > next_came) | rivals
+    # A run of two rows at one stop is a loop, whose ends are all that was recorded.
+    loop = ~same_call & (rows.groupby("run")["stop_id"].transform("nunique") == 1)
+    first = starts(rows, ["run", "stop_id"]) | (apart & same_call).to_numpy() | loop.to_numpy()
+    first |= ~same_call & (rows["scheduled_time"].diff() > _LONGEST_LAYOVER).to_numpy()
+    last, stand = np.roll(first, -1), np.cumsum(first)
+    several = ~(first & last)
+    due = rows["scheduled_arrival"].fillna(rows["scheduled_time"]).groupby(stand).transform("min")
+    merged = {
+        "scheduled_arrival": due.where(due < rows["scheduled_time"], rows["scheduled_arrival"]),
+        "actual_arrival": rows["actual_arrival"].groupby(stand).transform("min"),
+        "actual_departure": rows["actual_departure"].groupby(stand).transform("max"),
+        "timepoint": rows["timepoint"].groupby(stand).transform("max"),
+    }
+    # With one time a row, whatever its column, the first is the arrival and the last the departure.
+    timed_twice = came.groupby(stand).transform("count") > 1
+    merged["actual_arrival"] = merged["actual_arrival"].mask(timed_twice, came.groupby(stand).transform("min"))
+    merged["actual_departure"] = merged["actual_departure"].mask(timed_twice, left.groupby(stand).transform("max"))
+    rows = rows.assign(**{name: rows[name].mask(several, own) for name, own in merged.items()})
+    return audit.drop(rows, ~last, "merged with another record of its visit")
 
 
 def _number_visits(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:

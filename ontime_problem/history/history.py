@@ -15,9 +15,8 @@ from ..errors import InputError, unknown
 from ..files import PathLike, as_csv, write_files
 from ..gtfs.feed import Feed
 from ..trip import Trip
-from .assemble import Succession
 from .layouts import COLUMNS
-from .matching import Match
+from .network import Network
 from .tables import FORMAT_KEY, FORMAT_VERSION
 
 
@@ -33,34 +32,31 @@ class History(Summarised):
         What was filled in or mended, counted by cause.
     notes
         Things that the reader assumed, or that deserve a look.
+    network
+        The trips and blocks as arrays. They are internal, and may change.
     """
 
     rows_read: int
     dropped: dict[str, int]
     filled: dict[str, int]
     notes: tuple[str, ...]
+    network: Network
     _rows: pd.DataFrame
-    _trips: dict[str, Trip]
-    _blocks: dict[str, tuple[str, ...]]
-    _successions: list[Succession]
-    _inputs: tuple[Path, ...]
-    _feed: Feed | None
-    _matches: dict[str, Match]
 
     @property
     def trip_ids(self) -> list[str]:
         """The trips, in order of route, direction, day type and time."""
-        return list(self._trips)
+        return list(self.network.trips)
 
     @property
     def block_ids(self) -> list[str]:
         """The blocks, each a chain of trips that one vehicle runs."""
-        return list(self._blocks)
+        return list(self.network.blocks)
 
     @cached_property
     def stop_ids(self) -> frozenset[str]:
         """The stops that are timepoints."""
-        return frozenset(stop for trip in self._trips.values() for stop in trip.stops)
+        return frozenset(stop for trip in self.network.trips.values() for stop in trip.stops)
 
     @property
     def rows_kept(self) -> int:
@@ -70,17 +66,19 @@ class History(Summarised):
     @property
     def synthetic(self) -> bool:
         """Whether any of it came from the generator."""
-        return any(trip.synthetic for trip in self._trips.values())
+        return any(trip.synthetic for trip in self.network.trips.values())
 
     def to_frame(self) -> pd.DataFrame:
         """Return the cleaned rows in the project's own columns."""
         rows = self._rows.reset_index(drop=True)
         days, index = np.unique(rows["day"].to_numpy(np.int64), return_inverse=True)
         rows["service_date"] = days.astype("M8[D]").astype(str)[index]
-        for name in ("scheduled_time", "actual_arrival", "actual_departure"):
+        columns = list(COLUMNS if (rows["block_id"] != "").any() else COLUMNS[:-1])
+        if (rows["scheduled_arrival"] != rows["scheduled_time"]).any():
+            columns.append("scheduled_arrival")
+        for name in ("scheduled_time", "scheduled_arrival", "actual_arrival", "actual_departure"):
             rows[name] = clocks(rows[name].to_numpy())
-        columns = COLUMNS if (rows["block_id"] != "").any() else COLUMNS[:-1]
-        return rows[list(columns)].astype("str").astype({"stop_sequence": np.int64})
+        return rows[columns].astype("str").astype({"stop_sequence": np.int64})
 
     def save(self, path: PathLike) -> None:
         """Write the cleaned rows as .csv, .csv.gz or .parquet."""
@@ -100,23 +98,9 @@ class History(Summarised):
             )
         else:
             raise InputError(f"Cannot tell the format of {path}. Use .csv, .csv.gz or .parquet.")
-        write_files(path.parent, {path.name: content}, self._inputs)
+        write_files(path.parent, {path.name: content}, self.network.inputs)
 
-    def _trip(self, trip_id: str) -> Trip:
-        if trip_id not in self._trips:
-            raise unknown("trip", trip_id, self._trips)
-        return self._trips[trip_id]
-
-    def _block(self, block_id: str) -> tuple[Trip, ...]:
-        if block_id not in self._blocks:
-            raise unknown("block", block_id, self._blocks)
-        return tuple(self._trips[trip_id] for trip_id in self._blocks[block_id])
-
-    @cached_property
-    def _dates(self) -> np.ndarray:
-        return np.unique(np.concatenate([trip.dates for trip in self._trips.values()]))
-
-    def _account(self) -> dict[str, object]:
+    def account(self) -> dict[str, object]:
         kept = self.rows_kept
         return {
             "read": self.rows_read,
@@ -125,13 +109,13 @@ class History(Summarised):
             "filled": self.filled,
         }
 
-    def _facts(self) -> dict[str, str]:
-        routes = {trip.route for trip in self._trips.values()}
-        sizes = (len(routes), "route"), (len(self._trips), "trip"), (len(self._blocks), "block")
+    def facts(self) -> dict[str, str]:
+        routes = {trip.route for trip in self.network.trips.values()}
+        sizes = (len(routes), "route"), (len(self.network.trips), "trip"), (len(self.network.blocks), "block")
         return {
             "data": ("synthetic: " if self.synthetic else "")
             + ", ".join(counted(*s) for s in sizes),
-            "dates": f"{self._dates[0]} to {self._dates[-1]}, {counted(len(self._dates), 'day')}",
+            "dates": f"{self.network.dates[0]} to {self.network.dates[-1]}, {counted(len(self.network.dates), 'day')}",
             "rows": f"{self.rows_read:,} read, {self.rows_kept:,} kept",
             "dropped": by_cause(self.dropped),
             "filled": by_cause(self.filled),

@@ -19,6 +19,10 @@ class Match:
     feed_trips: list[str]  # alike in stops and times, and never on the same date
     positions: dict[int, int]  # among the feed trip's stops, by the history's stop_sequence
 
+    def row(self, feed: Feed, sequence: int) -> int:
+        """Return where one of the history's timepoints is in `feed.stop_times`."""
+        return int(feed.rows_of[self.feed_trips[0]][self.positions[sequence]])
+
 
 def match_trips(
     rows: pd.DataFrame, source_ids: dict[str, list[str]], feed: Feed

@@ -14,12 +14,13 @@ from ..errors import InputError, check_type
 from ..files import PathLike
 from ..gtfs.feed import Feed
 from ..names import as_texts
-from . import assemble, clean, realtime, select
+from . import assemble, clean, dwells, realtime, select
 from .audit import Audit
 from .columns import stack
 from .history import History, by_cause
 from .layouts import Layout, apply_layout, choose_layout, is_companion, is_unrelated, user_layout
 from .matching import match_trips
+from .network import Network
 from .parse import Locale, parse_rows
 from .recognise import recognise_trips
 from .schedule import fill_from_feed
@@ -93,6 +94,8 @@ def read_history(
     rows, source_ids = recognise_trips(_some(rows, audit))
     matches = {} if feed is None else match_trips(rows, source_ids, feed)
     rows = select.keep_timepoints(rows, as_texts(timepoints), spacing, feed, matches, audit)
+    rows = dwells.settle_schedule(_some(rows, audit), feed, matches, audit)
+    rows = dwells.complete_halves(rows, audit)
     rows = clean.drop_impossible(_some(rows, audit), audit)
     _some(rows.dropna(subset="actual_arrival"), audit)
 
@@ -109,18 +112,14 @@ def read_history(
     audit.mend(gaps, "visit not observed: bridged, never scored")
     if audit.dropped["conflicting duplicate"] > 0.1 * audit.read:
         audit.note("Many visits have conflicting records. Does trip_id name one run a day?")
+    blocks, successions = assemble.build_blocks(trips), assemble.successions(trips, matches, feed)
     return History(
         rows_read=audit.read,
         dropped=dict(audit.dropped.most_common()),
         filled=dict(audit.mended.most_common()),
         notes=tuple(audit.notes),
+        network=Network(trips, blocks, successions, tuple(inputs), feed, matches),
         _rows=rows.drop(columns=["run", "trip", "timepoint"]),
-        _trips=trips,
-        _blocks=assemble.build_blocks(trips),
-        _successions=assemble.successions(trips, matches, feed),
-        _inputs=tuple(inputs),
-        _feed=feed,
-        _matches=matches,
     )
 
 

@@ -52,10 +52,10 @@ class Comparison(Summarised):
             ]
         except (OSError, KeyError, json.JSONDecodeError) as error:
             raise InputError(f"{folder} holds no comparison. Give the --out of one.") from error
-        return cls._assemble(manifest, read_records(Path(folder), filter(None, keys)), computed=0)
+        return cls.assemble(manifest, read_records(Path(folder), filter(None, keys)), computed=0)
 
     @classmethod
-    def _assemble(cls, manifest: dict[str, Any], records: dict[str, Any], computed: int) -> Self:
+    def assemble(cls, manifest: dict[str, Any], records: dict[str, Any], computed: int) -> Self:
         rows, steps = [], []
         for instance, solver, seed, key in sorted(manifest["runs"]):
             if record := records.get(key):
@@ -90,46 +90,46 @@ class Comparison(Summarised):
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
         """A row for each solver: black boxes by mean rank, then the references."""
-        return measures.leaderboard(self.runs, self._hits, self._tests.ranks)
+        return measures.leaderboard(self.runs, self.hits, self.tests.ranks)
 
     @cached_property
     def pairwise(self) -> pd.DataFrame:
         """For each pair of ranked solvers: Wilcoxon's p, Holm's corrected p, and A12."""
-        return self._tests.pairwise()
+        return self.tests.pairwise()
 
     @cached_property
-    def _hits(self) -> pd.DataFrame:
+    def hits(self) -> pd.DataFrame:
         return measures.hitting_times(self.runs, self.traces)
 
     @cached_property
-    def _tests(self) -> statistics.RankTests:
+    def tests(self) -> statistics.RankTests:
         return statistics.RankTests(self.runs)
 
     @property
-    def _synthetic(self) -> bool:
+    def synthetic(self) -> bool:
         return any(instance["synthetic"] for instance in self.manifest["instances"])
 
     @property
-    def _swept_solver(self) -> str:
+    def swept_solver(self) -> str:
         names = (self.manifest["solvers"][label] for label, _, _ in self.manifest["swept"])
         return ", ".join(dict.fromkeys(names))
 
     @property
-    def _unspent(self) -> str:
+    def unspent(self) -> str:
         """Name the black boxes that stopped short, as the budgets then differ."""
         spent = self.leaderboard.query("not reference").set_index("solver")["evaluations"]
         short = [f"{name} {n:,.0f}" for name, n in spent[spent < self.manifest["budget"]].items()]
         listed = "; ".join(short[:5]) + (f"; and {len(short) - 5} more" if len(short) > 5 else "")
         return listed and f"Some solvers stopped short of the budget. Mean evaluations: {listed}."
 
-    def _facts(self) -> dict[str, str]:
-        size = counted(len(self.manifest["instances"]), "synthetic " * self._synthetic + "instance")
+    def facts(self) -> dict[str, str]:
+        size = counted(len(self.manifest["instances"]), "synthetic " * self.synthetic + "instance")
         seeds, budget = counted(self.manifest["seeds"], "seed"), self.manifest["budget"]
         facts = {"study": f"{size}, {seeds}, {budget:,} evaluations a run"}
-        if self._swept_solver:
-            facts["study"] = f"{self._swept_solver} on {facts['study']}"
-        if self._unspent:
-            facts["note"] = self._unspent
+        if self.swept_solver:
+            facts["study"] = f"{self.swept_solver} on {facts['study']}"
+        if self.unspent:
+            facts["note"] = self.unspent
         if (waiting := len(self.manifest["runs"]) - len(self.runs)) > 0:
             facts["unfinished"] = f"{counted(waiting, 'run')} to go"
         for row in self.leaderboard.itertuples():

@@ -14,6 +14,7 @@ from ..errors import InputError, unknown
 from ..files import check_format, read_toml
 from ..history.history import History
 from ..history.read import read_history
+from ..model.habits import with_habits
 from ..model.problem import TimetableProblem, check_pins
 from ..model.rules import Rules
 from ..solvers.options import Configured, configure
@@ -92,7 +93,7 @@ class Experiment(BaseModel):
             for name, value in self.rules.items()
         }
         instances = history_instances(history, Rules(**rules), self.blocks, self.trips)
-        return Cases(instances, source, history._inputs, history.notes)
+        return Cases(instances, source, history.network.inputs, history.notes)
 
 
 def read_experiment(path: Path) -> Experiment:
@@ -152,7 +153,10 @@ def history_instances(
     if blocks and not history.block_ids:
         raise InputError("The history has no blocks. Give it a block_id column, or --gtfs FEED.")
     names = only or (history.block_ids if blocks else history.trip_ids)
-    units = {name: history._block(name) if blocks else (history._trip(name),) for name in names}
+    network = history.network
+    if rules and rules.hold == "observed":  # learn the habits once, and not for each problem
+        network = replace(network, trips={t.id: t for t in with_habits(network.trips.values())})
+    units = {name: network.block(name) if blocks else (network.trip(name),) for name in names}
     return [
         Instance(TimetableProblem(name, trips, rules))
         for name, trips in units.items()

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, check_whole, unknown
 from ..files import as_json, write_files
 from ..model.problem import TimetableProblem
-from ..parallel import Progress, run_tasks
+from ..parallel import Progress, Workers
 from ..solvers.options import Configured, configure
 from ..solvers.solve import solve
 from ..versions import hardware, versions
@@ -115,11 +115,11 @@ def run_study(
         records = read_records(out, runs)
     missing = [key for key in runs if key not in records or records[key]["error"]]
     tasks = [runs[key] for key in missing]
-    for position, record in run_tasks(_perform, tasks, jobs, scheduler, progress):
+    for position, record in Workers(jobs, scheduler).run(_perform, tasks, progress):
         records[missing[position]] = record
         if out is not None:
             write_files(out / "runs", {f"{missing[position]}.json": json.dumps(record)})
-    return Comparison._assemble(manifest, records, computed=len(missing))
+    return Comparison.assemble(manifest, records, computed=len(missing))
 
 
 def _perform(run: _Run) -> dict[str, Any]:

@@ -17,8 +17,9 @@ from ..model.rules import Rules, changed_rules
 from ..trip import SYNTHETIC, Trip
 
 SHIPPED = Path(__file__).with_name("instances")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ARRAYS = ("published", "dates", "scheduled", "arrival", "departure")
+_OPTIONAL = ("vehicles", "scheduled_dwell", "published_dwell", "lag", "waited")
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Instance:
     @property
     def synthetic(self) -> bool:
         """Whether its history was generated."""
-        return any(trip.synthetic for trip in self.problem._trips)
+        return any(trip.synthetic for trip in self.problem.model.trips)
 
     @property
     def proven(self) -> bool:
@@ -68,18 +69,17 @@ def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
     for instance in instances:
         problem, buffer = instance.problem, io.BytesIO()
         arrays: dict[str, Any] = {}
-        for number, trip in enumerate(problem._trips):
-            arrays |= {f"{name}{number}": getattr(trip, name) for name in _ARRAYS}
-            if trip.vehicles is not None:
-                arrays[f"vehicles{number}"] = trip.vehicles
+        for number, trip in enumerate(problem.model.trips):
+            own = {f"{name}{number}": getattr(trip, name) for name in (*_ARRAYS, *_OPTIONAL)}
+            arrays |= {name: array for name, array in own.items() if array is not None}
         np.savez_compressed(buffer, **arrays)
         digest = hashlib.sha256(buffer.getvalue()).hexdigest()
         files[f"{digest[:12]}.npz"] = buffer.getvalue()
         entries[instance.id] = {
             "sha256": digest,
-            "trips": [[trip.id, trip.stops, trip.fixed] for trip in problem._trips],
+            "trips": [[trip.id, trip.stops, trip.fixed] for trip in problem.model.trips],
             "rules": changed_rules(problem.rules),
-            "bounds": problem._bounds,
+            "bounds": problem.model.bounds,
             "synthetic": instance.synthetic,
             "best_known": instance.best_known,
             "upper_bound": instance.upper_bound,
@@ -100,18 +100,14 @@ def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
     if hashlib.sha256(content).hexdigest() != entry["sha256"]:
         raise InputError(f"{path} does not match the checksum of {instance_id}. Restore the file.")
     arrays = np.load(io.BytesIO(content))
-    trips = [
-        Trip(
-            name,
-            tuple(stops),
-            np.arange(1, len(stops) + 1),
-            **{array: arrays[f"{array}{number}"] for array in _ARRAYS},
-            vehicles=arrays.get(f"vehicles{number}"),
-            route=SYNTHETIC * entry["synthetic"],
-            fixed=fixed,
-        )
-        for number, (name, stops, fixed) in enumerate(entry["trips"])
-    ]
+    trips = []
+    for number, (name, stops, fixed) in enumerate(entry["trips"]):
+        own = {key: arrays.get(f"{key}{number}") for key in (*_ARRAYS, *_OPTIONAL)}
+        if own["published_dwell"] is None:  # version 1 has no scheduled dwells
+            own["published_dwell"] = np.zeros_like(own["published"])
+            own["scheduled_dwell"] = np.zeros_like(own["scheduled"])
+        sequence, route = np.arange(1, len(stops) + 1), SYNTHETIC * entry["synthetic"]
+        trips.append(Trip(name, tuple(stops), sequence, **own, route=route, fixed=fixed))
     rules: dict[str, Any] = {
         name: float(value) if value == "inf" else value for name, value in entry["rules"].items()
     }

@@ -41,8 +41,9 @@ POINT = np.dtype(
             "max_wait",  # seconds, summed over days
             "visits",
             "on_leaving",  # 1 if judged on leaving
-            "early",  # the window, in seconds
+            "early",  # the window, in seconds from the due time
             "late",
+            "dwell",  # scheduled seconds at the stop, which are no wait. The checksum needs it last
         )
     ]
 )
@@ -59,7 +60,7 @@ def visit_range(
     the least, that the range allows.
     """
     opens, closes = int32(due + point.early), int32(due + point.late)
-    time, on_leaving = int32(due), point.on_leaving == 1
+    time, on_leaving, planned = int32(due), point.on_leaving == 1, int32(point.dwell)
     on_time = waited = int32(0)
     for day in range(legs.shape[2]):
         run, dwell, seen = legs[j, RUN, day], legs[j, DWELL, day], legs[j, SEEN, day]
@@ -68,7 +69,8 @@ def visit_range(
         held = int32(time + legs[j, LAG, day])
         first_out, last_out = max(held, int32(first + dwell)), max(held, int32(last + dwell))
         least_out[day], most_out[day] = first_out, last_out
-        waited = int32(waited + int32(int32(last_out - int32(last + dwell)) & seen))
+        wait = max(int32(held - int32(last + max(dwell, planned))), int32(0))
+        waited = int32(waited + int32(wait & seen))
         first, last = (first_out, last_out) if on_leaving else (first, last)
         on_time = int32(on_time - (seen if (last >= opens) & (first <= closes) else int32(0)))
     return int(on_time), int(waited)

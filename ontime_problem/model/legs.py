@@ -5,13 +5,14 @@ import numpy as np
 from ..arrays import Array, column_medians
 from ..trip import Trip, first_timepoints
 from .kernel import DWELL, LAG, NEVER, RUN, SEEN
+from .rules import Rules
 
 Days = tuple[Array, Array]  # dates, and their legs
 
 _LANES = 32  # days are padded to whole vector steps, with days that score nothing
 
 
-def build_legs(trips: tuple[Trip, ...], hold: str) -> Days:
+def build_legs(trips: tuple[Trip, ...], rules: Rules) -> Days:
     """Return the dates on which any of the trips ran, and the kernel's `legs` array."""
     dates = np.unique(np.concatenate([trip.dates for trip in trips]))
     width = max(1, -(-len(dates) // _LANES)) * _LANES
@@ -24,15 +25,16 @@ def build_legs(trips: tuple[Trip, ...], hold: str) -> Days:
         own[0, RUN] = NEVER
         if len(days):
             previous_end = np.where(vehicle[days] == vehicles, ended[days], np.nan)
-            own[:, :, days] = _trip_legs(trip, previous_end, hold)
+            own[:, :, days] = trip_legs(trip, rules, previous_end)
         ended[:] = np.nan
         ended[days], vehicle[days] = trip.arrival[:, -1], vehicles
     legs.flags.writeable = False
     return dates, legs
 
 
-def _trip_legs(trip: Trip, previous_end: Array, hold: str) -> Array:
-    seen = ~np.isnan(trip.arrival)
+def trip_legs(trip: Trip, rules: Rules, previous_end: Array | float = np.nan) -> Array:
+    """Return one trip's legs, run by run. By default each run starts as if alone."""
+    hold, seen = rules.hold, ~np.isnan(trip.arrival)
     arrival, departure = (trip.arrival, trip.departure) if seen.all() else _fill_gaps(trip, seen)
     legs = np.zeros((4, *seen.shape))
     legs[SEEN] = np.where(seen, -1, 0)  # all bits set, as a mask
@@ -41,6 +43,8 @@ def _trip_legs(trip: Trip, previous_end: Array, hold: str) -> Array:
         legs[DWELL] = np.maximum(0, departure - np.fmax(arrival, trip.scheduled))
     else:
         legs[DWELL], legs[LAG] = departure - arrival, NEVER
+    if hold == "observed":
+        _take_out_waits(legs, trip, rules)
     legs[DWELL, :, -1], legs[LAG, :, -1] = 0, NEVER  # a trip ends on arrival
 
     # A bus that left before the previous trip ended cannot have been the same bus.
@@ -51,6 +55,17 @@ def _trip_legs(trip: Trip, previous_end: Array, hold: str) -> Array:
     legs[DWELL, :, 0] = np.maximum(0, start_delay)
     legs[LAG, :, 0] = np.maximum(0, start_delay) if hold == "paper" else start_delay
     return legs.transpose(2, 0, 1)
+
+
+def _take_out_waits(legs: Array, trip: Trip, rules: Rules) -> None:
+    """A wait comes off the time at the stop or, where a visit has one time, off the next run."""
+    assert trip.lag is not None and trip.waited is not None  # see with_habits
+    hidden = np.maximum(trip.waited - legs[DWELL], 0)
+    # Judged on leaving, a visit's one time is its departure, so no wait can follow it.
+    possible = hidden == 0 if rules.judge == "departure" else True
+    legs[LAG] = np.where(possible, trip.lag, NEVER)
+    legs[DWELL] -= trip.waited - hidden
+    legs[RUN, :, 1:] -= (possible * hidden)[:, :-1]
 
 
 def _first_departures(trip: Trip) -> Array:
@@ -65,16 +80,17 @@ def _first_departures(trip: Trip) -> Array:
 
 def _fill_gaps(trip: Trip, seen: Array) -> tuple[Array, Array]:
     """Share the time across a gap by median running times, and extend a run at that pace."""
+    dwell = trip.published_dwell
     median = column_medians(trip.arrival[:, 1:] - trip.departure[:, :-1])
-    median = np.where(np.isnan(median), np.diff(trip.published), median)
-    along = np.concatenate([[0], np.cumsum(np.maximum(median, 1e-3))])
+    median = np.where(np.isnan(median), np.diff(trip.published) - dwell[1:], median)
+    along = np.concatenate([[0], np.cumsum(np.maximum(median, 1e-3) + dwell[:-1])])
 
     n = seen.shape[1]
     days, gaps = np.nonzero(~seen)
     before = np.maximum.accumulate(np.where(seen, np.arange(n), -1), axis=1)[days, gaps]
     after = np.minimum.accumulate(np.where(seen, np.arange(n), n)[:, ::-1], axis=1)[:, ::-1]
     after = after[days, gaps]
-    forward = trip.departure[days, before] + along[gaps] - along[before]
+    forward = trip.departure[days, before] - dwell[before] + along[gaps] - along[before]
     backward = trip.arrival[days, after % n] + along[gaps] - along[after % n]
     inside = (before >= 0) & (after < n)
     share = (before < 0).astype(float)
@@ -84,5 +100,10 @@ def _fill_gaps(trip: Trip, seen: Array) -> tuple[Array, Array]:
     filled = np.round((1 - share) * np.nan_to_num(forward) + share * np.nan_to_num(backward))
 
     arrival, departure = trip.arrival.copy(), trip.departure.copy()
-    arrival[days, gaps] = departure[days, gaps] = filled
+    arrival[days, gaps], departure[days, gaps] = filled, filled + dwell[gaps]
+    if dwell.any():  # a late bus may have cut a scheduled dwell short
+        least = np.where(before >= 0, trip.departure[days, before], -np.inf)
+        most = np.where(after < n, trip.arrival[days, after % n], np.inf)
+        for times in arrival, departure:
+            times[days, gaps] = times[days, gaps].clip(least, most)
     return arrival, departure

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..trip import Trip, first_timepoints
+from ..trip import Trip, by_trip, first_timepoints
 from .jit import compiled, compiled_to_tuple
 from .kernel import POINT, RUN, SEEN, UNLIMITED, visit
 from .rules import Rules, window_seconds
 
-Bounds = tuple[Array, Array]
+Bounds = tuple[Array, Array]  # the least and most minutes of each segment
 
 
 class Conflict(InputError):
@@ -27,6 +27,7 @@ def build_limits(
     trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds | None = None
 ) -> tuple[Array, Array]:
     """Return the kernel's `points` array and a feasible x, or name the rules in conflict."""
+    bounds = bounds or segment_bounds(trips, legs)
     points = _points(trips, legs, rules, bounds)
     minutes, stuck = _latest_timetable(legs, points)
     if stuck >= 0:
@@ -35,12 +36,29 @@ def build_limits(
     return points, values[points["variable"] >= 0]
 
 
+def segment_bounds(trips: tuple[Trip, ...], legs: Array) -> Bounds:
+    """From the fastest run to the slowest, plus any scheduled dwell, and the published minutes."""
+    lower, upper = [], []
+    for trip, own in zip(trips, by_trip(trips, legs), strict=True):
+        published = np.diff(_published_offsets(trip))
+        runs = own[1:, RUN][:, own[:, SEEN].any(axis=0)] + trip.published_dwell[1:, None]
+        runs = np.column_stack([runs, 60 * published])
+        lower.append(runs.min(axis=1) // 60)
+        upper.append(-(-runs.max(axis=1) // 60))
+    return np.concatenate(lower), np.concatenate(upper)
+
+
+def _published_offsets(trip: Trip) -> Array:
+    minutes: Array = (trip.published - trip.published[0] + 30) // 60
+    return minutes
+
+
 def least_layover(published: int, rules: Rules) -> int:
     """Return the seconds to keep between two trips: the minimum, or less if so published."""
     return min(math.ceil(60 * rules.min_layover), published)
 
 
-def _points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds | None) -> Array:
+def _points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds) -> Array:
     points = np.zeros(len(legs), POINT)
     points["early"], points["late"] = window_seconds(rules)
     points["visits"] = np.count_nonzero(legs[:, SEEN], axis=1)
@@ -52,7 +70,9 @@ def _points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds |
     points["variable"] = np.where(is_variable, np.cumsum(is_variable) - 1, -1)
     for number, (trip, first) in enumerate(zip(trips, firsts, strict=True)):
         own = slice(first, first + len(trip.stops))
-        _limit_trip(points[own], legs[own], trip, rules, rules.max_shift * shifts, bounds)
+        segments = slice(own.start - number, own.stop - number - 1)
+        lower, upper = bounds[0][segments], bounds[1][segments]
+        _limit_trip(points[own], trip, rules, rules.max_shift * shifts, (lower, upper))
         if number:
             published = trip.published[0] - trips[number - 1].published[-1]
             points["layover"][first] = least_layover(published, rules)
@@ -61,43 +81,43 @@ def _points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds |
     return points
 
 
-def _limit_trip(
-    points: Array, legs: Array, trip: Trip, rules: Rules, max_shift: int, bounds: Bounds | None
-) -> None:
-    start = trip.published[0]
-    offsets = (trip.published - start + 30) // 60
+def _limit_trip(points: Array, trip: Trip, rules: Rules, max_shift: int, bounds: Bounds) -> None:
+    start, dwell, offsets = trip.published[0], trip.published_dwell, _published_offsets(trip)
     published = np.diff(offsets)
     pinned = np.array([trip.fixed or stop in rules.pinned for stop in trip.stops])
     anchor = np.where(pinned, trip.published - 60 * offsets, start)
 
-    lower = upper = published
-    if bounds is not None:
-        lower, upper = bounds
-    elif not trip.fixed and len(trip.dates):
-        runs = legs[1:, RUN][:, legs[:, SEEN].any(axis=0)]
-        lower = np.minimum(runs.min(axis=1) // 60, published)
-        upper = np.maximum(-(-runs.max(axis=1) // 60), published)
+    lower, upper = (published, published) if trip.fixed else bounds
     if rules.max_change is not None:
         unchanged = np.diff(trip.published - anchor)  # seconds, which published times may have
         lower = np.maximum(lower, -(-unchanged // 60) - rules.max_change)
         upper = np.minimum(upper, unchanged // 60 + rules.max_change)
-    in_order = -(np.diff(anchor) // 60)  # a pin between minutes must not run the clock backwards
+    # No arrival may be due before the last departure, even with a pin between minutes.
+    in_order = -((np.diff(anchor) - dwell[1:]) // 60)
 
-    points["anchor"], points["published"][1:] = anchor, published
+    points["anchor"], points["published"][1:], points["dwell"] = anchor, published, dwell
     points["lower"][1:], points["upper"][1:] = np.maximum(lower, in_order), upper
     points["min_offset"][pinned] = points["max_offset"][pinned] = offsets[pinned]
     points["on_leaving"][: -1 if rules.judge == "departure" else 1] = 1
+    if rules.judge == "arrival":
+        points["early"] -= dwell
+        points["late"] -= dwell
     if trip.fixed:
         return
-    if not pinned.any():
-        points["lower"][0] = -np.clip((start - max(trip.not_before, 0)) // 60, 0, max_shift)
+    earliest, may_shift = 0, not pinned.any()
+    if trip.earliest is not None and trip.latest is not None:
+        points["deadline"] = np.floor((trip.latest - anchor) / 60).clip(max=UNLIMITED)
+        least = np.ceil((trip.earliest - anchor) / 60)
+        points["min_offset"][1:] = np.maximum(points["min_offset"], least)[1:]
+        earliest = max(earliest, trip.earliest[0])
+        may_shift &= bool(np.isinf(least[1:]).all())  # an offset is counted from the shifted start
+    if may_shift and max_shift:
+        points["lower"][0] = -np.clip((start - earliest) // 60, 0, max_shift)
         points["upper"][0] = max_shift
-    if trip.not_after < math.inf:
-        points["deadline"][-1] = (trip.not_after - anchor[-1]) // 60
     if (added := _max_added(rules)) < math.inf:
         longest = (trip.published[-1] + 60 * added - anchor[-1]) // 60
         points["max_offset"][-1] = min(points["max_offset"][-1], longest)
-    if rules.hold == "paper" and rules.max_wait not in (None, math.inf):
+    if rules.hold != "none" and rules.max_wait not in (None, math.inf):
         points["max_wait"][1:-1] = np.floor(60 * rules.max_wait * points["visits"][1:-1] + 1e-6)
 
 
@@ -160,7 +180,7 @@ def _latest_timetable(legs: Array, points: Array) -> tuple[Array, int]:
 
 
 def _conflict(
-    trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds | None, stuck: int
+    trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds, stuck: int
 ) -> Conflict:
     """Lift every rule that the conflict outlives; those left are its cause."""
     lifted = {
@@ -184,5 +204,5 @@ def _conflict(
     elif causes:
         problem = f"{causes[0]} cannot be met within the bounds of its segments. Relax it"
     else:
-        problem = "its whole-minute times cannot end before the next trip of its block starts"
+        problem = "no whole-minute times keep it clear of the trips before and after it"
     return Conflict(f"The rules conflict for trip {trip.id}: {problem}.", trip.id)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn, Protocol, Self
 
@@ -12,12 +13,20 @@ from ..arrays import Array, aligned, frozen
 from ..clock import DAY
 from ..display import Summarised, counted
 from ..errors import InputError, unknown
-from ..trip import Trip
+from ..trip import Trip, by_trip, end_to_end
 from . import kernel
+from .habits import with_habits
 from .legs import Days, build_legs
 from .limits import Bounds, build_limits
 from .replay import Replay, replay
 from .rules import Rules, check_rules
+
+
+class _Network(Protocol):
+    @property
+    def trips(self) -> dict[str, Trip]: ...
+    def trip(self, trip_id: str) -> Trip: ...
+    def block(self, block_id: str) -> tuple[Trip, ...]: ...
 
 
 class TripSource(Protocol):
@@ -25,8 +34,29 @@ class TripSource(Protocol):
 
     @property
     def stop_ids(self) -> frozenset[str]: ...
-    def _trip(self, trip_id: str) -> Trip: ...
-    def _block(self, block_id: str) -> tuple[Trip, ...]: ...
+    @property
+    def network(self) -> _Network: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Internal: a problem as compiled code reads it. `kernel.py` describes the arrays."""
+
+    trips: tuple[Trip, ...]
+    bounds: Bounds | None  # if they were given
+    dates: Array
+    legs: Array
+    points: Array
+    feasible: Array  # one x that meets the rules
+
+    def timetables(self, xs: Array) -> Array:
+        """Repair rows of integers in place, and return the times that each stands for."""
+        kernel.score(xs, self.legs, self.points, self.feasible)
+        variable = self.points["variable"]
+        steps = np.where(variable >= 0, xs[:, variable], 0).T
+        minutes = np.concatenate([own.cumsum(axis=0) for own in by_trip(self.trips, steps)])
+        times: Array = self.points["anchor"] + 60 * minutes.T
+        return np.ascontiguousarray(times)
 
 
 class TimetableProblem(Summarised):
@@ -44,6 +74,8 @@ class TimetableProblem(Summarised):
         The published timetable as a vector, rounded to minutes.
     visits
         The number of observed visits that a timetable is scored on.
+    model
+        The arrays that the simulator reads. They are internal, and may change.
     """
 
     name: str
@@ -53,12 +85,7 @@ class TimetableProblem(Summarised):
     upper: Array
     published: Array
     visits: int
-    _trips: tuple[Trip, ...]
-    _bounds: Bounds | None
-    _dates: Array
-    _legs: Array
-    _points: Array
-    _feasible: Array
+    model: Model
 
     def __init__(
         self,
@@ -70,7 +97,9 @@ class TimetableProblem(Summarised):
     ) -> None:
         trips, rules = tuple(trips), rules or Rules()
         check_rules(rules)
-        dates, legs = days or build_legs(trips, rules.hold)
+        if rules.hold == "observed" and any(trip.lag is None for trip in trips):
+            trips = tuple(with_habits(trips))
+        dates, legs = days or build_legs(trips, rules)
         legs = aligned(legs)
         points, feasible = build_limits(trips, legs, rules, bounds)
         variables = points[points["variable"] >= 0]
@@ -85,19 +114,15 @@ class TimetableProblem(Summarised):
             upper=frozen(variables["upper"]),
             published=frozen(variables["published"]),
             visits=visits,
-            _trips=trips,
-            _bounds=bounds,
-            _dates=dates,
-            _legs=legs,
-            _points=points,
-            _feasible=frozen(feasible),
+            model=Model(trips, bounds, dates, legs, points, frozen(feasible)),
         )
 
     @classmethod
     def from_history(cls, history: TripSource, trip_id: str, rules: Rules | None = None) -> Self:
         """The problem of one trip: a variable for each segment between timepoints."""
         check_pins(history, rules)
-        return cls(str(trip_id), [history._trip(str(trip_id))], rules)
+        trips = (history.network.trip(str(trip_id)),)
+        return cls(str(trip_id), _with_route_habits(trips, history, rules), rules)
 
     @classmethod
     def from_block(cls, history: TripSource, block_id: str, rules: Rules | None = None) -> Self:
@@ -107,7 +132,8 @@ class TimetableProblem(Summarised):
         trip's first departure comes before its segments.
         """
         check_pins(history, rules)
-        return cls(str(block_id), history._block(str(block_id)), rules)
+        trips = history.network.block(str(block_id))
+        return cls(str(block_id), _with_route_habits(trips, history, rules), rules)
 
     @classmethod
     def from_arrays(
@@ -133,8 +159,8 @@ class TimetableProblem(Summarised):
         if lower is None and upper is None:
             return cls(name, [trip], rules)
         default = cls(name, [trip], None)
-        least = default._whole(default.lower if lower is None else lower)
-        most = default._whole(default.upper if upper is None else upper)
+        least = _whole(default.lower if lower is None else lower, default.n_var)
+        most = _whole(default.upper if upper is None else upper, default.n_var)
         if (least < 0).any() or (least > most).any() or (most > DAY // 60).any():
             raise InputError("Bounds must satisfy 0 <= lower <= upper <= 1440 for every variable.")
         return cls(name, [trip], rules, (least, most))
@@ -145,54 +171,46 @@ class TimetableProblem(Summarised):
         A vector that breaks a rule scores as its `repair`.
         """
         values = as_floats(x, self.n_var)
-        rows = values.reshape(-1, self.n_var)
-        shares = kernel.checked_shares(rows, self._legs, self._points, self._feasible, self.visits)
+        rows, model = values.reshape(-1, self.n_var), self.model
+        shares = kernel.checked_shares(rows, model.legs, model.points, model.feasible, self.visits)
         if len(shares) < len(rows):
             self._within_bounds(values)
         return shares if values.ndim == 2 else float(shares[0])
 
     def repair(self, x: ArrayLike) -> Array:
         """Return x with each variable in turn clipped to the rules. Feasible x is unchanged."""
-        repaired = self._within_bounds(x)
-        kernel.score(repaired.reshape(-1, self.n_var), self._legs, self._points, self._feasible)
+        repaired, model = self._within_bounds(x), self.model
+        kernel.score(repaired.reshape(-1, self.n_var), model.legs, model.points, model.feasible)
         return repaired
 
     def timetable(self, x: ArrayLike | None = None) -> Array:
         """Return the time of each timepoint in seconds; the published times if x is None."""
         if x is None:
-            return np.concatenate([trip.published for trip in self._trips])
-        repaired, points = self.repair(x), self._points
-        if repaired.ndim != 1:
+            return end_to_end(self.model.trips)
+        if np.ndim(x) != 1:
             raise InputError("A timetable comes from one vector, not a matrix.")
-        steps = np.where(points["variable"] >= 0, repaired[points["variable"]], 0)
-        by_trip = np.split(steps, np.flatnonzero(points["starts"])[1:])
-        times: Array = points["anchor"] + 60 * np.concatenate(list(map(np.cumsum, by_trip)))
+        times: Array = self.model.timetables(self._within_bounds(x)[None])[0]
         return times
 
     def replay(self, x: ArrayLike | None = None) -> Replay:
         """Replay every day in detail; against the published times if x is None."""
-        return replay(self._trips, self._dates, self._legs, self.rules, self.timetable(x))
+        return replay(self.model.trips, self.model.dates, self.model.legs, self.rules, self.timetable(x))
 
     def with_rules(self, rules: Rules) -> Self:
         """Return the same history under other rules."""
-        return type(self)(self.name, self._trips, rules, self._bounds)
+        return type(self)(self.name, self.model.trips, rules, self.model.bounds)
 
     @cached_property
     def checksum(self) -> str:
         """A digest of all that a solver can see. Equal problems have equal checksums."""
-        legs = self._legs[:, :, : len(self._dates)]
-        return hashlib.sha256(legs.tobytes() + self._points.tobytes()).hexdigest()
-
-    def _whole(self, x: ArrayLike) -> Array:
-        values = as_floats(x, self.n_var)
-        if not np.isfinite(values).all():
-            _refuse(values, ~np.isfinite(values), "Give finite numbers, without NaN.")
-        if (values != np.round(values)).any():
-            _refuse(values, values != np.round(values), "Round to whole minutes first.")
-        return np.clip(values, -DAY, DAY).astype(np.int64)
+        legs = self.model.legs[:, :, : len(self.model.dates)]
+        fields = self.model.points.view(np.int64).reshape(len(legs), -1)
+        if not fields[:, -1].any():  # with no scheduled dwell, released checksums must hold
+            fields = fields[:, :-1]
+        return hashlib.sha256(legs.tobytes() + fields.tobytes()).hexdigest()
 
     def _within_bounds(self, x: ArrayLike) -> Array:
-        values = self._whole(x)
+        values = _whole(x, self.n_var)
         outside = (values < self.lower) | (values > self.upper)
         if outside.any():
             i = np.argwhere(outside)[0][-1]
@@ -200,8 +218,8 @@ class TimetableProblem(Summarised):
             _refuse(np.asarray(x), outside, f"Keep it within its bounds, {bounds}.")
         return values
 
-    def _facts(self) -> dict[str, str]:
-        sizes = (len(self._trips), "trip"), (len(self._dates), "day"), (self.visits, "visit")
+    def facts(self) -> dict[str, str]:
+        sizes = (len(self.model.trips), "trip"), (len(self.model.dates), "day"), (self.visits, "visit")
         return {
             "name": self.name,
             "history": ", ".join(counted(*size) for size in sizes),
@@ -218,8 +236,8 @@ class TimetableProblem(Summarised):
     __delattr__ = __setattr__
 
     def __reduce__(self) -> tuple[Any, ...]:
-        days = self._dates, self._legs
-        return type(self), (self.name, self._trips, self.rules, self._bounds, days)
+        days = self.model.dates, self.model.legs
+        return type(self), (self.name, self.model.trips, self.rules, self.model.bounds, days)
 
 
 def as_floats(x: ArrayLike, n_var: int) -> Array:
@@ -234,6 +252,27 @@ def as_floats(x: ArrayLike, n_var: int) -> Array:
             f"or a matrix with {n_var} columns."
         )
     return values if values.flags.writeable else values.copy()  # or numba would compile anew
+
+
+def _whole(x: ArrayLike, n_var: int) -> Array:
+    values = as_floats(x, n_var)
+    if not np.isfinite(values).all():
+        _refuse(values, ~np.isfinite(values), "Give finite numbers, without NaN.")
+    if (values != np.round(values)).any():
+        _refuse(values, values != np.round(values), "Round to whole minutes first.")
+    return np.clip(values, -DAY, DAY).astype(np.int64)
+
+
+def _with_route_habits(
+    trips: tuple[Trip, ...], history: TripSource, rules: Rules | None
+) -> tuple[Trip, ...]:
+    """Habits are learned from every trip of a route, not only from those of the problem."""
+    if not isinstance(rules, Rules) or rules.hold != "observed":
+        return trips
+    routes = {trip.route for trip in trips}
+    alike = with_habits(trip for trip in history.network.trips.values() if trip.route in routes)
+    by_id = {trip.id: trip for trip in alike}
+    return tuple(by_id[trip.id] for trip in trips)
 
 
 def check_pins(history: TripSource, rules: Rules | None) -> None:
@@ -272,5 +311,5 @@ def _trip_from_arrays(
     numbers = np.arange(1, arrived.shape[1] + 1)
     dates = np.arange(len(arrived)).astype("M8[D]")
     stops, published = tuple(map(str, numbers)), due[-1].astype(np.int64)
-    trip = Trip(name, stops, numbers, published, dates, due, arrived, left)
+    trip = Trip(name, stops, numbers, published, dates, due, arrived, left, 0 * due, 0 * published)
     return trip.observed()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..display import Summarised
-from ..trip import Trip, first_timepoints
+from ..trip import Trip, end_to_end, first_timepoints
 from .kernel import DWELL, RUN, SEEN, simulate
 from .rules import Rules, window_seconds
 
@@ -22,7 +22,7 @@ class Replay(Summarised):
     dates
         The days replayed.
     delay, wait
-        Days by timepoints; NaN where the visit was not observed.
+        Days by timepoints; NaN where the visit was not observed. A scheduled dwell is no wait.
     window
         The delays that count as on time.
     """
@@ -61,7 +61,7 @@ class Replay(Summarised):
         waits: Array = np.nansum(self.wait, axis=0) / np.maximum(visits, 1)
         return waits
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         counts = (self.early.sum(0), self.punctual.sum(0), self.late.sum(0), self.mean_wait)
         rows = enumerate(zip(self.stops, *counts, strict=True), 1)
         return {"on time": f"{self.on_time:.2%}"} | {
@@ -76,25 +76,29 @@ def replay(
 ) -> Replay:
     """Replay the legs of some trips against scheduled times."""
     run, dwell, seen = (legs[:, field, : len(dates)].T for field in (RUN, DWELL, SEEN))
-    left = simulate(times, legs)[:, : len(dates)].T
+    readable = legs.view()
+    readable.flags.writeable = False  # or numba would compile anew
+    left = simulate(times, readable)[:, : len(dates)].T
     arrived = np.roll(left, 1, axis=1) + run
     starts = np.zeros(len(times), bool)
     starts[first_timepoints(trips)] = True
+    planned = end_to_end(trips, "published_dwell")
     # A trip's last timepoint is left on arrival, so judging by departure needs no exception.
-    judged = np.where(starts | (rules.judge == "departure"), left, arrived)
+    judged = np.where(starts | (rules.judge == "departure"), left, arrived + planned)
+    wait = np.maximum(left - arrived - np.maximum(dwell, planned), 0)
     return Replay(
         stops=tuple(stop for trip in trips for stop in trip.stops),
         times=times,
         dates=dates,
         delay=np.where(seen, judged - times, np.nan),
-        wait=np.where(seen, np.where(starts, 0, left - arrived - dwell), np.nan),
+        wait=np.where(seen, np.where(starts, 0, wait), np.nan),
         window=window_seconds(rules),
     )
 
 
 def observed_delays(trip: Trip, rules: Rules) -> Array:
     """Return what the records show, runs by timepoints, judged as a replay would be."""
-    judged = trip.arrival.copy()
+    judged = trip.arrival + trip.scheduled_dwell
     leaving = slice(-1 if rules.judge == "departure" else 1)
     judged[:, leaving] = trip.departure[:, leaving]
     delays: Array = judged - trip.scheduled

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from ..errors import InputError, check_type, check_whole, unknown
 from ..names import as_texts
 
+HOLDS = ("paper", "none", "observed")
 _LONGEST = 24 * 60  # minutes; keeps every sum inside the simulator's 32 bits
 
 
@@ -23,7 +24,8 @@ class Rules:
     window
         The delays that count as on time, both ends included.
     hold
-        With "paper" an early bus waits for its time (equation 4). With "none" it does not.
+        With "paper" an early bus waits for its time (equation 4), and with "none" it does not.
+        With "observed" it waits as often and as long as the records show.
     judge
         Whether intermediate timepoints are judged on "arrival" or "departure".
     max_wait
@@ -42,7 +44,7 @@ class Rules:
     """
 
     window: tuple[float, float] = (-1, 5)
-    hold: Literal["paper", "none"] = "paper"
+    hold: Literal["paper", "none", "observed"] = "paper"
     judge: Literal["arrival", "departure"] = "arrival"
     max_wait: float | None = None
     max_added: float | None = None
@@ -60,8 +62,8 @@ class Rules:
             )
         object.__setattr__(self, "window", window)
         object.__setattr__(self, "pinned", tuple(as_texts(self.pinned)))
-        if self.hold not in ("paper", "none"):
-            raise unknown("hold", self.hold, ["paper", "none"])
+        if self.hold not in HOLDS:
+            raise unknown("hold", self.hold, HOLDS)
         if self.judge not in ("arrival", "departure"):
             raise unknown("judge", self.judge, ["arrival", "departure"])
         for name, least in ("max_wait", 0), ("max_added", -_LONGEST):
@@ -72,6 +74,7 @@ class Rules:
         _check_minutes("max_shift", self.max_shift, 0, 60)
         if self.max_change is not None:
             check_whole("max_change", self.max_change, 0)
+            _check_minutes("max_change", self.max_change, 0)
 
     def __repr__(self) -> str:
         changed = (f"{name}={value!r}" for name, value in changed_rules(self).items())
@@ -94,7 +97,7 @@ def window_seconds(rules: Rules) -> tuple[int, int]:
 
 
 def _is_duration(value: Any) -> bool:
-    return isinstance(value, Real) and abs(float(value)) <= _LONGEST
+    return isinstance(value, Real) and bool(abs(value) <= _LONGEST)
 
 
 def _check_minutes(name: str, value: float, least: float, most: float = _LONGEST) -> None:

@@ -1,4 +1,4 @@
-"""One timetable for a trip or block, from the days given and no others."""
+"""One timetable for a trip or block, from the runs given and no others."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -10,23 +10,27 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import check_whole, unknown
-from ..model.legs import Days
-from ..model.limits import Conflict
+from ..model.legs import Days, build_legs
+from ..model.limits import Conflict, segment_bounds
 from ..model.problem import TimetableProblem
-from ..model.replay import Replay
-from ..model.resample import resampled_days
+from ..model.replay import replay
+from ..model.resample import resampled_legs
 from ..model.rules import Rules
 from ..solvers.baselines import percentile_minutes
 from ..solvers.options import Configured
 from ..solvers.solve import solve
-from ..trip import Trip, first_timepoints
+from ..trip import Trip, by_trip, end_to_end, first_timepoints
+from .sharing import Lenders, Pool
 
 Months = Literal["auto", "always", "never"]
 
+PERCENTILES = (5, 10, 15, 20, 30, 40, 50, 65, 80)  # that the percentile rule may choose from
+
 _LEAST_RUNS = 2  # in a fold; `min_days` applies to the whole history and to a season
-_RESAMPLED_DAYS = 512
-_TIGHT_WAIT = 15  # seconds; a lower limit turns on the fastest days, which recombining exaggerates
-_STANDARD_ERRORS = 1  # a gain smaller than this is weak evidence
+import os
+_RESAMPLED_DAYS = int(os.environ.get("DAYS",512))
+_TIGHT_WAIT = 0.25  # minutes; a lower limit turns on the fastest days, which resampling exaggerates
+_STANDARD_ERRORS = float(os.environ.get("SE",1))  # a gain smaller than this is weak evidence
 
 
 class Status(StrEnum):
@@ -67,105 +71,141 @@ class Fit:
 
     times: Array
     status: dict[str, Status]
-    problem: TimetableProblem | None = None  # None if no trip may change
+    rule_times: Array  # what the percentile rule makes of the same runs, for each of PERCENTILES
+    rule_on_time: Array  # and how many of their visits it expects on time
     conflicts: list[str] = field(default_factory=list)
-    proven: bool = False
-
-    def percentile_times(self) -> Array:
-        """Return what the percentile rule makes of the same days and rules."""
-        return (
-            self.times
-            if self.problem is None
-            else self.problem.timetable(percentile_minutes(self.problem))
-        )
+    proven: bool | None = None  # None if no trip may change
 
 
-def fit(trips: tuple[Trip, ...], kept: dict[str, Status], method: Method) -> Fit:
-    """Retime the trips that are not kept."""
-    thin = {trip.id: Status.THIN for trip in trips if len(trip.dates) < _LEAST_RUNS}
-    result = Fit(np.concatenate([trip.published for trip in trips]), thin | kept)
-    while result.problem is None:
-        if len(result.status) == len(trips):
-            return result
-        try:
-            result.problem = TimetableProblem(
-                trips[0].id, _fixing(trips, result.status), method.rules
-            )
-        except Conflict as conflict:
-            # Should a kept trip be the one that is stuck, its neighbours are to blame.
-            free = [trip.id for trip in trips if trip.id not in result.status]
-            stuck = conflict.trip_id if conflict.trip_id in free else free[0]
-            result.status[stuck] = Status.CONFLICT
-            result.conflicts.append(str(conflict))
+def fit(
+    trips: tuple[Trip, ...],
+    kept: dict[str, Status],
+    method: Method,
+    lenders: Lenders,
+    months: Array | None = None,
+) -> Fit:
+    """Retime the trips that are not kept. `months` limits what is borrowed, as for `Lenders`."""
+    published, choices = end_to_end(trips), len(PERCENTILES)
+    result = Fit(published, dict(kept), np.tile(published, (choices, 1)), np.zeros(choices))
+    if len(kept) == len(trips):
+        return result
+    days = build_legs(trips, method.rules)
+    pool = lenders.pool(trips, *days, months)
+    for trip, weights in zip(trips, by_trip(trips, pool.weights), strict=True):
+        if np.count_nonzero(weights[0]) < _LEAST_RUNS:
+            result.status.setdefault(trip.id, Status.THIN)
+    problem = _feasible_problem(trips, days, pool, method.rules, result)
+    if problem is None:
+        return result
 
-    problem, weak = result.problem, {}
-    days = None
-    tight = problem._points["max_wait"] < _TIGHT_WAIT * problem._points["visits"]
-    if method.guard and not tight.any():
-        count = max(_RESAMPLED_DAYS, len(problem._dates))
-        days = resampled_days(problem, count, np.random.default_rng(method.seed))
-    new, result.proven = _solve(problem, days, method)
-    if method.guard:
-        weak = _weak_changes(problem, new, result.status)
+    drawn = _drawn_days(problem, pool, method)
+    target = _on_days(problem, drawn)
+    result.times, result.proven = _solve(problem, target, method)
+    rule_xs = percentile_minutes(target, PERCENTILES)
+    result.rule_on_time = problem.visits * target.evaluate(rule_xs)
+    result.rule_times = problem.model.timetables(rule_xs)
+
+    weak = _weak_changes(problem, pool, result) if method.guard else {}
     if keep := [trip_id for trip_id, status in weak.items() if status is Status.WEAK]:
-        new = _refit(problem, keep, days, method) or new
-    result.times = new.times
-    for trip, times in zip(trips, np.split(new.times, first_timepoints(trips)[1:]), strict=True):
+        refitted = _refit(problem, keep, drawn, method)
+        result.times = result.times if refitted is None else refitted
+    for trip, times in zip(trips, by_trip(trips, result.times), strict=True):
         changed = Status.FORCED if trip.id in weak else Status.CHANGED
         same = (times == trip.published).all()
         result.status.setdefault(trip.id, Status.WEAK if same else changed)
     return result
 
 
+def _feasible_problem(
+    trips: tuple[Trip, ...], days: Days, pool: Pool, rules: Rules, result: Fit
+) -> TimetableProblem | None:
+    """Keep, in `result`, one trip after another until the rules can be met for the rest."""
+    bounds = segment_bounds(trips, pool.legs)
+    while free := [trip.id for trip in trips if trip.id not in result.status]:
+        try:
+            return TimetableProblem(trips[0].id, _fixing(trips, result.status), rules, bounds, days)
+        except Conflict as conflict:
+            # Should a kept trip be the one that is stuck, its neighbours are to blame.
+            stuck = conflict.trip_id if conflict.trip_id in free else free[0]
+            result.status[stuck] = Status.CONFLICT
+            result.conflicts.append(str(conflict))
+    return None
+
+
 def _fixing(trips: tuple[Trip, ...], ids: Collection[str]) -> list[Trip]:
     return [replace(trip, fixed=True) if trip.id in ids else trip for trip in trips]
 
 
-def _solve(problem: TimetableProblem, days: Days | None, method: Method) -> tuple[Replay, bool]:
-    """Fit to other days if given, and replay the real ones. Also say if the fit is proven."""
-    target = problem
+def _drawn_days(problem: TimetableProblem, pool: Pool, method: Method) -> Days | None:
+    """Return the days that the solver sees, unless they are simply the recorded ones."""
+    if not method.guard:
+        return None
+    rules, legs = method.rules, pool.legs
+    if rules.hold == "none" or rules.max_wait is None or rules.max_wait >= _TIGHT_WAIT:
+        count = _RESAMPLED_DAYS * -(-legs.shape[2] // _RESAMPLED_DAYS)
+        starts = problem.model.points["starts"] == 1
+        legs = resampled_legs(legs, pool.weights, starts, count, method.seed)
+    return np.arange(legs.shape[2]).astype("M8[D]"), legs
+
+
+def _on_days(problem: TimetableProblem, days: Days | None) -> TimetableProblem:
     if days:
         with suppress(Conflict):  # if the rules are met so narrowly, only the real days will do
-            target = TimetableProblem(problem.name, problem._trips, problem.rules, days=days)
+            model = problem.model
+            return TimetableProblem(problem.name, model.trips, problem.rules, model.bounds, days)
+    return problem
+
+
+def _solve(problem: TimetableProblem, target: TimetableProblem, method: Method) -> tuple[Array, bool]:
+    """Fit the target's days, and repair on the real ones. Also say if the fit is proven."""
     result = solve(target, method.solver, budget=method.budget, seed=method.seed)
-    return problem.replay(result.x.clip(problem.lower, problem.upper)), result.proven
+    return problem.timetable(result.x), result.proven
 
 
-def _weak_changes(
-    problem: TimetableProblem, new: Replay, fixed: Collection[str]
-) -> dict[str, Status]:
+def _weak_changes(problem: TimetableProblem, pool: Pool, new: Fit) -> dict[str, Status]:
     """Find the trips whose gain is within noise. FORCED ones break a rule as published."""
-    trips, published = problem._trips, problem.replay()
+    trips, rules, runs = problem.model.trips, problem.rules, np.arange(pool.legs.shape[2])
     firsts = first_timepoints(trips)
-    gains = np.add.reduceat(new.punctual.astype(int) - published.punctual, firsts, axis=1)
-    ran = np.add.reduceat(~np.isnan(published.delay), firsts, axis=1) > 0
-    too_long = _waiting_too_long(problem, published)
-    weak = {}
-    for trip, gain, days in zip(trips, gains.T, ran.T, strict=True):
-        if trip.id not in fixed:
-            error = gain[days].std(ddof=1) / np.sqrt(days.sum())
-            if gain[days].mean() <= _STANDARD_ERRORS * error:
-                forced = trip.id in too_long or (problem.rules.max_added or 0) < 0
-                weak[trip.id] = Status.FORCED if forced else Status.WEAK
-    return weak
+    before, after = (
+        replay(trips, runs, pool.legs, rules, times).punctual
+        for times in (end_to_end(trips), new.times)
+    )
+    gains = np.add.reduceat(after.astype(int) - before, firsts, axis=1).T
+    weak = []
+    for trip, gain, weights in zip(trips, gains, pool.weights[firsts], strict=True):
+        if trip.id not in new.status:
+            shares = weights / weights.sum()
+            mean, one_in = shares @ gain, shares @ shares  # 1 / the effective number of runs
+            error = np.sqrt(shares @ np.square(gain - mean) * one_in / (1 - one_in))
+            if mean <= _STANDARD_ERRORS * error:
+                weak.append(trip.id)
+    forced = set(weak) if (rules.max_added or 0) < 0 else set()
+    if weak:
+        forced |= _waiting_too_long(problem, end_to_end(trips))
+    return {trip_id: Status.FORCED if trip_id in forced else Status.WEAK for trip_id in weak}
 
 
 def _refit(
-    first: TimetableProblem, keep: list[str], days: Days | None, method: Method
-) -> Replay | None:
+    first: TimetableProblem, keep: list[str], drawn: Days | None, method: Method
+) -> Array | None:
     """Retime the rest of a block around the trips kept. None if that breaks a rule."""
-    trips = _fixing(first._trips, keep)
+    model = first.model
+    trips = _fixing(model.trips, keep)
     if all(trip.fixed for trip in trips):
-        return first.replay()
+        return first.timetable()
     try:
-        problem = TimetableProblem(first.name, trips, first.rules, days=(first._dates, first._legs))
+        days = model.dates, model.legs
+        problem = TimetableProblem(first.name, trips, first.rules, model.bounds, days)
     except Conflict:
         return None
-    new = _solve(problem, days, method)[0]
-    return new if _waiting_too_long(problem, new).isdisjoint(keep) else None
+    times = _solve(problem, _on_days(problem, drawn), method)[0]
+    return times if _waiting_too_long(problem, times).isdisjoint(keep) else None
 
 
-def _waiting_too_long(problem: TimetableProblem, replayed: Replay) -> set[str]:
-    limit = np.inf if problem.rules.max_wait is None else 60 * problem.rules.max_wait
-    waits = np.maximum.reduceat(replayed.mean_wait, first_timepoints(problem._trips))
-    return {trip.id for trip, wait in zip(problem._trips, waits, strict=True) if wait > limit}
+def _waiting_too_long(problem: TimetableProblem, times: Array) -> set[str]:
+    model, limit = problem.model, problem.rules.max_wait
+    if limit is None:
+        return set()
+    waits = replay(model.trips, model.dates, model.legs, problem.rules, times).mean_wait
+    longest = np.maximum.reduceat(waits, first_timepoints(model.trips))
+    return {trip.id for trip, wait in zip(model.trips, longest, strict=True) if wait > 60 * limit}

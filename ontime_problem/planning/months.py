@@ -1,6 +1,6 @@
 """Month clustering (paper 5.1)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.special import chdtrc
@@ -31,6 +31,10 @@ def month_features(runs: Array) -> Array:
     return np.column_stack([mean, column_medians(runs), deviation]).ravel()
 
 
+def nearest_month(month: int, others: Iterable[int]) -> int:
+    return min(sorted(others), key=lambda other: abs((other - month + 6) % 12 - 6))
+
+
 def cluster_months(
     runs: Array, months: Array, served: list[int], max_groups: int, enough: Callable[[Group], bool]
 ) -> Groups:
@@ -45,7 +49,7 @@ def cluster_months(
         return (tuple(served),)
     features = np.ma.masked_invalid([month_features(runs[months == month]) for month in usable])
     scaled = ((features - features.mean(axis=0)) / features.std(axis=0)).filled(0)
-    nearest = {month: np.argmin(np.abs((usable - month + 6) % 12 - 6)) for month in served}
+    nearest = {month: usable.tolist().index(nearest_month(month, usable)) for month in served}
     for labels in _labelings(scaled, max_groups):
         groups = [tuple(m for m in served if labels[nearest[m]] == label) for label in set(labels)]
         if all(map(enough, groups)):

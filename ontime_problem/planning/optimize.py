@@ -1,29 +1,28 @@
 """From a History to a Plan."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+import numpy as np
 
+from ..arrays import Array
 from ..errors import check_type
 from ..history.history import History
-from ..model.limits import Conflict, least_layover
+from ..model.limits import Conflict
 from ..model.problem import check_pins
 from ..model.rules import Rules, check_rules
-from ..parallel import Progress, run_tasks
+from ..parallel import Progress, Workers, jobs_for, one_thread
 from ..solvers.options import SolverSpec, configure
-from ..trip import Trip
+from .backtest import backtest
 from .fit import Method, Months
+from .outcome import Folds, UnitPlan, score_routes
 from .plan import Plan
-from .unit import UnitPlan, plan_unit
+from .routes import Routes, plan_routes, split_network
+from .scoring import folds_of
+from .seasons import Schedule
 
-Unit = tuple[Trip, ...]
-
-DEFAULT_RULES = Rules(max_wait=2)
-_BATCHES = 200  # enough to share out evenly, few enough that sending them costs little
+DEFAULT_RULES = Rules(hold="observed", max_wait=2)
 
 
 def optimize(
@@ -38,7 +37,7 @@ def optimize(
     max_groups: int = 4,
     min_days: int = 10,
     guard: bool = True,
-    jobs: int = 1,
+    jobs: int | None = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Plan:
@@ -49,17 +48,18 @@ def optimize(
     Parameters
     ----------
     rules
-        The default limits the mean wait to 2 minutes. Keep a limit in rules of your own.
+        The default is `Rules(hold="observed", max_wait=2)`. Rules of your own replace all of it.
     months
         Seasonal timetables: "always", "never", or with "auto" where held-out weeks gain.
     max_groups
         The most seasons for a trip.
     min_days
-        A trip observed on fewer days keeps its published times.
+        A trip with fewer runs, its own and borrowed ones together, keeps its published times.
     guard
-        Fit to resampled days, and keep published times where the gain is within noise.
+        Borrow runs from nearby trips, fit to resampled days, and keep the published times where
+        the gain is within noise.
     jobs
-        Local processes.
+        Local processes. None takes as many as there are cores, if the work is worth it.
     scheduler
         The address of a Dask scheduler, to run there.
     progress
@@ -72,40 +72,37 @@ def optimize(
     method = Method(
         rules, configure(solver, options), budget, seed, months, max_groups, min_days, guard
     )
-    units = _units(history, rules)
-    size = -(-len(units) // _BATCHES)
-    batches = [units[start : start + size] for start in range(0, len(units), size)]
-    done = dict(run_tasks(partial(_plan_batch, method=method), batches, jobs, scheduler, progress))
-    plans = [plan for position in sorted(done) for plan in done[position]]
-    conflicts = [conflict for plan in plans for conflict in plan.conflicts]
-    if conflicts and not any(plan.proven for plan in plans):  # no timetable was fitted at all
-        raise Conflict(conflicts[0])
-    return Plan(history, method, list(zip(units, plans, strict=True)))
+    groups = split_network(history.network, method)
+    tasks = [(number, fold) for number, routes in enumerate(groups) for fold in _folds(routes)]
+    seconds = len(history.trip_ids) / 200 + history.rows_kept / 25_000  # roughly, on one core
+    with Workers(jobs_for(jobs, seconds), scheduler) as workers:
+        folds: list[dict[int | None, list[Schedule]]] = [{} for _ in groups]
+        work = [(groups[number], fold) for number, fold in tasks]
+        for position, schedules in workers.run(partial(_plan, method=method), work, progress):
+            number, fold = tasks[position]
+            folds[number][fold] = schedules
+        fits = [one for own in folds for schedule in own[None] for _, one in schedule]
+        conflicts = [conflict for one in fits for conflict in one.conflicts]
+        if conflicts and all(one.proven is None for one in fits):  # no timetable was fitted at all
+            raise Conflict(conflicts[0])
+        planned = list(zip(groups, folds, strict=True))
+        scored = dict(workers.run(partial(_score, rules=rules), planned))
+    plans, backtests = zip(*(scored[number] for number in range(len(groups))), strict=True)
+    return Plan(history, method, list(zip(groups, plans, strict=True)), np.sum(backtests, axis=0))
 
 
-def _plan_batch(units: list[Unit], method: Method) -> list[UnitPlan]:
-    with threadpool_limits(1):  # the arrays are small, and results must not depend on the cores
-        return [plan_unit(unit, method) for unit in units]
+def _folds(routes: Routes) -> list[int | None]:
+    """The plan itself sees every week. Each other plan misses one fold, to be tested on it."""
+    dates = np.concatenate([trip.dates for trip in routes.trips])
+    may_change = len(routes.kept) < len(routes.trips)
+    return [None, *(np.unique(folds_of(dates)).tolist() if may_change else [])]
 
 
-def _units(history: History, rules: Rules) -> list[Unit]:
-    """Return blocks and lone trips, fenced off from neighbours that are planned apart."""
-    trips = dict(history._trips)
-    together = {pair for block in history._blocks.values() for pair in pairwise(block)}
-    for before, after, layover in history._successions:
-        if (before, after) in together:
-            in_block = trips[after].published[0] - trips[before].published[-1]
-            if layover >= in_block:
-                continue  # the block's own problem keeps this layover
-        # The spare time goes to the earlier trip, so that the two can be planned in any order.
-        spare = layover - least_layover(layover, rules)
-        if trip := trips.get(before):
-            trips[before] = replace(trip, not_after=min(trip.not_after, trip.published[-1] + spare))
-        if trip := trips.get(after):
-            earliest = trip.published[0] - (0 if before in trips else spare)
-            trips[after] = replace(trip, not_before=max(trip.not_before, earliest))
-    in_blocks = {trip_id for block in history._blocks.values() for trip_id in block}
-    lone = [(trip_id,) for trip_id in trips if trip_id not in in_blocks]
-    return [
-        tuple(trips[trip_id] for trip_id in unit) for unit in [*history._blocks.values(), *lone]
-    ]
+def _plan(task: tuple[Routes, int | None], method: Method) -> list[Schedule]:
+    with one_thread():  # the arrays are small, and results must not depend on the cores
+        return plan_routes(task[0], method, unseen=task[1])
+
+
+def _score(task: tuple[Routes, Folds], rules: Rules) -> tuple[list[UnitPlan], Array]:
+    with one_thread():
+        return score_routes(*task, rules), backtest(task[0].trips, rules)

@@ -1,7 +1,7 @@
 """New timetables for a whole history, with the evidence for them."""
 
 from collections import Counter, defaultdict
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,18 +13,31 @@ from ..clock import clock, clocks, mondays, months_of
 from ..display import Summarised, counted
 from ..history.history import History
 from ..model.rules import window_seconds
-from ..trip import Trip, first_timepoints
+from ..trip import by_trip
 from ..versions import versions
 from .fit import Method, Status
-from .unit import UnitPlan
-from .validation import folds_of, gain_interval
+from .outcome import UnitPlan
+from .routes import Routes, Unit
+from .scoring import folds_of, gain_interval
+
+Season = tuple[tuple[int, ...], Array, Status]  # months, times, and why
 
 FORMAT_VERSION = 1
 KINDS = ("early", "on_time", "late")
 
 _OFTEN = 0.1  # the share of early departures at which holding is a doubtful assumption
 _FEW_DAYS = 20
+_DISAGREE = 0.04  # between foretold and observed shares, beyond their sampling error
 _BLOCKS = "Give a block_id column, or --gtfs FEED."
+
+
+@dataclass(frozen=True, eq=False)
+class Detail:
+    """Internal: what a report needs beyond a plan's tables."""
+
+    method: Method
+    units: list[tuple[Unit, UnitPlan]]
+    seasons: dict[str, list[Season]]  # by trip
 
 
 class Plan(Summarised):
@@ -34,22 +47,38 @@ class Plan(Summarised):
     ----------
     history
         What it was made from.
+    backtest
+        For the timetable changes within the history: their number (`changes`), and the share on
+        time under them as `predicted` from earlier days and as `observed`. None with no change.
+    detail
+        What the report is drawn from. It is internal, and may change.
     """
 
     def __init__(
-        self, history: History, method: Method, units: list[tuple[tuple[Trip, ...], UnitPlan]]
+        self,
+        history: History,
+        method: Method,
+        planned: list[tuple[Routes, list[UnitPlan]]],
+        backtest: Array,
     ) -> None:
+        units = [pair for routes, own in planned for pair in zip(routes.units, own, strict=True)]
+        seasons = _seasons(units)
         self.history = history
-        self._method = method
-        self._units = units
+        self.detail = Detail(method, units, {name: seasons[name] for name in history.trip_ids})
+        self.backtest: dict[str, Any] | None = None
+        changes, self._backtest_visits, predicted, observed = backtest.tolist()
+        if visits := self._backtest_visits:
+            shares = {"predicted": predicted / visits, "observed": observed / visits}
+            self.backtest = {"changes": int(changes), **shares}
+        self._borrowed = {i: runs for routes, _ in planned for i, runs in routes.borrowed.items()}
 
     @cached_property
     def timetable(self) -> pd.DataFrame:
         """A row for each timepoint of each trip and season, as in timetable.csv."""
         seasons = [
             (trip, " ".join(map(str, months)) if len(own) > 1 else "all", times, status)
-            for trip_id, own in self._seasons.items()
-            for trip in [self.history._trips[trip_id]]
+            for trip_id, own in self.detail.seasons.items()
+            for trip in [self.history.network.trips[trip_id]]
             for months, times, status in own
         ]
         heads = pd.DataFrame(
@@ -74,9 +103,9 @@ class Plan(Summarised):
     def trips(self) -> pd.DataFrame:
         """A row for each trip: its status, minutes added, and visits early, on time and late."""
         rows = {}
-        for trips, plan in self._units:
+        for trips, plan in self.detail.units:
             for number, trip in enumerate(trips):
-                own = self._seasons[trip.id]
+                own = self.detail.seasons[trip.id]
                 added = [np.ptp(times) - np.ptp(trip.published) for _, times, _ in own]
                 rows[trip.id] = {
                     "route_id": trip.route,
@@ -94,6 +123,8 @@ class Plan(Summarised):
                     for name in ("observed", "published", "optimized", "held_out_optimized")
                     for kind, count in zip(KINDS, plan.scores[name].by_trip[number], strict=True)
                 }
+                borrowed = self._borrowed[trip.id]
+                rows[trip.id] |= {"borrowed_runs": borrowed, "runs_drawn_on": len(trip.dates) + borrowed}
         return pd.DataFrame([rows[trip_id] for trip_id in self.history.trip_ids])
 
     @cached_property
@@ -101,12 +132,12 @@ class Plan(Summarised):
         """On-time shares, as in summary.json. Held-out ones are None with only one fold."""
         visits = int(self.trips["visits"].sum())
         shares = {
-            name: int(sum(plan.scores[name].by_day.sum() for _, plan in self._units)) / visits
-            for name in self._units[0][1].scores
+            name: int(sum(plan.scores[name].by_day.sum() for _, plan in self.detail.units)) / visits
+            for name in self.detail.units[0][1].scores
         }
         # Every day is held out once, and the published times were fitted to none of them here.
         shares["held_out_published"] = shares["published"]
-        testable = len(set(folds_of(self.history._dates))) > 1
+        testable = len(set(folds_of(self.history.network.dates))) > 1
         return {
             name: s if testable or "held_out" not in name else None for name, s in shares.items()
         }
@@ -122,7 +153,7 @@ class Plan(Summarised):
                 p.scores["held_out_optimized"].by_day - p.scores["published"].by_day,
                 p.visits,
             )
-            for _, p in self._units
+            for _, p in self.detail.units
         ]
         dates, gained, visits = map(np.concatenate, zip(*days, strict=True))
         interval = gain_interval(dates, gained, visits)
@@ -131,18 +162,18 @@ class Plan(Summarised):
     @cached_property
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the figures."""
-        found, rules = [], self._method.rules
+        found, rules = [], self.detail.method.rules
         statuses, longest = self._statuses, self.trips["days"].max()
         if longest < _FEW_DAYS:
             found.append(
                 f"No trip was seen on more than {counted(longest, 'day')}. "
-                "So few days say little about a typical one: take every figure as a rough guide, "
-                f"and collect at least {_FEW_DAYS} days of each trip before changing a timetable."
+                "So few days say little about a typical one, even with runs borrowed from nearby "
+                f"trips. Take the figures as a rough guide until you have {_FEW_DAYS} days."
             )
         if thin := statuses[Status.THIN]:
             found.append(
                 f"{thin:,} of {counted(len(self.trips), 'trip')} have too little history (under "
-                f"{self._method.min_days} days) and are left as published."
+                f"{self.detail.method.min_days} runs, own and borrowed) and are left as published."
             )
         if self.gain is None:
             found.append("The history has too few weeks to hold any out, so no gain can be tested.")
@@ -150,18 +181,24 @@ class Plan(Summarised):
             found.append(
                 f"Buses often leave early: {self._early_departures:.0%} of departures were more "
                 f"than {max(0, -rules.window[0]):g} min ahead of time. The simulation assumes that "
-                "drivers wait at timepoints. Have them wait, or plan with --hold none."
+                "drivers wait at timepoints. Have them wait, or plan with --hold observed."
             )
-        if conflicts := list(dict.fromkeys(c for _, plan in self._units for c in plan.conflicts)):
+        if self.backtest and self._backtest_disagrees(self.backtest):
+            found.append(
+                "The simulator disagrees with what happened after past timetable changes: it "
+                "foretold {predicted:.1%} on time, and {observed:.1%} came. Expect an error of that "
+                "size in the new figures too.".format(**self.backtest)
+            )
+        if conflicts := list(dict.fromkeys(c for _, plan in self.detail.units for c in plan.conflicts)):
             found.append(
                 f"{counted(len(conflicts), 'trip')} left as published, for some or all months. "
                 f"{conflicts[0]}"
             )
-        if rules.min_layover and not self.history._successions:
+        if rules.min_layover and not self.history.network.successions:
             found.append(
                 "No trip follows another in a block, so no layover is protected. " + _BLOCKS
             )
-        if rules.max_shift and all(len(trips) == 1 for trips, _ in self._units):
+        if rules.max_shift and all(len(trips) == 1 for trips, _ in self.detail.units):
             found.append("Only trips in blocks can shift, and there are none. " + _BLOCKS)
         if short := self._short_layovers:
             found.append(
@@ -171,21 +208,25 @@ class Plan(Summarised):
         if frequency := statuses[Status.FREQUENCY]:
             found.append(f"{counted(frequency, 'frequency-based trip')} left alone.")
         proofs = self._proofs
-        if self._method.solver.label.partition("[")[0] == "exact" and proofs["unproven"]:
+        if self.detail.method.solver.label.partition("[")[0] == "exact" and proofs["unproven"]:
             found.append(f"{counted(proofs['unproven'], 'timetable')} unproven at the work limit.")
         return found
 
     def summary(self) -> dict[str, Any]:
         """Return the content of summary.json."""
-        history, method = self.history, self._method
+        history, method = self.history, self.detail.method
         settings = {name: value for name, value in vars(method).items() if name != "rules"}
         return {
             "format_version": FORMAT_VERSION,
             "synthetic": history.synthetic,
             "visits": int(self.trips["visits"].sum()),
-            "days": len(history._dates),
-            "weeks": len(set(mondays(history._dates))),
+            "days": len(history.network.dates),
+            "weeks": len(set(mondays(history.network.dates))),
+            "first_date": str(history.network.dates[0]),
+            "last_date": str(history.network.dates[-1]),
             "on_time": self.on_time,
+            "backtest": self.backtest,
+            "percentiles": sorted({plan.percentile for _, plan in self.detail.units if plan.proven}),
             "held_out_gain": self.gain
             and dict(zip(("share", "low", "high"), self.gain, strict=True)),
             "trips": {str(status): count for status, count in self._statuses.items()},
@@ -193,27 +234,16 @@ class Plan(Summarised):
             "timetables": self._proofs,
             "early_departures": self._early_departures,
             "short_layovers": self._short_layovers,
-            "rows": history._account(),
+            "rows": history.account(),
             "warnings": [*self.warnings, *history.notes],
             "settings": settings | {"solver": method.solver.label} | asdict(method.rules),
             "versions": versions(),
         }
 
-    @cached_property
-    def _seasons(self) -> dict[str, list[tuple[tuple[int, ...], Array, Status]]]:
-        """Each trip's distinct timetables, with those of its own months that each one serves."""
-        seasons: dict[str, dict[bytes, tuple[tuple[int, ...], Array, Status]]] = defaultdict(dict)
-        for trips, plan in self._units:
-            for months, times, status in plan.seasons:
-                for trip, own in zip(
-                    trips, np.split(times, first_timepoints(trips)[1:]), strict=True
-                ):
-                    served = {*months_of(trip.dates).tolist(), *trip.months}
-                    if len(plan.seasons) == 1 or served.intersection(months):
-                        earlier = seasons[trip.id].get(own.tobytes(), ((),))[0]
-                        both = tuple(sorted(served.intersection([*earlier, *months])))
-                        seasons[trip.id][own.tobytes()] = both, own, status[trip.id]
-        return {trip_id: list(seasons[trip_id].values()) for trip_id in self.history.trip_ids}
+    def _backtest_disagrees(self, backtest: dict[str, Any]) -> bool:
+        # A run's visits rise and fall together, so they count as about a quarter as many.
+        error = np.sqrt(backtest["observed"] * (1 - backtest["observed"]) * 4 / self._backtest_visits)
+        return bool(abs(backtest["predicted"] - backtest["observed"]) > max(_DISAGREE, 2 * error))
 
     @property
     def _statuses(self) -> Counter[Status]:
@@ -221,29 +251,29 @@ class Plan(Summarised):
 
     @property
     def _proofs(self) -> dict[str, int]:
-        proven = [flag for _, plan in self._units for flag in plan.proven]
+        proven = [flag for _, plan in self.detail.units for flag in plan.proven]
         return {"proven": sum(proven), "unproven": len(proven) - sum(proven)}
 
     @cached_property
     def _early_departures(self) -> float:
-        trips = self.history._trips.values()
+        trips = self.history.network.trips.values()
         delays = np.concatenate([(t.departure - t.scheduled)[:, :-1].ravel() for t in trips])
-        early = delays < min(0, window_seconds(self._method.rules)[0])
+        early = delays < min(0, window_seconds(self.detail.method.rules)[0])
         return float(early.sum() / max(1, np.count_nonzero(~np.isnan(delays))))
 
     @cached_property
     def _short_layovers(self) -> list[dict[str, Any]]:
         return [
             {"before": before, "after": after, "minutes": round(layover / 60, 2)}
-            for before, after, layover in self.history._successions
-            if layover < 60 * self._method.rules.min_layover
+            for before, after, layover in self.history.network.successions
+            if layover < 60 * self.detail.method.rules.min_layover
         ]
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         shares = {name: f"{share:.2%}" for name, share in self.on_time.items() if share is not None}
         statuses = "; ".join(f"{n:,} {status}" for status, n in self._statuses.most_common())
         facts = {
-            "history": ", ".join(self.history._facts()[name] for name in ("data", "dates")),
+            "history": ", ".join(self.history.facts()[name] for name in ("data", "dates")),
             "trips": statuses,
             "observed": f"{shares['observed']} on time, as recorded",
             "published": f"{shares['published']} simulated",
@@ -256,4 +286,22 @@ class Plan(Summarised):
                 f"(percentile rule: {shares['held_out_percentile']})"
             )
             facts["gain"] = f"{gain:+.2f} points held out (95% interval {low:+.2f} to {high:+.2f})"
+        if self.backtest:
+            changes = counted(self.backtest["changes"], "past timetable change")
+            shown = "{predicted:.1%} foretold and {observed:.1%} observed".format(**self.backtest)
+            facts["backtest"] = f"{shown}, over {changes}"
         return facts
+
+
+def _seasons(units: list[tuple[Unit, UnitPlan]]) -> dict[str, list[Season]]:
+    """Return each trip's distinct timetables, with those of its own months that each serves."""
+    seasons: dict[str, dict[bytes, Season]] = defaultdict(dict)
+    for trips, plan in units:
+        for months, times, status in plan.seasons:
+            for trip, own in zip(trips, by_trip(trips, times), strict=True):
+                served = {*months_of(trip.dates).tolist(), *trip.months}
+                if len(plan.seasons) == 1 or served.intersection(months):
+                    earlier = seasons[trip.id].get(own.tobytes(), ((),))[0]
+                    both = tuple(sorted(served.intersection([*earlier, *months])))
+                    seasons[trip.id][own.tobytes()] = both, own, status[trip.id]
+    return {trip_id: list(own.values()) for trip_id, own in seasons.items()}

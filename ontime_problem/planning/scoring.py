@@ -1,17 +1,20 @@
-"""Scoring a trip or block when different days have different timetables."""
+"""Scoring a trip or block day by day, in folds of whole weeks, and how sure a gain is."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..arrays import Array
+from ..clock import iso_weeks, mondays
 from ..model.legs import build_legs
 from ..model.replay import Replay, observed_delays, replay
 from ..model.rules import Rules
-from ..trip import Trip, first_timepoints
+from ..trip import Trip, end_to_end, first_timepoints
 
 Assignment = list[tuple[Array, Array]]  # masks of days, each with its times
 
+FOLDS = 5
 DELAY_BINS = np.arange(-10, 21)  # minutes; the first and last take all beyond
 
 
@@ -28,11 +31,12 @@ class Scorer:
     """Replays each timetable once, as most folds and seasons come to the same one."""
 
     def __init__(self, trips: tuple[Trip, ...], rules: Rules) -> None:
-        self.dates, self.legs = build_legs(trips, rules.hold)
+        self.dates, self.legs = build_legs(trips, rules)
         self._trips, self._rules, self._firsts = trips, rules, first_timepoints(trips)
         self._replays: dict[bytes, Replay] = {}
-        self._published = self._replay(np.concatenate([trip.published for trip in trips]))
+        self._published = self._replay(end_to_end(trips))
         self.published = self._count(self._published)
+        self.visits = np.count_nonzero(~np.isnan(self._published.delay), axis=1)  # by day
 
     def score(self, assignment: Assignment) -> Scores:
         """Days that are not assigned keep the published times."""
@@ -77,3 +81,22 @@ class Scorer:
             by_day=kinds[1].sum(axis=1),
             histogram=np.bincount(bins, minlength=len(DELAY_BINS)),
         )
+
+
+def folds_of(dates: Array) -> Array:
+    """Days of one week share weather and roadworks, so they are held out together."""
+    return iso_weeks(dates) % FOLDS
+
+
+def gain_interval(
+    dates: Array, gained: Array, visits: Array, confidence: float = 0.95
+) -> tuple[float, float] | None:
+    """Return a t interval for gained over visits, with the week as the unit. None for one week."""
+    week = np.unique(mondays(dates[visits > 0]), return_inverse=True)[1]
+    gains, sizes = (np.bincount(week, values[visits > 0]) for values in (gained, visits))
+    if len(sizes) < 2:
+        return None
+    share = gains.sum() / sizes.sum()
+    error = np.sqrt(np.var(gains - share * sizes, ddof=1) * len(sizes)) / sizes.sum()
+    margin = stdtrit(len(sizes) - 1, (1 + confidence) / 2) * error
+    return float(max(share - margin, -1)), float(min(share + margin, 1))

@@ -23,8 +23,8 @@ def plan_files(plan: Plan) -> tuple[dict[str, str | bytes], list[str]]:
     """Return every file by name, and all warnings."""
     summary = plan.summary()
     files: dict[str, str | bytes] = {}
-    if plan.history._feed is not None:
-        files["gtfs.zip"], notes = retimed_feed(plan.history._feed, _retimings(plan))
+    if plan.history.network.feed is not None:
+        files["gtfs.zip"], notes = retimed_feed(plan.history.network.feed, _retimings(plan))
         summary["warnings"] += notes
     files["timetable.csv"] = as_csv(plan.timetable)
     files["trips.csv"] = as_csv(plan.trips)
@@ -35,8 +35,8 @@ def plan_files(plan: Plan) -> tuple[dict[str, str | bytes], list[str]]:
 
 def _retimings(plan: Plan) -> dict[str, list[Retiming]]:
     changes: dict[str, list[Retiming]] = {}
-    for trip_id, match in plan.history._matches.items():
-        trip, seasons = plan.history._trips[trip_id], plan._seasons[trip_id]
+    for trip_id, match in plan.history.network.matches.items():
+        trip, seasons = plan.history.network.trips[trip_id], plan.detail.seasons[trip_id]
         if any((times != trip.published).any() for _, times, _ in seasons):
             positions = np.array([match.positions[step] for step in trip.sequence])
             own = [
@@ -61,16 +61,16 @@ def _page(plan: Plan, summary: dict[str, Any]) -> str:
         for route, own in trips.groupby("route_id", sort=False)
     ]
     groups: dict[str, Counter[str]] = defaultdict(Counter)
-    for trip_id, seasons in plan._seasons.items():
+    for trip_id, seasons in plan.detail.seasons.items():
         if len(seasons) > 1:
             names = " | ".join(
                 _month_names(months) for months, *_ in sorted(seasons, key=lambda s: s[0])
             )
-            groups[plan.history._trips[trip_id].route][names] += 1
+            groups[plan.history.network.trips[trip_id].route][names] += 1
     return page(
         "plan.html",
         summary=summary,
-        facts=plan.history._facts(),
+        facts=plan.history.facts(),
         total=trips.sum(numeric_only=True),
         routes=routes,
         times={trip_id: _times(plan, trip_id) for trip_id in shown},
@@ -84,7 +84,7 @@ def _month_names(months: tuple[int, ...]) -> str:
 
 
 def _times(plan: Plan, trip_id: str) -> dict[str, Any]:
-    trip, seasons = plan.history._trips[trip_id], plan._seasons[trip_id]
+    trip, seasons = plan.history.network.trips[trip_id], plan.detail.seasons[trip_id]
 
     def short(seconds: int) -> str:
         return clock(seconds).removesuffix(":00")
@@ -113,9 +113,9 @@ def _delay_picture(plan: Plan, new: str) -> str:
         ("published", "Published times, simulated", ORANGE, "-"),
         (new, "New times, simulated", BLUE, "-"),
     )
-    ax.axvspan(*plan._method.rules.window, color=GREEN, alpha=0.13, linewidth=0, label="On time")
+    ax.axvspan(*plan.detail.method.rules.window, color=GREEN, alpha=0.13, linewidth=0, label="On time")
     for name, label, colour, style in lines:
-        counts = np.sum([unit.scores[name].histogram for _, unit in plan._units], axis=0)
+        counts = np.sum([unit.scores[name].histogram for _, unit in plan.detail.units], axis=0)
         ax.stairs(
             100 * counts / counts.sum(),
             edges,

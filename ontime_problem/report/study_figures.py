@@ -20,7 +20,7 @@ FIGURES = ("sweep", "critical-difference", "convergence", "ecdf", "spread", "tim
 def study_figures(comparison: Comparison) -> dict[str, Figure]:
     """Return, by name, the figures that the finished runs allow."""
     figures = _figures(comparison)
-    for figure in figures.values() if comparison._synthetic else ():
+    for figure in figures.values() if comparison.synthetic else ():
         figure.supxlabel("Synthetic data", x=0.99, ha="right", fontsize="small", color="grey")
     return figures
 
@@ -32,7 +32,7 @@ def _figures(comparison: Comparison) -> dict[str, Figure]:
     if comparison.manifest["swept"]:
         return {"sweep": _sweep(comparison, done)}
     figures = {}
-    if comparison._tests.testable:
+    if comparison.tests.testable:
         figures["critical-difference"] = _critical_difference(comparison)
     if not done["reference"].all():
         figures |= {"convergence": _convergence(comparison, done), "ecdf": _ecdf(comparison)}
@@ -88,7 +88,7 @@ def _convergence(comparison: Comparison, done: pd.DataFrame) -> Figure:
 
 def _ecdf(comparison: Comparison) -> Figure:
     figure, (ax,) = panels(8, 4.4)
-    hits, grid = comparison._hits, _evaluations(comparison)
+    hits, grid = comparison.hits, _evaluations(comparison)
     for name, style in _styles(comparison).items():
         ax.step(grid, measures.ecdf(hits[hits["solver"] == name], grid), where="post", **style)
     ax.set(
@@ -153,7 +153,7 @@ def indistinct_groups(names: list[str], pairwise: pd.DataFrame) -> list[tuple[in
 
 
 def _critical_difference(comparison: Comparison) -> Figure:
-    ranks = comparison._tests.ranks
+    ranks = comparison.tests.ranks
     count, half = len(ranks), (len(ranks) + 1) // 2
     groups = indistinct_groups(list(ranks.index), comparison.pairwise)
     top = 0.8 + 0.45 * len(groups)
@@ -175,7 +175,7 @@ def _critical_difference(comparison: Comparison) -> Figure:
             clip_on=False,
         )
     ax.set(xlim=(1, count), ylim=(top + half - 0.5, 0), xticks=range(1, count + 1), yticks=[])
-    difference = comparison._tests.critical_difference()
+    difference = comparison.tests.critical_difference()
     ax.set_title(
         f"Mean rank, lower is better (Nemenyi critical difference {difference:.2f})", fontsize=10
     )
@@ -207,7 +207,7 @@ def _sweep(comparison: Comparison, done: pd.DataFrame) -> Figure:
             ax.fill_between(at, rows["min"], rows["max"], color=colour, alpha=0.2, linewidth=0)
             ax.plot(at, rows["mean"], "o-", color=colour, markersize=3.5)
         ax.set_xlabel(literal(option))
-    figure.suptitle(literal(comparison._swept_solver), fontsize=10)
+    figure.suptitle(literal(comparison.swept_solver), fontsize=10)
     axes[0].set_ylabel("On time, fitted (%)")
     axes[len(options)].set(ylabel="Seconds a run", ylim=(0, None))
     return figure

@@ -24,7 +24,7 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 
 def study_files(comparison: Comparison) -> dict[str, str | bytes]:
     """Return every file by its path within the output folder."""
-    hits = comparison._hits
+    hits = comparison.hits
     ert = measures.expected_running_time(hits, ["instance", "solver", "target"]).reset_index()
     table = leaderboard_text(comparison)
     frames = comparison.runs, comparison.traces, comparison.leaderboard, comparison.pairwise, ert
@@ -43,7 +43,7 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
         manifest=comparison.manifest,
         table=table,
         pictures=pictures,
-        tests=comparison._tests,
+        tests=comparison.tests,
         targets=measures.TARGETS,
         gaps=runs.pivot_table("gap", "instance", "solver", dropna=False)[
             comparison.leaderboard["solver"]

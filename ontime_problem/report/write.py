@@ -13,7 +13,7 @@ def write_report(result: Plan | Comparison, out: PathLike) -> list[str]:
         from .plan_files import plan_files
 
         files, warnings = plan_files(result)
-        write_files(out, files, result.history._inputs)
+        write_files(out, files, result.history.network.inputs)
         return warnings
     from .study_figures import FIGURES
     from .study_files import study_files

@@ -1,5 +1,6 @@
 """Simple solvers to measure the others against."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -7,12 +8,10 @@ from annotated_types import Interval
 
 from ..arrays import Array
 from ..model.jit import compiled
-from ..model.kernel import DWELL, NEVER, RUN, SEEN, choices, choose, visit
+from ..model.kernel import DWELL, LAG, NEVER, RUN, SEEN, choices, choose, visit
 from ..model.problem import TimetableProblem
-from ..trip import first_timepoints
+from ..trip import by_trip
 from .objective import Objective
-
-PERCENTILE = 30
 
 
 def random_search(objective: Objective, rng: np.random.Generator) -> None:
@@ -24,32 +23,40 @@ def random_search(objective: Objective, rng: np.random.Generator) -> None:
 def greedy(objective: Objective, rng: np.random.Generator) -> None:
     """The best minutes for each timepoint in turn (paper 5.3). Reads the model."""
     problem = objective.problem
-    objective(_greedy(problem._legs, problem._points, problem.published.copy()))
+    objective(_greedy(problem.model.legs, problem.model.points, problem.published.copy()))
 
 
 def percentile(
     objective: Objective,
     rng: np.random.Generator,
-    percent: Annotated[float, Interval(ge=0, le=100)] = PERCENTILE,
+    percent: Annotated[float, Interval(ge=0, le=100)] = 30,
 ) -> None:
     """The scheduler's rule: a percentile of the time to reach each timepoint. Reads the model."""
-    objective(percentile_minutes(objective.problem, percent))
+    problem = objective.problem
+    # Released results rest on a bus that never starts early; `observed` came later.
+    objective(percentile_minutes(problem, [percent], problem.rules.hold == "observed")[0])
 
 
-def percentile_minutes(problem: TimetableProblem, percent: float = PERCENTILE) -> Array:
-    """Return the percentile rule's x, within bounds. First departures stay as published.
+def percentile_minutes(
+    problem: TimetableProblem, percents: Sequence[float], early_starts: bool = True
+) -> Array:
+    """Return the percentile rule's x for each percent, within bounds. First departures stay.
 
-    The time to reach a timepoint is that of a bus that starts as late as it did and never waits.
+    The time to reach a timepoint is that of a bus that starts as it did and never waits, but for
+    a scheduled dwell.
     """
-    steps = []
-    for legs in np.split(problem._legs, first_timepoints(problem._trips)[1:]):
-        legs = legs[:, :, legs[:, SEEN].any(axis=0)]
-        run = np.maximum(legs[:, RUN], 0)
-        elapsed = np.cumsum(run + legs[:, DWELL], axis=0) - legs[:, DWELL]
-        seconds = np.percentile(elapsed, percent, axis=1) if elapsed.size else np.zeros(len(legs))
+    model, steps = problem.model, []
+    for trip, legs in zip(model.trips, by_trip(model.trips, model.legs), strict=True):
+        legs, planned = legs[:, :, legs[:, SEEN].any(axis=0)], trip.published_dwell[:, None]
+        stands = np.maximum(legs[:, DWELL], planned)
+        if early_starts:
+            stands[0] = legs[0, LAG]
+        elapsed = np.cumsum(np.maximum(legs[:, RUN], 0) + stands, axis=0) - stands + planned
+        seconds = np.percentile(elapsed, percents, axis=1) if elapsed.size else 0 * planned.T
+        seconds = np.broadcast_to(seconds, (len(percents), len(legs)))
         steps.append(np.diff((seconds + 30) // 60, prepend=0).astype(np.int64))
-    x = np.concatenate(steps)[problem._points["variable"] >= 0]
-    within: Array = np.clip(x, problem.lower, problem.upper)
+    xs = np.hstack(steps)[:, model.points["variable"] >= 0]
+    within: Array = np.ascontiguousarray(xs.clip(problem.lower, problem.upper))
     return within
 
 

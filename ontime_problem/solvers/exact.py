@@ -51,7 +51,7 @@ class _Search:
     def __init__(self, objective: Objective) -> None:
         problem = objective.problem
         self._objective = objective
-        self._legs, self._points = problem._legs, problem._points
+        self._legs, self._points = problem.model.legs, problem.model.points
         self._days = max(self._legs.shape[2], _LEAST_DAYS)
         self._anywhere = np.tile([-UNLIMITED, UNLIMITED], (len(self._points), 1))
         # Above any total change, even from published minutes that lie outside the bounds.
@@ -59,7 +59,7 @@ class _Search:
         self._weight = int(reach.sum()) + 1
         self._diagram = Diagram(*outline(self._points, self._weight))
         self.x = problem.published.copy()
-        count = score(self.x[None], self._legs, self._points, problem._feasible)[0]
+        count = score(self.x[None], self._legs, self._points, problem.model.feasible)[0]
         self._value = int(self._weight * count - np.abs(self.x - problem.published).sum())
         self._improve(np.inf, self._anywhere)
 

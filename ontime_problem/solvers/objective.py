@@ -39,7 +39,7 @@ class Objective:
         self._budget = int(budget)
         self._evaluations = 0
         self._problem = problem
-        self._model = (problem._legs, problem._points, problem._feasible, problem.visits)
+        self._model = (problem.model.legs, problem.model.points, problem.model.feasible, problem.visits)
         self._log = np.empty((min(self._budget, 4096), 2), np.int64)
         self._best = np.full(problem.n_var + 2, -1)  # x, then its count and its change
         self._seconds = 0.0

@@ -43,7 +43,7 @@ class Result(Summarised):
         """Whether `on_time` is proven to be the optimum."""
         return self.upper_bound is not None and self.on_time >= self.upper_bound
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         status = ", proven optimal" if self.proven else ""
         if self.upper_bound is not None and not self.proven:
             status = f", unproven; the optimum is at most {self.upper_bound:.2%}"

@@ -9,7 +9,7 @@ from ontime_problem.model.kernel import DWELL, RUN
 
 def arrays(problem):
     """Running times and dwells as timepoints by days. The first dwell is the start delay."""
-    legs = problem._legs[:, :, : len(problem._dates)].astype(np.int64)
+    legs = problem.model.legs[:, :, : len(problem.model.dates)].astype(np.int64)
     return legs[:, RUN].copy(), legs[:, DWELL].copy()
 
 

@@ -39,7 +39,7 @@ def test_the_published_timetable_is_the_latest_even_across_a_gap():
         frame(run_rows(MON, "T", DUE), run_rows(TUE, "T", later, [28800, None, 30120, 30780]))
     )
     assert TimetableProblem.from_history(history, "T").timetable().tolist() == later
-    assert read_history(history.to_frame())._trip("T").published.tolist() == later
+    assert read_history(history.to_frame()).network.trip("T").published.tolist() == later
 
 
 def test_daily_ids_become_one_trip_for_each_day_type_and_pattern():
@@ -52,7 +52,7 @@ def test_daily_ids_become_one_trip_for_each_day_type_and_pattern():
             run_rows(SAT, "5", DUE),
         )
     )
-    assert {name: len(trip.dates) for name, trip in history._trips.items()} == {
+    assert {name: len(trip.dates) for name, trip in history.network.trips.items()} == {
         "R-0-0800": 3,
         "4": 1,
         "5": 1,
@@ -67,7 +67,7 @@ def test_a_stable_id_is_one_trip_all_week_and_twins_stay_apart():
         if (day, trip) != (TUE, "A")
     ]
     history = read_history(frame(*runs))
-    assert {name: len(trip.dates) for name, trip in history._trips.items()} == {"A": 2, "B": 3}
+    assert {name: len(trip.dates) for name, trip in history.network.trips.items()} == {"A": 2, "B": 3}
 
 
 def test_an_id_given_to_another_trip_does_not_join_them():
@@ -80,7 +80,7 @@ def test_an_id_given_to_another_trip_does_not_join_them():
             run_rows(TUE, "1", noon),
         )
     )
-    assert {name: len(trip.dates) for name, trip in history._trips.items()} == {
+    assert {name: len(trip.dates) for name, trip in history.network.trips.items()} == {
         "R-0-0800": 2,
         "R-0-1200": 2,
     }
@@ -89,7 +89,7 @@ def test_an_id_given_to_another_trip_does_not_join_them():
 @pytest.mark.parametrize("numbered", [True, False])
 def test_a_loop_visits_its_stop_twice(numbered):
     table = frame(run_rows(MON, "T", DUE, stops="ABCA"), run_rows(TUE, "T", DUE, stops="ABCA")[1:])
-    trip = read_history(table if numbered else table.drop(columns="stop_sequence"))._trip("T")
+    trip = read_history(table if numbered else table.drop(columns="stop_sequence")).network.trip("T")
     assert trip.stops == tuple("ABCA")
     np.testing.assert_array_equal(trip.arrival, [DUE, [np.nan, *DUE[1:]]])
 
@@ -163,7 +163,7 @@ def test_timepoints_from_a_list_a_spacing_a_flag_or_a_feed():
         (table, {"gtfs": feed}, "ADH"),
     ]:
         history = read_history(source, **keywords)
-        assert "".join(history._trip("T").stops) == expected
+        assert "".join(history.network.trip("T").stops) == expected
         assert history.dropped == {"not a timepoint": 2 * (8 - len(expected))}
 
 
@@ -176,7 +176,7 @@ def test_a_feed_supplies_schedule_route_and_block():
         table[["service_date", "trip_id", "stop_id", "actual_arrival"]], gtfs=feed
     )
     assert history.dropped == {"not in the GTFS feed": 4}
-    trip = history._trip("T")
+    trip = history.network.trip("T")
     assert (trip.route, history.block_ids, trip.published[1]) == ("R", ["B7"], seconds("08:10"))
 
 

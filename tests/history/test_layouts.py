@@ -106,7 +106,7 @@ def test_the_mapping_in_the_error_message_works():
     mapping = re.search(r"\[columns\].*", str(caught.value), re.DOTALL)[0]
     Path("mapping.toml").write_text(mapping)
     for given in ("mapping.toml", tomllib.loads(mapping)["columns"]):
-        assert read_history(table, mapping=given)._trip("J").arrival.tolist() == [
+        assert read_history(table, mapping=given).network.trip("J").arrival.tolist() == [
             [seconds("8:01"), seconds("8:12")]
         ]
     for wrong, message in (
@@ -137,7 +137,7 @@ def test_every_real_file_is_accounted_for(pattern, keywords, rows):
         assert (len(history.trip_ids), history.dropped) == (16, {"time runs backwards": 4})
     if "transitmaster" in pattern:
         assert (
-            len({t.block for t in history._trips.values()}),
+            len({t.block for t in history.network.trips.values()}),
             history.filled["moved across midnight"],
         ) == (208, 23)
 
@@ -164,6 +164,6 @@ def test_wmata_positions_give_stop_times_in_order():
     assert history.rows_read == history.rows_kept + sum(history.dropped.values())
     assert "time runs backwards" not in history.dropped
     delays = np.concatenate(
-        [(trip.arrival - trip.scheduled).ravel() for trip in history._trips.values()]
+        [(trip.arrival - trip.scheduled).ravel() for trip in history.network.trips.values()]
     )
     assert abs(np.nanmedian(delays)) < 300

@@ -105,7 +105,7 @@ def test_resampled_days_keep_each_segments_values_and_real_correlation(correlati
     ) * rng.normal(size=(128, 5))
     arrival = np.column_stack([np.zeros(128), (400 + 50 * noise).round().cumsum(axis=1)])
     problem = TimetableProblem.from_arrays(400 * np.arange(6), arrival)
-    old, new = problem._legs[1:, RUN], resampled_days(problem, 512, rng)[1][1:, RUN]
+    old, new = problem.model.legs[1:, RUN], resampled_days(problem, 512, rng)[1][1:, RUN]
     np.testing.assert_array_equal(np.sort(new), np.repeat(np.sort(old), 4, axis=1))
     assert np.corrcoef(new)[np.triu_indices(5, 1)].mean() == pytest.approx(correlation, abs=0.1)
     assert len({tuple(day) for day in new.T}) > 400

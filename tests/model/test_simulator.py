@@ -87,7 +87,7 @@ def test_without_holding_the_published_timetable_replays_history_gaps_and_all():
     history = synthetic_history(routes=1, buses=1, days=60, layover=3)
     rules = Rules(hold="none")
     problem = TimetableProblem.from_block(history, "S1-1", rules)
-    observed = np.hstack([observed_delays(trip, rules) for trip in problem._trips])
+    observed = np.hstack([observed_delays(trip, rules) for trip in problem.model.trips])
     assert np.isnan(observed).any()
     np.testing.assert_array_equal(problem.replay().delay, observed)
 
@@ -119,7 +119,7 @@ def test_every_dublin_count_matches_the_reference(dublin, reference):
     for trip_id, expected in reference.items():
         held = TimetableProblem.from_history(dublin, trip_id)
         free = held.with_rules(Rules(hold="none"))
-        observed = observed_delays(dublin._trip(trip_id), Rules())
+        observed = observed_delays(dublin.network.trip(trip_id), Rules())
         found = {
             "visits": held.visits,
             "lower": held.lower.tolist(),

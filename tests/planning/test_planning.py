@@ -28,8 +28,8 @@ def new_times(plan):
 
 
 def replayed(problem, times):
-    table = np.concatenate([times[trip.id] for trip in problem._trips])
-    return replay(problem._trips, problem._dates, problem._legs, problem.rules, table)
+    table = np.concatenate([times[trip.id] for trip in problem.model.trips])
+    return replay(problem.model.trips, problem.model.dates, problem.model.legs, problem.rules, table)
 
 
 def test_the_default_dublin_plan_meets_its_wait_limit_and_the_percentile_rule(dublin):

@@ -1,0 +1,71 @@
+"""A history's trips and blocks: the record that the model and the planner work from."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import unknown
+from ..gtfs.feed import Feed
+from ..trip import Trip
+from .assemble import Succession
+from .matching import Match
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Internal. `History.network` holds one."""
+
+    trips: dict[str, Trip]
+    blocks: dict[str, tuple[str, ...]]
+    successions: list[Succession]
+    inputs: tuple[Path, ...]  # files never to overwrite
+    feed: Feed | None
+    matches: dict[str, Match]
+
+    def trip(self, trip_id: str) -> Trip:
+        if trip_id not in self.trips:
+            raise unknown("trip", trip_id, self.trips)
+        return self.trips[trip_id]
+
+    def block(self, block_id: str) -> tuple[Trip, ...]:
+        if block_id not in self.blocks:
+            raise unknown("block", block_id, self.blocks)
+        return tuple(self.trips[trip_id] for trip_id in self.blocks[block_id])
+
+    @cached_property
+    def dates(self) -> Array:
+        return np.unique(np.concatenate([trip.dates for trip in self.trips.values()]))
+
+    def room(self) -> dict[str, Array]:
+        """Return how early and late each trip may be, between the feed's trips without history."""
+        feed = self.feed
+        if feed is None:
+            return {}
+        planned = {trip for match in self.matches.values() for trip in match.feed_trips}
+        calls = feed.stop_times.join(feed.trips, on="trip_id", how="inner").dropna(subset="time")
+        others = defaultdict(list)
+        for call in calls[~calls["trip_id"].isin(planned | feed.frequency_based)].itertuples():
+            others[call.route_id, call.direction_id, call.stop_id].append((call.time, call.trip_id))
+        routes, directions = (feed.trips[name].to_dict() for name in ("route_id", "direction_id"))
+        rooms = {}
+        for name, match in self.matches.items():
+            trip, own, limits = self.trips[name], match.feed_trips, []
+            for stop, time in zip(trip.stops, trip.published.tolist(), strict=True):
+                near = [
+                    other_time
+                    for other_time, other in others[routes[own[0]], directions[own[0]], stop]
+                    if any(feed.share_a_day(one, other) for one in own)
+                ]
+                before = max((other for other in near if other < time), default=-np.inf)
+                after = min((other for other in near if other > time), default=np.inf)
+                limits.append((before + 1, after - 1))
+            rooms[name] = np.transpose(limits)
+        return rooms
+
+    def stop_name(self, stop_id: str) -> str:
+        """Return the feed's name for a stop, or else its id."""
+        return (self.feed and self.feed.stop_names.get(stop_id)) or stop_id

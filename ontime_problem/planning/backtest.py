@@ -1,0 +1,66 @@
+"""The simulator checked against reality, wherever a timetable really changed."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.habits import with_habits
+from ..model.legs import trip_legs
+from ..model.replay import observed_delays, replay
+from ..model.rules import Rules, window_seconds
+from ..trip import Trip
+
+_LEAST_DAYS = 5  # of a trip, before a change that is to be foretold
+_GROWTH = 1.2  # habits are learned again once the days before a change are this many times more
+
+
+def backtest(trips: tuple[Trip, ...], rules: Rules) -> Array:
+    """Return the changes, their visits, the visits foretold on time, and those that were."""
+    changes = sorted(
+        (trip.dates[runs.start], number, runs.start, runs.stop)
+        for number, trip in enumerate(trips)
+        for runs in _timetables(trip)
+        if runs.start >= _LEAST_DAYS
+    )
+    dates = np.unique(np.concatenate([trip.dates for trip in trips]))
+    totals, known, past = np.zeros(4), 0, list(trips)
+    early, late = window_seconds(rules)
+    for date, number, first, end in changes:
+        days_before = int(np.searchsorted(dates, date))
+        if days_before >= _GROWTH * known or len(past[number].dates) < _LEAST_DAYS:
+            past, known = [trip.on(trip.dates < date) for trip in trips], days_before
+            past = with_habits(past) if rules.hold == "observed" else past
+        trip = trips[number]
+        delays = observed_delays(trip, rules)[first:end]
+        visits = np.count_nonzero(~np.isnan(delays), axis=0)
+        foretold = _foretell(past[number], trip, slice(first, end), rules)
+        on_time = np.count_nonzero((delays >= early) & (delays <= late), axis=0)
+        tested = ~np.isnan(foretold)
+        totals += [1, visits[tested].sum(), visits[tested] @ foretold[tested], on_time[tested].sum()]
+    return totals
+
+
+def _timetables(trip: Trip) -> list[slice]:
+    """Return the spells of runs that share their scheduled times."""
+    if len(trip.dates) <= _LEAST_DAYS:
+        return []
+    times = np.hstack([trip.scheduled, trip.scheduled - trip.scheduled_dwell])
+    latest = np.maximum.accumulate(~np.isnan(times) * np.arange(len(times))[:, None])
+    known = np.take_along_axis(times, latest, axis=0)
+    changed = np.flatnonzero((np.abs(np.diff(known, axis=0)) > 0).any(axis=1)) + 1
+    return [slice(*ends) for ends in pairwise([0, *changed, len(times)])]
+
+
+def _foretell(past: Trip, trip: Trip, spell: slice, rules: Rules) -> Array:
+    """Return the share on time at each timepoint, if past runs had had the spell's times."""
+    times = np.fmax.reduce(trip.scheduled[spell])
+    known = np.flatnonzero(~np.isnan(times))
+    moved = np.interp(np.arange(len(times)), known, (times - trip.published)[known])
+    dwell = trip.scheduled_dwell[spell].max(axis=0)
+    past = past.retimed(np.rint(trip.published + moved), dwell)
+    legs = np.ascontiguousarray(trip_legs(past, rules), np.int32)
+    replayed = replay((past,), past.dates, legs, rules, past.published)
+    visits = np.count_nonzero(~np.isnan(replayed.delay), axis=0)
+    shares: Array = replayed.punctual.sum(axis=0) / np.where(visits, visits, np.nan)
+    return shares

@@ -1,0 +1,96 @@
+"""Shared history: a trip with few days borrows runs from the trips around it."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..clock import day_types, months_of
+from ..model.kernel import NEVER, RUN
+from ..model.legs import trip_legs
+from ..model.rules import Rules
+from ..trip import Trip, by_trip
+
+import os
+_REACH = int(os.environ.get("REACH",4)) * 3600  # seconds; on an hourly route, two days then give ten runs at either end
+_FADE = int(os.environ.get("FADE",90)) * 60  # a run that starts this much further away counts 1/e as much
+_MOST_RUNS = 40
+_WORTH = int(os.environ.get("WORTH",4))  # borrowed runs count as this many days at most...
+_ENOUGH = 20  # ...falling to none for a trip with this many of its own
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The runs behind a timetable: its own days first, and then borrowed ones."""
+
+    legs: Array  # as the kernel reads them
+    weights: Array  # timepoints x runs; 1 for a day of the trip's own
+
+
+class _Pattern:
+    """All runs of one route and direction along the same stops."""
+
+    def __init__(self, trips: list[Trip], rules: Rules) -> None:
+        self._trips, self._rules = trips, rules
+        runs, dates = [len(trip.dates) for trip in trips], np.concatenate([t.dates for t in trips])
+        self.ids = np.repeat(np.array([trip.id for trip in trips], object), runs)
+        self.starts = np.repeat([trip.published[0] for trip in trips], runs)
+        self.day_types, self.months = day_types(dates), months_of(dates)
+
+    @cached_property
+    def legs(self) -> Array:
+        own = [trip_legs(trip, self._rules) for trip in self._trips]
+        return np.concatenate(own, axis=2).astype(np.int32)
+
+
+class Lenders:
+    """The runs that trips may borrow."""
+
+    def __init__(self, trips: Iterable[Trip], rules: Rules) -> None:
+        alike = defaultdict(list)
+        for trip in trips:
+            if len(trip.dates) and len(trip.stops) > 1:
+                alike[_pattern_of(trip)].append(trip)
+        self._patterns = {key: _Pattern(own, rules) for key, own in alike.items()}
+
+    def runs_for(self, trip: Trip, months: Array | None = None) -> tuple[Array, Array]:
+        """Return which runs of its pattern a trip borrows, and their weights.
+
+        `months`, a mask by month number, limits them to a season.
+        """
+        pattern = self._patterns.get(_pattern_of(trip))
+        if pattern is None or not 0 < len(trip.dates) < _ENOUGH:
+            return np.empty(0, int), np.empty(0)
+        gaps = np.abs(pattern.starts - trip.published[0])
+        same_days = np.bincount(day_types(trip.dates), minlength=3)[pattern.day_types] > 0
+        lent = (gaps <= _REACH) & same_days & (pattern.ids != trip.id)
+        runs = np.flatnonzero(lent if months is None else lent & months[pattern.months])
+        if len(runs) > _MOST_RUNS:  # the nearest trips, each with all of its runs
+            runs = runs[gaps[runs] <= np.sort(gaps[runs])[_MOST_RUNS - 1]]
+        weights = np.exp(-gaps[runs] / _FADE)
+        worth = _WORTH * (1 - len(trip.dates) / _ENOUGH)
+        return runs, weights * worth / max(weights.sum(), worth)
+
+    def pool(self, trips: tuple[Trip, ...], dates: Array, legs: Array, months: Array | None) -> Pool:
+        """Add to the legs of a trip or block. A borrowed run starts as if alone."""
+        borrowed = [self.runs_for(trip, months) for trip in trips]
+        days = len(dates)
+        width = days + max(len(runs) for runs, _ in borrowed)
+        pool = Pool(np.zeros((len(legs), 4, width), np.int32), np.zeros((len(legs), width)))
+        pool.legs[:, :, :days] = legs[:, :, :days]
+        parts = zip(trips, by_trip(trips, pool.legs), by_trip(trips, pool.weights), strict=True)
+        for (trip, own_legs, own_weights), (runs, weights) in zip(parts, borrowed, strict=True):
+            own_weights[:, np.searchsorted(dates, trip.dates)] = 1
+            own_legs[0, RUN, days:] = NEVER
+            if len(runs):
+                added = slice(days, days + len(runs))
+                own_legs[:, :, added] = self._patterns[_pattern_of(trip)].legs[:, :, runs]
+                own_weights[:, added] = weights
+        return pool
+
+
+def _pattern_of(trip: Trip) -> object:
+    return trip.route, trip.direction, trip.stops
