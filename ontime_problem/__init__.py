@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
-    from .errors import InputError as InputError
+    from .common.errors import InputError as InputError
     from .history.history import History as History
     from .history.read import read_history as read_history
     from .history.synthetic import synthetic_history as synthetic_history
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Comparison": "lab.comparison",
     "History": "history.history",
-    "InputError": "errors",
+    "InputError": "common.errors",
     "Instance": "lab.suite",
     "Objective": "solvers.objective",
     "Plan": "planning.plan",

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .clock import clock
-from .errors import InputError
+from .common.clock import clock
+from .common.errors import InputError
 from .model.problem import TimetableProblem
 from .solvers.result import Result
 

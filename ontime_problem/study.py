@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from .errors import InputError
-from .files import PathLike, is_input, refuse_overwrite, write_files
+from .common.errors import InputError
+from .common.files import PathLike, is_input, refuse_overwrite, write_files
 from .history.history import History
 from .lab.comparison import Comparison
 from .lab.experiment import DEFAULT_SOLVERS, Cases, experiment_toml, history_instances
@@ -14,7 +14,7 @@ from .lab.runner import Study, run_study
 from .lab.suite import Instance, load_suite, suite_files
 from .lab.sweeps import variants
 from .model.problem import TimetableProblem
-from .parallel import Progress
+from .common.parallel import Progress
 from .solvers.options import Configured, SolverSpec, configure
 
 Problems: TypeAlias = (

@@ -13,7 +13,7 @@ import cloudpickle
 import numpy as np
 
 from .model.problem import TimetableProblem
-from .parallel import Lost, Process
+from .common.parallel import Lost, Process
 from .solvers.options import Configured, SolverSpec, configure
 from .solvers.result import Result
 from .solvers.solve import solve

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from ontime_problem import TimetableProblem, cli
-from ontime_problem.clock import clock
+from ontime_problem.common.clock import clock
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"

@@ -3,7 +3,7 @@
 import json
 
 from ontime_problem import Rules, TimetableProblem, solve, synthetic_history
-from ontime_problem.files import as_json, write_files
+from ontime_problem.common.files import as_json, write_files
 from ontime_problem.lab.suite import SHIPPED, Instance, suite_files
 
 WAIT = Rules(max_wait=2)

@@ -9,7 +9,7 @@ from annotated_types import Ge, Interval
 from numpy.typing import ArrayLike
 
 from ontime_problem import InputError, Objective, TimetableProblem
-from ontime_problem.arrays import Array
+from ontime_problem.common.arrays import Array
 
 Source: TypeAlias = TimetableProblem | Objective
 Rate: TypeAlias = Annotated[float, Interval(ge=0, le=1)]

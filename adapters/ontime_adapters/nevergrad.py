@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from ontime_problem import Objective
-from ontime_problem.errors import import_extra
+from ontime_problem.common.errors import import_extra
 
 from .glue import real_bounds, restarts
 

@@ -6,7 +6,7 @@ import numpy as np
 from annotated_types import Ge
 
 from ontime_problem import Objective
-from ontime_problem.errors import import_extra
+from ontime_problem.common.errors import import_extra
 
 from .glue import real_bounds, restarts
 

@@ -17,7 +17,7 @@ from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
 
 from ontime_problem import Objective
-from ontime_problem.arrays import Array
+from ontime_problem.common.arrays import Array
 
 from .glue import Population, Rate, Source, Weight, objective_of, real_bounds, restarts
 

@@ -13,7 +13,7 @@ import numpy as np
 from annotated_types import Ge, Interval
 
 from ontime_problem import InputError, Objective
-from ontime_problem.arrays import Array
+from ontime_problem.common.arrays import Array
 
 from .glue import Population, Source, Weight, objective_of, real_bounds
 

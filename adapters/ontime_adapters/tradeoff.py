@@ -14,7 +14,7 @@ from pymoo.optimize import minimize
 from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
 from ontime_problem import InputError, Objective, TimetableProblem, solve
-from ontime_problem.arrays import Array
+from ontime_problem.common.arrays import Array
 from ontime_problem.model.limits import Conflict
 
 from .glue import Source, to_minutes

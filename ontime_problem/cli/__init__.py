@@ -5,7 +5,7 @@ import sys
 import typer
 
 from .. import __version__
-from ..errors import InputError
+from ..common.errors import InputError
 from . import data, lab, plan
 
 app = typer.Typer(

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import InputError
-from ..names import parse_pairs
+from ..common.errors import InputError
+from ..common.names import parse_pairs
 from .flags import Histories, Out, reading, with_flags
 from .terminal import print_table, warn
 
@@ -22,8 +22,8 @@ def inspect(
     """Show what was read, dropped and why, the trips, and observed punctuality."""
     import numpy as np
 
-    from ..clock import clock
-    from ..files import as_json
+    from ..common.clock import clock
+    from ..common.files import as_json
     from ..history.read import read_history
     from ..model.replay import observed_delays
     from ..model.rules import Rules, window_seconds
@@ -96,7 +96,7 @@ def record(
     ] = None,
 ) -> None:
     """Poll a GTFS-realtime feed into an archive that the other commands read."""
-    from ..gtfs import record as recorder
+    from ..realtime import recorder as recorder
 
     def say(text: str) -> None:
         print(text, flush=True)

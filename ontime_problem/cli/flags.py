@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import InputError
-from ..names import parse_pairs
+from ..common.errors import InputError
+from ..common.names import parse_pairs
 
 Command = Callable[..., None]
 
@@ -54,7 +54,7 @@ def reading(
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250.")] = None,
 ) -> dict[str, Any]:
     """Return the arguments of `read_history` that were given."""
-    from ..files import read_toml
+    from ..common.files import read_toml
 
     layout = read_toml(mapping) if mapping else {}
     return only_given(

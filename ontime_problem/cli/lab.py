@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ..display import counted
-from ..errors import InputError, MissingExtra
-from ..names import parse_pairs
+from ..common.display import counted
+from ..common.errors import InputError, MissingExtra
+from ..common.names import parse_pairs
 from .flags import Jobs, Out, Scheduler, listed, only_given, overrule, reading, ruling, with_flags
 from .terminal import print_table, progress_bar, warn
 

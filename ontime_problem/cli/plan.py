@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ..names import parse_pairs
+from ..common.names import parse_pairs
 from .flags import Histories, Jobs, Out, Scheduler, overrule, reading, ruling, with_flags
 from .terminal import progress_bar, warn
 
@@ -65,7 +65,7 @@ def optimize(
 def _plan(history: "History", out: Path, rules: dict[str, Any], **settings: Any) -> None:
     from dataclasses import replace
 
-    from ..files import refuse_overwrite
+    from ..common.files import refuse_overwrite
     from ..planning import optimize as planning
     from ..report.plan_files import PLAN_FILES
     from ..report.write import write_report

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..parallel import Progress
+    from ..common.parallel import Progress
 
 _MOST_WARNINGS = 12
 

@@ -12,11 +12,11 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import weekdays
-from ..errors import InputError
-from ..files import PathLike
-from ..size import check_size
+from ..common.arrays import Array
+from ..common.clock import weekdays
+from ..common.errors import InputError
+from ..common.files import PathLike
+from ..common.size import check_size
 
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 # "Until further notice" is often written as the year 9999.

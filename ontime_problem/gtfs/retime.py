@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import clocks
-from ..display import counted
-from ..errors import InputError
+from ..common.arrays import Array
+from ..common.clock import clocks
+from ..common.display import counted
+from ..common.errors import InputError
 from .feed import Feed
-from .seasons import split_seasons
+from .services import split_seasons
 from .transfers import broken_transfers
 
 

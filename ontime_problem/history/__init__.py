@@ -1,1 +1,1 @@
-"""Files and tables become a History: read, clean, generate."""
+"""The History, and how one is read, checked, fetched or generated."""

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import frozen
-from ..clock import DAY_TYPES, day_types, months_of
+from ..common.arrays import frozen
+from ..common.clock import DAY_TYPES, day_types, months_of
 from ..gtfs.feed import Feed
-from ..names import unused_name
-from ..trip import Trip
-from .columns import ACTUALS, starts
-from .matching import Match
+from ..common.names import unused_name
+from ..model.trip import Trip
+from ..records.columns import ACTUALS, starts
+from ..cleaning.matching import Match
 
 
 class Succession(NamedTuple):

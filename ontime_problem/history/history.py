@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..clock import clocks
-from ..display import Summarised, counted
-from ..errors import InputError, unknown
-from ..files import PathLike, as_csv, write_files
+from ..common.clock import clocks
+from ..common.display import Summarised, counted
+from ..common.errors import InputError, unknown
+from ..common.files import PathLike, as_csv, write_files
 from ..gtfs.feed import Feed
-from ..trip import Trip
-from .layouts import COLUMNS
+from ..model.trip import Trip
+from ..records.layouts import COLUMNS
 from .network import Network
-from .tables import FORMAT_KEY, FORMAT_VERSION
+from ..records.tables import FORMAT_KEY, FORMAT_VERSION
 
 
 @dataclass(frozen=True, eq=False, repr=False)

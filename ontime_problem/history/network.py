@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import unknown
+from ..common.arrays import Array
+from ..common.errors import unknown
 from ..gtfs.feed import Feed
-from ..trip import Trip
+from ..model.trip import Trip
 from .assemble import Succession
-from .matching import Match
+from ..cleaning.matching import Match
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,23 +10,25 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_type
-from ..files import PathLike
+from ..common.errors import InputError, check_type
+from ..common.files import PathLike
 from ..gtfs.feed import Feed
-from ..names import as_texts
-from . import assemble, clean, dwells, realtime, select
-from .audit import Audit
-from .columns import stack
+from ..common.names import as_texts
+from . import assemble
+from ..cleaning import runs, dwells, select
+from ..realtime import reports
+from ..records.audit import Audit
+from ..records.columns import stack
 from .history import History, by_cause
-from .layouts import Layout, apply_layout, choose_layout, is_companion, is_unrelated, user_layout
-from .matching import match_trips
+from ..records.layouts import Layout, apply_layout, choose_layout, is_companion, is_unrelated, user_layout
+from ..cleaning.matching import match_trips
 from .network import Network
-from .parse import Locale, parse_rows
-from .recognise import recognise_trips
-from .schedule import fill_from_feed
-from .sources import open_sources
-from .tables import Table
-from .times import DateOrder, time_zone
+from ..records.parse import Locale, parse_rows
+from ..cleaning.recognise import recognise_trips
+from ..cleaning.from_feed import fill_from_feed
+from ..records.sources import open_sources
+from ..records.tables import Table
+from ..records.times import DateOrder, time_zone
 
 Source: TypeAlias = "PathLike | pd.DataFrame"
 
@@ -90,13 +92,13 @@ def read_history(
     rows = select.filter_rows(
         _some(rows, audit), as_texts(routes), since, until, as_texts(days), audit
     )
-    rows = clean.order_runs(_some(rows, audit), audit)
+    rows = runs.order_runs(_some(rows, audit), audit)
     rows, source_ids = recognise_trips(_some(rows, audit))
     matches = {} if feed is None else match_trips(rows, source_ids, feed)
     rows = select.keep_timepoints(rows, as_texts(timepoints), spacing, feed, matches, audit)
     rows = dwells.settle_schedule(_some(rows, audit), feed, matches, audit)
     rows = dwells.complete_halves(rows, audit)
-    rows = clean.drop_impossible(_some(rows, audit), audit)
+    rows = runs.drop_impossible(_some(rows, audit), audit)
     _some(rows.dropna(subset="actual_arrival"), audit)
 
     trips = assemble.build_trips(rows)
@@ -146,7 +148,7 @@ def _parse(
     for layout, own in by_layout.items():
         text = _some(apply_layout(layout, own, companions, audit), audit)
         if layout.realtime:
-            parts.append(realtime.observations(text, layout, locale, feed, audit))
+            parts.append(reports.observations(text, layout, locale, feed, audit))
         else:
             parts.append(parse_rows(text, layout, locale, audit))
     return _some(stack(parts), audit)

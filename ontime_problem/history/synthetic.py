@@ -7,10 +7,10 @@ segments correlate by about 0.1, one in a hundred meets an incident, and starts 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import clock, clocks, months_of
-from ..errors import InputError, check_whole
-from ..trip import SYNTHETIC
+from ..common.arrays import Array
+from ..common.clock import clock, clocks, months_of
+from ..common.errors import InputError, check_whole
+from ..model.trip import SYNTHETIC
 from .history import History
 from .read import read_history
 

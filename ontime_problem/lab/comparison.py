@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import pandas as pd
 
-from ..display import Summarised, counted
-from ..errors import InputError
-from ..files import PathLike, check_format
+from ..common.display import Summarised, counted
+from ..common.errors import InputError
+from ..common.files import PathLike, check_format
 from . import measures, statistics
 
 FORMAT_VERSION = 1

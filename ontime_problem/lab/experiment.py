@@ -10,8 +10,8 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from ..errors import InputError, unknown
-from ..files import check_format, read_toml
+from ..common.errors import InputError, unknown
+from ..common.files import check_format, read_toml
 from ..history.history import History
 from ..history.read import read_history
 from ..model.habits import with_habits

@@ -16,7 +16,7 @@ from types import ModuleType
 import cloudpickle
 
 from ..solvers.options import Configured
-from ..versions import versions
+from ..common.versions import versions
 from .loaded import loaded_state
 
 _PACKAGE = Path(__file__).parents[1]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..common.arrays import Array
 
 TARGETS = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)  # points below the optimum
 _RUN = ["instance", "solver", "seed"]

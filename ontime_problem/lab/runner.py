@@ -10,13 +10,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, check_whole, unknown
-from ..files import as_json, write_files
+from ..common.errors import InputError, check_whole, unknown
+from ..common.files import as_json, write_files
 from ..model.problem import TimetableProblem
-from ..parallel import Progress, Workers
+from ..common.parallel import Progress, Workers
 from ..solvers.options import Configured, configure
 from ..solvers.solve import solve
-from ..versions import hardware, versions
+from ..common.versions import hardware, versions
 from .comparison import FORMAT_VERSION, Comparison, read_records
 from .fingerprint import fingerprint
 from .suite import Instance

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..files import PathLike, as_json, check_format
+from ..common.errors import InputError, unknown
+from ..common.files import PathLike, as_json, check_format
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules, changed_rules
-from ..trip import SYNTHETIC, Trip
+from ..model.trip import SYNTHETIC, Trip
 
 SHIPPED = Path(__file__).with_name("instances")
 FORMAT_VERSION = 2

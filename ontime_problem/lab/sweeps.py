@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..common.errors import InputError, unknown
 from ..solvers.options import Configured, SolverSpec, configure
 
 _TENTHS = [tenth / 10 for tenth in range(1, 11)]

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..trip import Trip
+from ..common.arrays import Array
+from .trip import Trip
 from .kernel import NEVER
 
 _STEP = 15  # seconds; it divides a minute, so records in whole minutes sit on the grid

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy import int32
 
-from ..arrays import Array
+from ..common.arrays import Array
 from .jit import compiled, inlined
 
 RUN, DWELL, LAG, SEEN = range(4)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, column_medians
-from ..trip import Trip, first_timepoints
+from ..common.arrays import Array, column_medians
+from .trip import Trip, first_timepoints
 from .kernel import DWELL, LAG, NEVER, RUN, SEEN
 from .rules import Rules
 

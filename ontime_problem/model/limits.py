@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..trip import Trip, by_trip, first_timepoints
+from ..common.arrays import Array
+from ..common.errors import InputError
+from .trip import Trip, by_trip, first_timepoints
 from .jit import compiled, compiled_to_tuple
 from .kernel import POINT, RUN, SEEN, UNLIMITED, visit
 from .rules import Rules, window_seconds

@@ -9,11 +9,11 @@ from typing import Any, NoReturn, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, aligned, frozen
-from ..clock import DAY
-from ..display import Summarised, counted
-from ..errors import InputError, unknown
-from ..trip import Trip, by_trip, end_to_end
+from ..common.arrays import Array, aligned, frozen
+from ..common.clock import DAY
+from ..common.display import Summarised, counted
+from ..common.errors import InputError, unknown
+from .trip import Trip, by_trip, end_to_end
 from . import kernel
 from .habits import with_habits
 from .legs import Days, build_legs

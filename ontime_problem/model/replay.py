@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..display import Summarised
-from ..trip import Trip, end_to_end, first_timepoints
+from ..common.arrays import Array
+from ..common.display import Summarised
+from .trip import Trip, end_to_end, first_timepoints
 from .kernel import DWELL, RUN, SEEN, simulate
 from .rules import Rules, window_seconds
 

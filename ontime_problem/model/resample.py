@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Array
+from ..common.arrays import Array
 from .kernel import LAG, RUN, SEEN
 import os
 _BLUR = float(os.environ.get("BLUR", 2))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal
 
-from ..errors import InputError, check_type, check_whole, unknown
-from ..names import as_texts
+from ..common.errors import InputError, check_type, check_whole, unknown
+from ..common.names import as_texts
 
 HOLDS = ("paper", "none", "observed")
 _LONGEST = 24 * 60  # minutes; keeps every sum inside the simulator's 32 bits

@@ -4,12 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..model.habits import with_habits
 from ..model.legs import trip_legs
 from ..model.replay import observed_delays, replay
 from ..model.rules import Rules, window_seconds
-from ..trip import Trip
+from ..model.trip import Trip
 
 _LEAST_DAYS = 5  # of a trip, before a change that is to be foretold
 _GROWTH = 1.2  # habits are learned again once the days before a change are this many times more

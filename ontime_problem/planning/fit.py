@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import check_whole, unknown
+from ..common.arrays import Array
+from ..common.errors import check_whole, unknown
 from ..model.legs import Days, build_legs
 from ..model.limits import Conflict, segment_bounds
 from ..model.problem import TimetableProblem
@@ -19,8 +19,8 @@ from ..model.rules import Rules
 from ..solvers.baselines import percentile_minutes
 from ..solvers.options import Configured
 from ..solvers.solve import solve
-from ..trip import Trip, by_trip, end_to_end, first_timepoints
-from .sharing import Lenders, Pool
+from ..model.trip import Trip, by_trip, end_to_end, first_timepoints
+from ..model.sharing import Lenders, Pool
 
 Months = Literal["auto", "always", "never"]
 

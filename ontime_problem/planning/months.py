@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy.special import chdtrc
 
-from ..arrays import Array, column_medians
+from ..common.arrays import Array, column_medians
 
 Group = tuple[int, ...]
 Groups = tuple[Group, ...]

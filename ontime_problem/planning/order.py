@@ -10,8 +10,8 @@ from itertools import groupby, pairwise, product
 
 import numpy as np
 
-from ..arrays import Array
-from ..trip import Trip, by_trip, end_to_end
+from ..common.arrays import Array
+from ..model.trip import Trip, by_trip, end_to_end
 
 
 class RunningOrder:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..clock import months_of
+from ..common.arrays import Array
+from ..common.clock import months_of
 from ..model.rules import Rules
 from .fit import PERCENTILES, Status
 from .months import Group

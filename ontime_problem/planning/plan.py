@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import clock, clocks, mondays, months_of
-from ..display import Summarised, counted
+from ..common.arrays import Array
+from ..common.clock import clock, clocks, mondays, months_of
+from ..common.display import Summarised, counted
 from ..history.history import History
 from ..model.rules import window_seconds
-from ..trip import by_trip
-from ..versions import versions
+from ..model.trip import by_trip
+from ..common.versions import versions
 from .fit import Method, Status
 from .outcome import UnitPlan
 from .routes import Routes, Unit

@@ -6,17 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..history.network import Network
 from ..model.habits import with_habits
 from ..model.limits import least_layover
 from ..model.rules import Rules
-from ..trip import Trip, by_trip
+from ..model.trip import Trip, by_trip
 from .fit import Method, Status
 from .order import RunningOrder
 from .scoring import folds_of
 from .seasons import Schedule, by_month, plan_seasons
-from .sharing import Lenders
+from ..model.sharing import Lenders
 
 Unit = tuple[Trip, ...]  # a block, or a trip that is in none
 

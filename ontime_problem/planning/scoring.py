@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ..arrays import Array
-from ..clock import iso_weeks, mondays
+from ..common.arrays import Array
+from ..common.clock import iso_weeks, mondays
 from ..model.legs import build_legs
 from ..model.replay import Replay, observed_delays, replay
 from ..model.rules import Rules
-from ..trip import Trip, end_to_end, first_timepoints
+from ..model.trip import Trip, end_to_end, first_timepoints
 
 Assignment = list[tuple[Array, Array]]  # masks of days, each with its times
 

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..clock import months_of
+from ..common.arrays import Array
+from ..common.clock import months_of
 from ..model.kernel import RUN, SEEN
-from ..trip import Trip, first_timepoints
+from ..model.trip import Trip, first_timepoints
 from .fit import Fit, Method, Status, fit
 from .months import Group, cluster_months, months_differ, nearest_month
 from .scoring import Scorer, folds_of, gain_interval
-from .sharing import Lenders
+from ..model.sharing import Lenders
 
 Schedule = list[tuple[Group, Fit]]  # a timetable for each group of months
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import jinja2
 
-from ..display import counted
-from ..versions import versions
+from ..common.display import counted
+from ..common.versions import versions
 
 
 @cache

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..clock import clock
-from ..files import as_csv, as_json
+from ..common.clock import clock
+from ..common.files import as_csv, as_json
 from ..gtfs.retime import Retiming, retimed_feed
 from ..planning.plan import KINDS, Plan
 from ..planning.scoring import DELAY_BINS

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from ..files import as_csv
+from ..common.files import as_csv
 from ..lab import measures
 from ..lab.comparison import Comparison
-from ..lab.iohanalyzer import iohanalyzer_files
+from .iohanalyzer import iohanalyzer_files
 from .figures import data_url, render
 from .pages import page
 from .study_figures import study_figures

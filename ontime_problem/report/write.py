@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..files import PathLike, write_files
+from ..common.files import PathLike, write_files
 from ..lab.comparison import Comparison
 from ..planning.plan import Plan
 

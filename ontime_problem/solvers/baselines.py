@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Interval
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..model.jit import compiled
 from ..model.kernel import DWELL, LAG, NEVER, RUN, SEEN, choices, choose, visit
 from ..model.problem import TimetableProblem
-from ..trip import by_trip
+from ..model.trip import by_trip
 from .objective import Objective
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..model.jit import compiled, compiled_to_tuple, inlined
 from ..model.kernel import NEVER, UNLIMITED, choices, choose, visit_range
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..model.kernel import UNLIMITED, score
 from .diagram import Diagram, longest_path, outline, sweep
 from .objective import Objective

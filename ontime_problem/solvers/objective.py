@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..errors import InputError, check_whole
+from ..common.arrays import Array
+from ..common.errors import InputError, check_whole
 from ..model.jit import compiled
 from ..model.kernel import score
 from ..model.problem import TimetableProblem, as_floats

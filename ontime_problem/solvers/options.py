@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from types import NoneType
 from typing import Any, TypeAlias, get_args
 
-from ..errors import InputError, unknown
+from ..common.errors import InputError, unknown
 from .registry import Solver, load_solver, parse_spec
 
 SolverSpec: TypeAlias = "str | Solver | Configured"

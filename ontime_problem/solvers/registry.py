@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 
 import cloudpickle
 
-from ..errors import InputError, unknown
-from ..names import parse_pairs
+from ..common.errors import InputError, unknown
+from ..common.names import parse_pairs
 
 Solver: TypeAlias = Callable[..., object]  # (objective, rng, **options)
 

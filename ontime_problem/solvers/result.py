@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Array
-from ..display import Summarised
+from ..common.arrays import Array
+from ..common.display import Summarised
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import frozen
-from ..errors import InputError, check_type, check_whole
+from ..common.arrays import frozen
+from ..common.errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
 from .objective import BudgetSpent, Objective
 from .options import SolverSpec, configure

@@ -13,7 +13,7 @@ import numpy as np
 import rivals
 
 from ontime_problem import TimetableProblem, read_history, solve, synthetic_history
-from ontime_problem.versions import hardware, versions
+from ontime_problem.common.versions import hardware, versions
 
 DUBLIN = Path(__file__).parents[3] / "shared/data/dublin/timepoints.csv"
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from ontime_problem import Rules, optimize, read_history, write_report
-from ontime_problem.clock import clocks, weekdays
+from ontime_problem.common.clock import clocks, weekdays
 from ontime_problem.gtfs.feed import Feed
 from ontime_problem.gtfs.retime import spread_times
 from support import DATA, needs_data, trip_frame, write_feed

@@ -11,7 +11,8 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
-from ontime_problem import InputError, read_history, size
+from ontime_problem import InputError, read_history
+from ontime_problem.common import size
 from support import frame, run_rows, seconds
 
 TIMES = ["scheduled_time", "actual_arrival", "actual_departure"]

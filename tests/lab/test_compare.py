@@ -23,7 +23,7 @@ from ontime_problem import (
     solve,
     synthetic_history,
 )
-from ontime_problem.files import read_toml
+from ontime_problem.common.files import read_toml
 from ontime_problem.lab import fingerprint, suite
 from support import ontime, python, small_problem, trip_frame
 

@@ -13,7 +13,7 @@ from ontime_problem import (
     read_history,
     synthetic_history,
 )
-from ontime_problem.clock import iso_weeks
+from ontime_problem.common.clock import iso_weeks
 from ontime_problem.model.replay import replay
 from ontime_problem.planning.months import cluster_months, month_features
 from ontime_problem.planning.validation import folds_of, gain_interval

@@ -6,11 +6,11 @@ Rows are in order of trip, day and stop.
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..display import counted
+from ..common.arrays import Array
+from ..common.display import counted
 from ..gtfs.feed import Feed
-from .audit import Audit
-from .columns import ACTUALS
+from ..records.audit import Audit
+from ..records.columns import ACTUALS
 from .matching import Match
 
 _PULLING_IN = 180  # seconds early at the start, and no longer so at the next timepoint

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import months_of
-from ..names import unused_name
+from ..common.arrays import Array
+from ..common.clock import months_of
+from ..common.names import unused_name
 from .feed import Feed
 
 Copies = dict[str, list[tuple[str, int]]]  # by trip: each copy's id and one of its months

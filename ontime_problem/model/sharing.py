@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..clock import day_types, months_of
-from ..model.kernel import NEVER, RUN
-from ..model.legs import trip_legs
-from ..model.rules import Rules
-from ..trip import Trip, by_trip
+from ..common.arrays import Array
+from ..common.clock import day_types, months_of
+from .kernel import NEVER, RUN
+from .legs import trip_legs
+from .rules import Rules
+from .trip import Trip, by_trip
 
 import os
 _REACH = int(os.environ.get("REACH",4)) * 3600  # seconds; on an hourly route, two days then give ten runs at either end

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import day_types
+from ..common.arrays import Array
+from ..common.clock import day_types
 from ..gtfs.feed import Feed
 from .recognise import RETIMED
 

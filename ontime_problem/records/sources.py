@@ -12,10 +12,10 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from .. import size
-from ..errors import InputError
-from ..files import check_format
-from ..gtfs.messages import SNAPSHOTS, read_snapshots
+from ..common import size
+from ..common.errors import InputError
+from ..common.files import check_format
+from ..gtfs.snapshots import SNAPSHOTS, read_snapshots
 from .audit import Audit
 from .columns import cell_text
 from .delimited import delimited_table

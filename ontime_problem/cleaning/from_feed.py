@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import DAY
+from ..common.arrays import Array
+from ..common.clock import DAY
 from ..gtfs.feed import Feed
-from .audit import Audit
-from .columns import ACTUALS, as_text, first_filled
+from ..records.audit import Audit
+from ..records.columns import ACTUALS, as_text, first_filled
 
 
 def fill_from_feed(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, import_extra
-from ..size import check_size
+from ..common.errors import InputError, import_extra
+from ..common.size import check_size
 
 SNAPSHOTS = (".pb", ".pb.gz", ".pbf", ".protobuf", ".bin")
 MAX_SNAPSHOT = 256 * 2**20

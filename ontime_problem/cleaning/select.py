@@ -5,12 +5,12 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import DAY_TYPES, day_types
-from ..errors import InputError, unknown
+from ..common.arrays import Array
+from ..common.clock import DAY_TYPES, day_types
+from ..common.errors import InputError, unknown
 from ..gtfs.feed import Feed
-from .audit import Audit
-from .columns import starts
+from ..records.audit import Audit
+from ..records.columns import starts
 from .matching import Match
 
 _EVERY_STOP = 25  # more timepoints than this in a typical trip suggests all-stop data

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .columns import as_text
 
 FORMAT_KEY, FORMAT_VERSION = b"ontime_format_version", 2

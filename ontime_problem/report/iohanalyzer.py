@@ -2,9 +2,9 @@
 
 import re
 
-from ..files import as_json
-from .comparison import Comparison
-from .measures import finished
+from ..common.files import as_json
+from ..lab.comparison import Comparison
+from ..lab.measures import finished
 
 
 def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:

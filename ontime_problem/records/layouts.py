@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from ..errors import InputError, unknown
-from ..files import PathLike, read_toml
+from ..common.errors import InputError, unknown
+from ..common.files import PathLike, read_toml
 from .audit import Audit
 from .columns import first_filled, recode, stack
 from .tables import Table, column_key

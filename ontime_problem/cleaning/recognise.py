@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..clock import DAY_TYPES, clock, day_types
-from ..names import unused_name
-from .columns import recode, starts
+from ..common.clock import DAY_TYPES, clock, day_types
+from ..common.names import unused_name
+from ..records.columns import recode, starts
 
 RETIMED = 3600  # an id that moves further than this has been given to another trip
 _FEW = 0.1  # the share of stops that may differ between two ids of one trip

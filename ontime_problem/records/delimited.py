@@ -14,8 +14,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from .. import size
-from ..errors import InputError
+from ..common import size
+from ..common.errors import InputError
 from .audit import Audit
 from .tables import HEAD, Table, header_row
 

@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Array
-from ..clock import DAY
-from ..errors import InputError
+from ..common.arrays import Array
+from ..common.clock import DAY
+from ..common.errors import InputError
 
 DateOrder = Literal["dmy", "mdy"]
 

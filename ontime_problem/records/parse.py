@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import DAY
-from ..errors import InputError
+from ..common.arrays import Array
+from ..common.clock import DAY
+from ..common.errors import InputError
 from . import times
 from .audit import Audit
 from .columns import codes, recode

@@ -6,16 +6,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..clock import DAY
-from ..errors import InputError
+from ..common.arrays import Array
+from ..common.clock import DAY
+from ..common.errors import InputError
 from ..gtfs.feed import Feed
-from . import times
-from .audit import Audit
-from .columns import ACTUALS, as_text, codes
-from .layouts import Layout
-from .parse import IDS, Locale, clean_id, date_texts, numbers, service_days
-from .schedule import find_stop_times
+from ..records import times
+from ..records.audit import Audit
+from ..records.columns import ACTUALS, as_text, codes
+from ..records.layouts import Layout
+from ..records.parse import IDS, Locale, clean_id, date_texts, numbers, service_days
+from ..cleaning.from_feed import find_stop_times
 
 _MAX_SILENCE = 180  # seconds between two reports, beyond which nothing is inferred
 _EVENTS = {"arrival": "scheduled_arrival", "departure": "scheduled_time"}

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..clock import DAY
-from .audit import Audit
-from .columns import ACTUALS
+from ..common.clock import DAY
+from ..records.audit import Audit
+from ..records.columns import ACTUALS
 
 MAX_DELAY = 4 * 3600  # a record further than this from its schedule is not of that trip
 RUN_KEY = ["day", "route_id", "direction_id", "trip_id"]

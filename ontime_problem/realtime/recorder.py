@@ -12,9 +12,9 @@ from urllib.error import HTTPError
 from urllib.parse import urlsplit
 from urllib.request import Request, urlopen
 
-from ..errors import InputError
-from ..files import refuse_overwrite, write_files
-from .messages import MAX_SNAPSHOT, bindings, parse_snapshot
+from ..common.errors import InputError
+from ..common.files import refuse_overwrite, write_files
+from ..gtfs.snapshots import MAX_SNAPSHOT, bindings, parse_snapshot
 
 
 def record(

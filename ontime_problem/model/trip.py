@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array
-from .clock import day_types
+from ..common.arrays import Array
+from ..common.clock import day_types
 
 SYNTHETIC = "synthetic"  # starts each generated route's id, so the label survives saving
 BY_RUN = ("dates", "scheduled", "arrival", "departure", "scheduled_dwell", "vehicles", "lag", "waited")

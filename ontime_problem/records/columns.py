@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..files import unescaped
+from ..common.arrays import Array
+from ..common.files import unescaped
 
 ACTUALS = ["actual_arrival", "actual_departure"]
 

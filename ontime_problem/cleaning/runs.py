@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from .audit import Audit
-from .columns import ACTUALS, starts
+from ..common.arrays import Array
+from ..records.audit import Audit
+from ..records.columns import ACTUALS, starts
 from .midnight import MAX_DELAY, RUN_KEY, across_midnight
 
 _LONGEST_LAYOVER = 1800  # seconds between two records of one stand

@@ -1,0 +1,1 @@
+"""From typed rows to the visits of trips, with an account of every row."""

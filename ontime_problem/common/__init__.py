@@ -1,0 +1,1 @@
+"""Small modules that every part may use."""

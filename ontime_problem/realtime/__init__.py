@@ -1,0 +1,1 @@
+"""GTFS-realtime: recording a feed, and finding stop visits in its reports."""

@@ -1,0 +1,1 @@
+"""From files to typed rows: formats, layouts and spellings."""
