@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .planning.saved import score as score
     from .report.write import write_report as write_report
     from .solvers.objective import Objective as Objective
+    from .solvers.result import Record as Record
     from .solvers.result import Result as Result
     from .solvers.solve import solve as solve
     from .study import compare as compare
@@ -35,6 +36,7 @@ _HOMES = {
     "Instance": "lab.suite",
     "Objective": "solvers.objective",
     "Plan": "planning.plan",
+    "Record": "solvers.result",
     "Replay": "model.replay",
     "Result": "solvers.result",
     "Rules": "model.rules",

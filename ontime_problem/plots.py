@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from .solvers.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from .lab.comparison import Comparison
 
 __all__ = ["plot_convergence", "plot_delays", "plot_front", "plot_landscape", "plot_time_distance"]
 
@@ -56,10 +58,17 @@ def plot_landscape(
 
 
 def plot_convergence(
-    results: Result | Iterable[Result], optimum: float | None = None, ax: "Axes | None" = None
+    results: "Result | Iterable[Result] | Comparison",
+    optimum: float | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
-    """The best share so far against evaluations, for each result."""
+    """The best share so far against evaluations, for each result.
+
+    For a comparison, each solver's mean gap to the optimum, over instances and seeds.
+    """
     ax = _axes(ax)
+    if not isinstance(results, Result | Iterable):
+        return _mean_gaps(results, ax)
     for result in [results] if isinstance(results, Result) else results:
         evaluations, shares = np.vstack([result.trace, [result.evaluations, result.on_time]]).T
         ax.step(evaluations, 100 * shares, where="post", marker=".", label=literal(result.solver))
@@ -68,6 +77,46 @@ def plot_convergence(
     ax.set(xscale="log", xlabel="Evaluations", ylabel="Best on time so far (%)")
     ax.legend()
     return ax
+
+
+def _mean_gaps(comparison: "Comparison", ax: "Axes") -> "Axes":
+    from .lab import measures
+
+    steps = measures.gap_traces(comparison.runs, comparison.traces)
+    if seconds := comparison.manifest["seconds"]:
+        unit, grid = "seconds", np.geomspace(seconds / 1000, seconds, 200)
+    else:
+        unit, grid = (
+            "evaluation",
+            np.geomspace(1, comparison.runs["evaluations"].max(), 200).round(),
+        )
+    for name, style in line_styles(comparison).items():
+        gaps = measures.best_so_far(steps[steps["solver"] == name], grid, unit)
+        ax.step(grid, gaps.mean(axis=0), where="post", **style)
+    references = comparison.leaderboard.query("reference").sort_values("gap", ascending=False)
+    for number, row in enumerate(references.itertuples()):
+        dashes, label = (0, (1 + 2 * number, 2)), f"{literal(row.solver)} (reference)"
+        ax.axhline(row.gap, color="black", linewidth=0.8, linestyle=dashes, label=label)
+    ax.set_yscale("symlog", linthresh=1, linscale=0.7)
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.set_yticks([tick for tick in (0, 0.5, 1, 2, 5, 10, 20, 50) if tick < ax.get_ylim()[1]])
+    ax.set(xscale="log", xlabel="Seconds" if seconds else "Evaluations")
+    ax.set(ylabel="Mean gap to the optimum (points)", ylim=(-0.03, None))
+    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize="small")
+    return ax
+
+
+def line_styles(comparison: "Comparison") -> dict[str, dict[str, Any]]:
+    """Give each black box one look in all figures."""
+    boxes = comparison.leaderboard.dropna(subset="gap").query("not reference")["solver"]
+    return {
+        name: {
+            "color": f"C{n % 10}",
+            "linestyle": ["-", "--", "-."][n // 10 % 3],
+            "label": literal(name),
+        }
+        for n, name in enumerate(boxes)
+    }
 
 
 def plot_delays(

@@ -6,15 +6,20 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from .common.errors import InputError
-from .common.files import PathLike, is_input, refuse_overwrite, write_files
+from .common.files import PathLike
+from .common.parallel import Progress
+from .history.datasets import named_dataset
 from .history.history import History
+from .history.read import read_history
 from .lab.comparison import Comparison
-from .lab.experiment import DEFAULT_SOLVERS, Cases, experiment_toml, history_instances
-from .lab.runner import Study, run_study
-from .lab.suite import Instance, load_suite, suite_files
+from .lab.experiment import DEFAULT_SOLVERS, Cases, history_instances
+from .lab.storage.merging import BASELINE_BUDGET
+from .lab.runner import Execution, Grid
+from .lab.suite import Instance, load_suite
 from .lab.sweeps import variants
 from .model.problem import TimetableProblem
-from .common.parallel import Progress
+from .report.folder import conduct
+from .solvers.budget import settle_budget
 from .solvers.options import Configured, SolverSpec, configure
 
 Problems: TypeAlias = (
@@ -28,15 +33,18 @@ def compare(
     solvers: "Iterable[Entry] | Mapping[str, Entry]" = DEFAULT_SOLVERS,
     *,
     seeds: int = 5,
-    budget: int = 3000,
+    budget: int | str | None = None,
     out: "PathLike | None" = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    seconds: float | None = None,
+    timeout: float | None = None,
+    baselines: bool = False,
 ) -> Comparison:
     """Run every solver on every problem with each seed, at one budget.
 
-    `jobs`, `scheduler` and `progress` are as for `optimize`.
+    `budget` and `seconds` are as for `solve`. `jobs`, `scheduler` and `progress` are as for `optimize`.
 
     Parameters
     ----------
@@ -48,10 +56,17 @@ def compare(
         Seeds 0 to `seeds` - 1 are run.
     out
         A folder for the results and report. Runs found there are not computed again.
+    timeout
+        The seconds after which a run is stopped and recorded as failed. With this or several
+        jobs, runs are made in other processes, so a solver that crashes costs only its own run.
+    baselines
+        Rank against the shipped runs of every shipped solver too. The budget is then 1,000.
     """
-    cases = _cases(problems)
-    study = Study(cases.instances, configure_all(solvers), seeds, budget, swept=[])
-    return conduct(study, cases, out, jobs, scheduler, progress)
+    if baselines and budget is None and seconds is None:
+        budget = BASELINE_BUDGET
+    cases, budget = _cases(problems), settle_budget(budget, seconds)
+    grid = Grid(cases.instances, configure_all(solvers), seeds, budget, seconds)
+    return conduct(grid, cases, out, Execution(jobs, scheduler, timeout, progress), baselines)
 
 
 def sweep(
@@ -61,11 +76,13 @@ def sweep(
     *,
     preset: str | None = None,
     seeds: int = 5,
-    budget: int = 3000,
+    budget: int | str | None = None,
     out: "PathLike | None" = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    seconds: float | None = None,
+    timeout: float | None = None,
 ) -> Comparison:
     """Compare one solver with itself, varying one option at a time.
 
@@ -74,8 +91,8 @@ def sweep(
     """
     cases = _cases(problems)
     solvers, swept = variants(solver, vary, preset)
-    study = Study(cases.instances, solvers, seeds, budget, swept)
-    return conduct(study, cases, out, jobs, scheduler, progress)
+    grid = Grid(cases.instances, solvers, seeds, settle_budget(budget, seconds), seconds, swept)
+    return conduct(grid, cases, out, Execution(jobs, scheduler, timeout, progress))
 
 
 def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Configured]:
@@ -88,33 +105,9 @@ def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Conf
     ]
 
 
-def conduct(
-    study: Study,
-    cases: Cases,
-    out: "PathLike | None",
-    jobs: int,
-    scheduler: str | None,
-    progress: Progress | None,
-) -> Comparison:
-    """Run a study, and write its results, its report and the file that reruns it."""
-    if out is None:
-        return run_study(study, None, jobs, scheduler, progress)
-    from .report.study_files import TABLES
-    from .report.write import write_report
-
-    folder, source, inputs = Path(out), cases.source, cases.inputs
-    refuse_overwrite([folder / name for name in TABLES], inputs)
-    if source is None:
-        write_files(folder / "instances", suite_files(study.instances))
-    recipe = folder / "experiment.toml"
-    if not is_input(recipe, inputs):
-        write_files(folder, {recipe.name: experiment_toml(study, source or {"suite": "instances"})})
-    comparison = run_study(study, folder, jobs, scheduler, progress)
-    write_report(comparison, folder)
-    return comparison
-
-
 def _cases(problems: Problems) -> Cases:
+    if named_dataset(problems):
+        problems = read_history(str(problems))
     if isinstance(problems, str | Path):
         source = None if Path(problems).is_dir() else {"suite": str(problems)}
         return Cases(load_suite(problems), source)

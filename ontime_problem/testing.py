@@ -12,8 +12,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from .model.problem import TimetableProblem
 from .common.parallel import Lost, Process
+from .model.problem import TimetableProblem
 from .solvers.options import Configured, SolverSpec, configure
 from .solvers.result import Result
 from .solvers.solve import solve

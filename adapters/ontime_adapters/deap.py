@@ -9,7 +9,7 @@ from deap import algorithms, base, tools
 
 from ontime_problem import Objective
 
-from .glue import Population, Rate, Source, objective_of
+from .glue import Population, Rate, Source, objective_of, settings
 
 
 # Plain classes, because those of deap.creator are global and rewrite each other when unpickled.
@@ -41,6 +41,7 @@ def toolbox(source: Source) -> Any:
     return box
 
 
+@settings({"population": (4, 150)}, paper={"population": 90}, tuned={})
 def ga(
     objective: Objective,
     rng: np.random.Generator,
@@ -64,9 +65,6 @@ def ga(
             one.fitness.values = (share,)
         children = algorithms.varAnd(box.select(people, population - 1), box, crossover, mutation)
         people = [*tools.selBest(people, 1), *children]
-
-
-ga.presets = {"paper": {"population": 90}}  # type: ignore[attr-defined]
 
 
 def _mutate(individual: Individual, lower: list[int], upper: list[int]) -> tuple[Individual]:

@@ -1,8 +1,7 @@
 """What every adapter needs."""
 
-import sys
-from collections.abc import Iterator
-from typing import Annotated, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 from annotated_types import Ge, Interval
@@ -10,16 +9,31 @@ from numpy.typing import ArrayLike
 
 from ontime_problem import InputError, Objective, TimetableProblem
 from ontime_problem.common.arrays import Array
+from ontime_problem.solvers.objective import UNLIMITED_BUDGET
 
+F = TypeVar("F", bound=Callable[..., None])
 Source: TypeAlias = TimetableProblem | Objective
 Rate: TypeAlias = Annotated[float, Interval(ge=0, le=1)]
 Weight: TypeAlias = Annotated[float, Interval(ge=0, le=100)]
 Population: TypeAlias = Annotated[int, Ge(2)]
 
+# Where `ontime tune` looks, for every particle swarm alike.
+SWARM_RANGES = {"particles": (5, 100), "w": (0.0, 1.0), "c1": (0.0, 3.0), "c2": (0.0, 3.0)}
+
+
+def settings(ranges: dict[str, Any], **presets: dict[str, Any]) -> Callable[[F], F]:
+    """Give a solver the ranges that `ontime tune` searches, and its named sets of options."""
+
+    def attach(solver: F) -> F:
+        vars(solver).update(ranges=ranges, presets=presets)
+        return solver
+
+    return attach
+
 
 def objective_of(source: Source) -> Objective:
     """Return an objective as it is, and a problem as an objective with no limit."""
-    return source if isinstance(source, Objective) else Objective(source, sys.maxsize)
+    return source if isinstance(source, Objective) else Objective(source, UNLIMITED_BUDGET)
 
 
 def real_bounds(source: Source) -> tuple[Array, Array]:

@@ -8,8 +8,10 @@ from annotated_types import Ge, Interval
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.pso import PSO
+from pymoo.core.mixed import MixedVariableSampling
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
+from pymoo.core.variable import Integer
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
@@ -19,7 +21,17 @@ from pymoo.optimize import minimize
 from ontime_problem import Objective
 from ontime_problem.common.arrays import Array
 
-from .glue import Population, Rate, Source, Weight, objective_of, real_bounds, restarts
+from .glue import (
+    SWARM_RANGES,
+    Population,
+    Rate,
+    Source,
+    Weight,
+    objective_of,
+    real_bounds,
+    restarts,
+    settings,
+)
 
 
 class PymooProblem(Problem):  # type: ignore[misc]
@@ -33,6 +45,18 @@ class PymooProblem(Problem):  # type: ignore[misc]
 
     def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
         out["F"] = -self.objective(x)
+
+
+class _NamedProblem(Problem):  # type: ignore[misc]
+    """For pymoo's mixed-variable algorithms, whose candidates are dicts."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+        bounds = enumerate(zip(objective.lower, objective.upper, strict=True))
+        super().__init__(vars={f"x{i}": Integer(bounds=own) for i, own in bounds}, n_obj=1)
+
+    def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
+        out["F"] = -self.objective([[row[name] for name in self.vars] for row in x])
 
 
 def integer_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str, Any]:
@@ -51,15 +75,18 @@ def solver(algorithm: Any) -> Callable[[Objective, np.random.Generator], None]:
     """Turn a configured pymoo algorithm into a solver. Each run starts from a copy of it."""
     sampling = getattr(getattr(algorithm, "initialization", None), "sampling", None)
     real = not isinstance(sampling, IntegerRandomSampling)
+    named = isinstance(sampling, MixedVariableSampling)
 
     def run(objective: Objective, rng: np.random.Generator) -> None:
         for seed in restarts(objective, rng):
-            minimize(PymooProblem(objective, real), algorithm, NoTermination(), seed=seed)
+            problem = _NamedProblem(objective) if named else PymooProblem(objective, real)
+            minimize(problem, algorithm, NoTermination(), seed=seed)
 
     run.__name__ = f"pymoo:{type(algorithm).__name__}"
     return run
 
 
+@settings({"population": (4, 150)}, paper={"population": 90}, tuned={})
 def ga(
     objective: Objective,
     rng: np.random.Generator,
@@ -71,9 +98,7 @@ def ga(
     solver(GA(pop_size=population, **integer_operators(crossover, mutation)))(objective, rng)
 
 
-ga.presets = {"paper": {"population": 90}}  # type: ignore[attr-defined]
-
-
+@settings({"population": (6, 150), "scale": (0.1, 1.2)}, tuned={})
 def de(
     objective: Objective,
     rng: np.random.Generator,
@@ -85,6 +110,7 @@ def de(
     solver(DE(pop_size=population, variant="DE/rand/1/bin", CR=crossover, F=scale))(objective, rng)
 
 
+@settings(SWARM_RANGES, tuned={})
 def pso(
     objective: Objective,
     rng: np.random.Generator,
@@ -97,12 +123,20 @@ def pso(
     solver(PSO(pop_size=particles, w=w, c1=c1, c2=c2, adaptive=False))(objective, rng)
 
 
+@settings({"sigma": (0.02, 0.5), "population": (4, 60)}, tuned={})
 def cmaes(
     objective: Objective,
     rng: np.random.Generator,
     sigma: Annotated[float, Interval(gt=0, le=1)] = 0.2,
+    integer_variables: bool = False,
+    population: Annotated[int, Ge(4)] | None = None,
 ) -> None:
     """pymoo's CMA-ES, restarted when rounding flattens its samples."""
     from pymoo.algorithms.soo.nonconvex.cmaes import CMAES  # slow to import, and seldom used
 
-    solver(CMAES(sigma=sigma, maxstd=np.inf))(objective, rng)  # one variable crashes on any limit
+    options: dict[str, Any] = {"maxstd": np.inf}  # one variable crashes on any limit
+    if integer_variables:  # cma must then see minutes, and not pymoo's range of 0 to 1
+        lower, upper = real_bounds(objective)
+        options |= {"normalize": False, "CMA_stds": upper - lower}
+        options |= {"integer_variables": np.flatnonzero(upper - lower > 1).tolist()}
+    solver(CMAES(sigma=sigma, pop_size=population, **options))(objective, rng)

@@ -15,14 +15,14 @@ from annotated_types import Ge, Interval
 from ontime_problem import InputError, Objective
 from ontime_problem.common.arrays import Array
 
-from .glue import Population, Source, Weight, objective_of, real_bounds
+from .glue import SWARM_RANGES, Population, Source, Weight, objective_of, real_bounds, settings
 
 with patch("logging.config.dictConfig"):
     from pyswarms import backend
     from pyswarms.backend.handlers import BoundaryHandler, VelocityHandler
     from pyswarms.backend.topology import Ring, Star
     from pyswarms.utils import Reporter
-Reporter._setup_logger = lambda *args, **kwargs: None
+Reporter._setup_logger = lambda *args, **kwargs: None  # noqa: SLF001 (it has no public switch)
 
 
 def cost_and_bounds(source: Source) -> tuple[Callable[[Array], Array], tuple[Array, Array]]:
@@ -31,6 +31,11 @@ def cost_and_bounds(source: Source) -> tuple[Callable[[Array], Array], tuple[Arr
     return lambda positions: -objective(positions), real_bounds(source)
 
 
+@settings(
+    SWARM_RANGES | {"clamp": (0.02, 1.0), "patience": (2, 100)},
+    paper={"particles": 30, "iterations": 30, "w": 5, "c1": 5, "c2": 5, "patience": None},
+    tuned={},
+)
 def pso(
     objective: Objective,
     rng: np.random.Generator,
@@ -72,11 +77,7 @@ def pso(
         swarm.position = topology.compute_position(swarm, bounds, on_bounds)
 
 
-pso.presets = {  # type: ignore[attr-defined]
-    "paper": {"particles": 30, "iterations": 30, "w": 5, "c1": 5, "c2": 5, "patience": None}
-}
-
-
+@settings(SWARM_RANGES | {"neighbours": (2, 20)}, tuned={})
 def local(
     objective: Objective,
     rng: np.random.Generator,

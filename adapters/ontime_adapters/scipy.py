@@ -1,6 +1,6 @@
 """SciPy: differential evolution."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from annotated_types import Ge
@@ -8,14 +8,16 @@ from scipy.optimize import Bounds, differential_evolution
 
 from ontime_problem import Objective
 
-from .glue import Rate, real_bounds, restarts
+from .glue import Rate, real_bounds, restarts, settings
 
 
+@settings({"population": (5, 150)}, tuned={})
 def de(
     objective: Objective,
     rng: np.random.Generator,
     population: Annotated[int, Ge(5)] = 30,
     crossover: Rate = 0.7,
+    updating: Literal["deferred", "immediate"] = "deferred",
 ) -> None:
     """SciPy's differential evolution (best/1/bin), restarted when it converges."""
     lower, upper = real_bounds(objective)
@@ -28,7 +30,7 @@ def de(
             maxiter=objective.budget,
             tol=0,
             polish=False,
-            vectorized=True,
-            updating="deferred",
+            vectorized=updating == "deferred",
+            updating=updating,
             rng=seed,
         )

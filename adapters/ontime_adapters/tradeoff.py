@@ -75,10 +75,12 @@ def exact_front(problem: TimetableProblem) -> Array:
 def hypervolume_ratio(front: Array, true_front: Array) -> float:
     """Return a front's hypervolume over the true front's: 1 if it found every point.
 
-    The reference point is one minute beyond the true front's longest, at its lowest share.
+    Either may also be pymoo's `res.F`, whose shares are negative. The reference point is one
+    minute beyond the true front's longest, at its lowest share.
     """
-    indicator = HV(ref_point=np.array([true_front[-1, 0] + 1, 1e-9 - true_front[0, 1]]))
-    return float(indicator(front * [1, -1]) / indicator(true_front * [1, -1]))
+    found, true = (np.abs(np.atleast_2d(points)) * [1, -1] for points in (front, true_front))
+    indicator = HV(ref_point=true.max(axis=0) + np.array([1, 1e-9]))
+    return float(indicator(found) / indicator(true))
 
 
 def _front(points: Array) -> Array:

@@ -35,7 +35,9 @@ def settle_schedule(
             f"{counted(lone, 'trip')} with one timepoint can be scored but not retimed. "
             "A trip needs at least two timepoints."
         )
-    return rows.assign(scheduled_arrival=arrives, scheduled_time=leaves.mask(last & ~first, arrives))
+    return rows.assign(
+        scheduled_arrival=arrives, scheduled_time=leaves.mask(last & ~first, arrives)
+    )
 
 
 def _feed_times(rows: pd.DataFrame, feed: Feed, matches: dict[str, Match]) -> Array:

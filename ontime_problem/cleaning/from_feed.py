@@ -19,7 +19,9 @@ def fill_from_feed(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame
     found = find_stop_times(rows, stops)
     known, at = found >= 0, stops.iloc[found].set_axis(rows.index)
     untimed = rows["scheduled_time"].isna() & rows["scheduled_arrival"].isna()
-    audit.mend(untimed & known, "scheduled time taken from the GTFS feed")
+    # Such a trip's stop times are a pattern, which says nothing of when a run was due.
+    patterned = untimed & rows["trip_id"].isin(list(feed.frequency_based))
+    audit.mend(untimed & known & ~patterned, "scheduled time taken from the GTFS feed")
     rows["scheduled_time"] = rows["scheduled_time"].mask(untimed & known, at["time"])
     rows["stop_sequence"] = rows["stop_sequence"].mask(untimed & known, at["stop_sequence"])
     trips = feed.trips.reindex(rows["trip_id"].cat.categories).iloc[rows["trip_id"].cat.codes]
@@ -29,7 +31,8 @@ def fill_from_feed(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame
     for name in ("stop_id", "route_id", "direction_id", "block_id"):
         both = pd.DataFrame({"own": rows[name], "feed": as_text(supplied[name])})
         rows[name] = first_filled(both, ["own", "feed"])
-    return audit.drop(rows, untimed & ~known, "not in the GTFS feed")
+    rows = audit.drop(rows, patterned, "frequency-based, with no scheduled time")
+    return audit.drop(rows, (untimed & ~known)[rows.index], "not in the GTFS feed")
 
 
 def find_stop_times(rows: pd.DataFrame, stops: pd.DataFrame) -> Array:

@@ -8,8 +8,10 @@ import pandas as pd
 
 from ..common.arrays import Array
 from ..common.clock import day_types
-from ..gtfs.feed import Feed
+from ..gtfs.feed import RUN_MARK, Feed
 from .recognise import RETIMED
+
+FREQUENCY_BASED = "it is one run of a frequency-based trip"
 
 
 @dataclass(frozen=True)
@@ -26,25 +28,39 @@ class Match:
 
 def match_trips(
     rows: pd.DataFrame, source_ids: dict[str, list[str]], feed: Feed
-) -> dict[str, Match]:
-    """Match on stops and day type, and then: id and time; else time alone; else id alone."""
+) -> tuple[dict[str, Match], dict[str, str]]:
+    """Match on stops and day type, and then: id and time; else time alone; else id alone.
+
+    Also return, for each trip that is not found, the reason.
+    """
     index = _FeedIndex(feed)
     latest = rows.drop_duplicates(["trip", "stop_sequence"], keep="last")
     groups = latest.sort_values(["trip", "stop_sequence"]).groupby("trip_id", observed=True)
     types = pd.Series(day_types(rows["day"].to_numpy(int)), rows.index)
     types_of = types.groupby(rows["trip_id"], observed=True).unique().to_dict()
-    options = []
+    options, reasons = [], {}
     for name, visits in groups:
+        if source_ids[name][0].rpartition(RUN_MARK)[0] in feed.frequency_based:
+            reasons[name] = FREQUENCY_BASED
+            continue
+        reasons[name] = "no trip there has its id, or leaves its first stop at its time"
         stops, times = visits["stop_id"].tolist(), visits["scheduled_time"].to_numpy()
         timed = index.starting(stops[0], times[0], visits["route_id"].iloc[0])
         for trip in dict.fromkeys([*source_ids[name], *timed]):
-            if positions := index.positions(trip, stops, times, set(types_of[name])):
-                rank = (
-                    index.times[feed.rows_of[trip][positions[0]]] != times[0],
-                    trip not in source_ids[name],
-                )
+            if trip not in index.rows:
+                continue
+            positions = index.positions(trip, stops, times)
+            if not positions:
+                reasons[name] = f"the feed's trip {trip} does not call at its stops in their order"
+            elif (moved := abs(index.times[index.rows[trip][positions[0]]] - times[0])) > RETIMED:
+                reasons[name] = f"the feed's trip {trip} leaves over an hour earlier or later"
+            elif index.day_types(trip).isdisjoint(types_of[name]):
+                reasons[name] = f"the feed's trip {trip} does not run on its days of the week"
+            else:
+                reasons[name] = f"the feed's trip {trip} is a better match for another trip"
+                rank = (moved != 0, trip not in source_ids[name], -visits["day"].max())
                 places = dict(zip(visits["stop_sequence"], positions, strict=True))
-                options.append(((*rank, -visits["day"].max()), name, trip, places))
+                options.append((rank, name, trip, places))
 
     matches: dict[str, Match] = {}
     claimed: set[str] = set()
@@ -54,7 +70,7 @@ def match_trips(
             if all(index.alternate(trip, other) for other in chosen):
                 chosen.append(trip)
                 claimed.add(trip)
-    return matches
+    return matches, {name: why for name, why in reasons.items() if name not in matches}
 
 
 class _FeedIndex:
@@ -62,11 +78,11 @@ class _FeedIndex:
         self.stops, self.times = (feed.stop_times[name].to_numpy() for name in ("stop_id", "time"))
         self._service, self._route = (feed.trips[n].to_dict() for n in ("service_id", "route_id"))
         self._routes = set(self._route.values())
-        self._rows = {trip: at for trip, at in feed.rows_of.items() if trip in self._service}
+        self.rows = {trip: at for trip, at in feed.rows_of.items() if trip in self._service}
         self._feed = feed
         self._types = {service: set(day_types(d)) for service, d in feed.service_dates.items()}
         self._starts: dict[tuple[str, float], list[str]] = defaultdict(list)
-        for trip, at in self._rows.items():
+        for trip, at in self.rows.items():
             self._starts[self.stops[at[0]], self.times[at[0]]].append(trip)
 
     def starting(self, stop: str, time: float, route: str) -> list[str]:
@@ -74,11 +90,12 @@ class _FeedIndex:
         known = route in self._routes
         return [t for t in self._starts[stop, time] if not known or self._route[t] == route]
 
-    def positions(self, trip: str, stops: list[str], times: Array, types: set[int]) -> list[int]:
+    def day_types(self, trip: str) -> set[int]:
+        return self._types[self._service[trip]]
+
+    def positions(self, trip: str, stops: list[str], times: Array) -> list[int]:
         """Locate stops, in order, along a feed trip. Empty if it is another trip."""
-        if trip not in self._rows or types.isdisjoint(self._types[self._service[trip]]):
-            return []
-        feed_stops, feed_times = self.stops[self._rows[trip]], self.times[self._rows[trip]]
+        feed_stops, feed_times = self.stops[self.rows[trip]], self.times[self.rows[trip]]
         positions: list[int] = []
         for stop, time in zip(stops, times, strict=True):
             calls = np.flatnonzero(feed_stops == stop)
@@ -87,11 +104,11 @@ class _FeedIndex:
                 return []
             away = np.nan_to_num(abs(feed_times[calls] - time), nan=1e9)
             positions.append(int(calls[away.argmin()]))
-        return [] if abs(feed_times[positions[0]] - times[0]) > RETIMED else positions
+        return positions
 
     def alternate(self, one: str, other: str) -> bool:
         """Whether two feed trips are the same journey on different dates."""
-        mine, theirs = self._rows[one], self._rows[other]
+        mine, theirs = self.rows[one], self.rows[other]
         return (
             not self._feed.share_a_day(one, other)
             and np.array_equal(self.stops[mine], self.stops[theirs])

@@ -8,7 +8,21 @@ from ..records.audit import Audit
 from ..records.columns import ACTUALS, starts
 from .midnight import MAX_DELAY, RUN_KEY, across_midnight
 
+NO_ACTUAL = "no actual time"
+FAR_OFF = f"more than {MAX_DELAY // 3600} hours off schedule"
+DISCARDED = "actual times discarded: "
+
 _LONGEST_LAYOVER = 1800  # seconds between two records of one stand
+
+
+def apply_deviations(rows: pd.DataFrame) -> pd.DataFrame:
+    """Where a row gives its delay in place of a time, add that to its scheduled times."""
+    delay = rows["delay"].where(rows[ACTUALS].isna().all(axis=1))
+    arrives, leaves = rows["scheduled_arrival"], rows["scheduled_time"]
+    return rows.drop(columns="delay").assign(
+        actual_arrival=rows["actual_arrival"].fillna(arrives.fillna(leaves) + delay),
+        actual_departure=rows["actual_departure"].fillna(leaves.fillna(arrives) + delay),
+    )
 
 
 def order_runs(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
@@ -26,7 +40,7 @@ def order_runs(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     rows = rows.iloc[np.lexsort([*keys, rows["run"]])]
     filled = rows.fillna(dict.fromkeys(ACTUALS, -1))
     same = ~starts(filled, ["run", "stop_sequence", "stop_id", "scheduled_time", *ACTUALS])
-    rows = _merge_stands(audit.drop(rows, same, "duplicate"), audit)
+    rows = _merge_stands(audit.drop(rows, same, "duplicate", expected=True), audit)
 
     # Of two records that disagree, the fuller and then the earlier stays, whatever the file order.
     lacking = rows[ACTUALS].isna().sum(axis=1)
@@ -50,7 +64,12 @@ def _merge_stands(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     # Two rows of one call in mid-route, each with a lone time of one kind, tell of two buses.
     rivals = same_call & ~starts(rows[ACTUALS].isna(), ACTUALS) & rows[ACTUALS].isna().any(axis=1)
     rivals &= rows["stop_sequence"] != rows.groupby("run")["stop_sequence"].transform("min")
-    apart = (came < left.shift()) | (came - left.shift() > _LONGEST_LAYOVER) | (left > next_came) | rivals
+    apart = (
+        (came < left.shift())
+        | (came - left.shift() > _LONGEST_LAYOVER)
+        | (left > next_came)
+        | rivals
+    )
     # A run of two rows at one stop is a loop, whose ends are all that was recorded.
     loop = ~same_call & (rows.groupby("run")["stop_id"].transform("nunique") == 1)
     first = starts(rows, ["run", "stop_id"]) | (apart & same_call).to_numpy() | loop.to_numpy()
@@ -66,10 +85,14 @@ def _merge_stands(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     }
     # With one time a row, whatever its column, the first is the arrival and the last the departure.
     timed_twice = came.groupby(stand).transform("count") > 1
-    merged["actual_arrival"] = merged["actual_arrival"].mask(timed_twice, came.groupby(stand).transform("min"))
-    merged["actual_departure"] = merged["actual_departure"].mask(timed_twice, left.groupby(stand).transform("max"))
+    merged["actual_arrival"] = merged["actual_arrival"].mask(
+        timed_twice, came.groupby(stand).transform("min")
+    )
+    merged["actual_departure"] = merged["actual_departure"].mask(
+        timed_twice, left.groupby(stand).transform("max")
+    )
     rows = rows.assign(**{name: rows[name].mask(several, own) for name, own in merged.items()})
-    return audit.drop(rows, ~last, "merged with another record of its visit")
+    return audit.drop(rows, ~last, "merged with another record of its visit", expected=True)
 
 
 def _number_visits(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
@@ -101,15 +124,16 @@ def drop_impossible(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     far_in, far_out = (
         (time - rows["scheduled_time"]).abs() > MAX_DELAY for time in (arrival, departure)
     )
-    arrival = arrival.mask(first & (far_in | (arrival > departure)), departure)
-    last = np.roll(first, -1)
-    departure = departure.mask(last & far_out & ~far_in, arrival)
+    odd_in = first & (far_in | (arrival > departure))
+    odd_out = np.roll(first, -1) & far_out & ~far_in
+    audit.mend((odd_in & ~far_out) | odd_out, "impossible time at a terminus ignored")
+    arrival, departure = arrival.mask(odd_in, departure), departure.mask(odd_out, arrival)
     rows = rows.assign(actual_arrival=arrival, actual_departure=departure)
 
     off = rows[ACTUALS].sub(rows["scheduled_time"], axis=0).abs().max(axis=1) > MAX_DELAY
     faults = {
-        "no actual time": arrival.isna().to_numpy(),
-        f"more than {MAX_DELAY // 3600} hours off schedule": off.to_numpy(),
+        NO_ACTUAL: arrival.isna().to_numpy(),
+        FAR_OFF: off.to_numpy(),
         "departure before arrival": (departure < arrival).to_numpy(),
     }
     sound = ~np.any(list(faults.values()), axis=0)
@@ -117,10 +141,16 @@ def drop_impossible(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     faults["time runs backwards"][sound] = _out_of_order(rows[sound])
     sound &= ~faults["time runs backwards"]
 
-    needed = _holds_published_time(rows, sound)
+    # Where a whole trip is far off, it is the schedule that is in doubt.
+    never_sound = ~pd.Series(sound, rows.index).groupby(rows["trip"]).transform("any")
+    doubted = never_sound & off.groupby(rows["trip"]).transform("any")
+    needed = _holds_published_time(rows, sound) & ~doubted.to_numpy()
+    fault = np.select(list(faults.values()), range(1, len(faults) + 1))
+    for number, cause in enumerate(faults, 1):
+        audit.mend(needed & (fault == number) & (cause != NO_ACTUAL), DISCARDED + cause)
     audit.mend(one_time & sound, "one time taken as both arrival and departure")
     audit.mend(needed, "kept for its scheduled time alone")
-    rows = rows.assign(fault=np.select(list(faults.values()), range(1, len(faults) + 1)) * ~needed)
+    rows = rows.assign(fault=fault * ~needed)
     rows.loc[needed, ACTUALS] = np.nan
     for number, cause in enumerate(faults, 1):
         rows = audit.drop(rows, rows["fault"] == number, cause)

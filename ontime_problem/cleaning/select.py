@@ -8,7 +8,7 @@ import pandas as pd
 from ..common.arrays import Array
 from ..common.clock import DAY_TYPES, day_types
 from ..common.errors import InputError, unknown
-from ..gtfs.feed import Feed
+from ..gtfs.feed import Feed, are_timepoints
 from ..records.audit import Audit
 from ..records.columns import starts
 from .matching import Match
@@ -28,14 +28,18 @@ def filter_rows(
     _check_known("route", routes, sorted(rows["route_id"].unique()))
     _check_known("day type", days, DAY_TYPES)
     if routes:
-        rows = audit.drop(rows, ~rows["route_id"].isin(routes), "other route")
+        rows = audit.drop(rows, ~rows["route_id"].isin(routes), "other route", expected=True)
     if since is not None:
-        rows = audit.drop(rows, rows["day"] < _day_number(since), "outside the dates")
+        rows = audit.drop(
+            rows, rows["day"] < _day_number(since), "outside the dates", expected=True
+        )
     if until is not None:
-        rows = audit.drop(rows, rows["day"] > _day_number(until), "outside the dates")
+        rows = audit.drop(
+            rows, rows["day"] > _day_number(until), "outside the dates", expected=True
+        )
     if days:
         wanted = np.isin(day_types(rows["day"].to_numpy(int)), list(map(DAY_TYPES.index, days)))
-        rows = audit.drop(rows, ~wanted, "other day type")
+        rows = audit.drop(rows, ~wanted, "other day type", expected=True)
     return rows
 
 
@@ -60,17 +64,21 @@ def keep_timepoints(
     elif spacing is not None:
         chosen = _spaced(stops, first, 60 * spacing)
     elif stops["timepoint"].notna().any():
-        flagged = stops.groupby("trip")["timepoint"].transform("count") > 0
-        chosen = ((stops["timepoint"] == 1) | ~flagged).to_numpy()
+        chosen = are_timepoints(stops["timepoint"], stops["trip"]).to_numpy()
     else:
         chosen = _flagged_in_feed(stops, feed, matches)
     chosen = chosen | first | last
+    if not (listed or spacing) and not (first | last).all() and (chosen == first | last).all():
+        audit.note(
+            "No stop between the ends of a trip is marked as a timepoint, so only the ends are "
+            "scored. Choose others with --timepoints IDS or --spacing MINUTES."
+        )
     if np.median(np.bincount(stops["trip"][chosen])) > _EVERY_STOP:
         audit.note(
             "Every stop is taken as a timepoint. Choose timepoints with --gtfs FEED, "
             "--timepoints IDS or --spacing MINUTES."
         )
-    return audit.drop(rows, ~chosen[by_stop.ngroup()], "not a timepoint")
+    return audit.drop(rows, ~chosen[by_stop.ngroup()], "not a timepoint", expected=True)
 
 
 def _spaced(stops: pd.DataFrame, first: Array, seconds: float) -> Array:
@@ -87,11 +95,10 @@ def _flagged_in_feed(stops: pd.DataFrame, feed: Feed | None, matches: dict[str, 
     if feed is None:
         return chosen
     flags = feed.stop_times["timepoint"].to_numpy()
-    timed = feed.stop_times["time"].notna().to_numpy()
     for name, rows in stops.groupby("trip_id", observed=True).indices.items():
         if name in matches:
             at = feed.rows_of[matches[name].feed_trips[0]]
-            exact = flags[at] if flags[at].any() else timed[at]
+            exact = flags[at]
             own = exact[list(matches[name].positions.values())]
             # A history with few of the other stops has already been cut to its own timepoints.
             if (~own).sum() > min(own.sum(), (~exact).sum() / 2):

@@ -50,7 +50,10 @@ def inspect(
     observed = dict(zip(("early", "on_time", "late"), totals / totals.sum(), strict=True))
     if json:
         facts = {"format_version": 1, "synthetic": loaded.synthetic, "rows": loaded.account()}
-        facts |= {"first_date": str(loaded.network.dates[0]), "last_date": str(loaded.network.dates[-1])}
+        facts |= {
+            "first_date": str(loaded.network.dates[0]),
+            "last_date": str(loaded.network.dates[-1]),
+        }
         facts |= {"visits": totals.sum(), "observed": observed, "warnings": loaded.notes}
         print(as_json(facts | {"blocks": loaded.block_ids, "trips": trips}), end="")
         return
@@ -81,6 +84,20 @@ def convert(
     print(loaded)
     warn(loaded.notes)
     print(f"Wrote {out}")
+
+
+def fetch(
+    names: Annotated[list[str], Argument(metavar="NAME...", help="dublin-84a or mbta-saturdays.")],
+    mirror: Annotated[
+        str | None, Option(metavar="URL", help="Take the same file names from here.")
+    ] = None,
+) -> None:
+    """Download real records, into your cache or the folder ONTIME_DATA."""
+    from ..history import datasets
+
+    for name in names:
+        datasets.fetch(name, mirror, print)
+        print(f"The name {name} now works wherever a history does.")
 
 
 def record(

@@ -15,10 +15,19 @@ from ..common.names import parse_pairs
 Command = Callable[..., None]
 
 Histories = Annotated[
-    list[Path], Argument(metavar="HISTORY...", help="Files or folders of records.")
+    list[Path],
+    Argument(metavar="HISTORY...", help="Files or folders of records, or a fetched name."),
 ]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
-Jobs = Annotated[int, Option(help="Local worker processes.")]
+Jobs = Annotated[
+    int | None, Option(help="Local worker processes.  [default: all cores, for a large job]")
+]
+Timeout = Annotated[
+    float | None, Option(metavar="SECONDS", help="Stop a run that takes longer, as failed.")
+]
+Solvers = Annotated[
+    list[str] | None, Option(metavar="A,B", help="Names, name[option=value] or module:function.")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 
@@ -48,7 +57,7 @@ def reading(
         list[str] | None, Option(metavar="TYPES", help="Keep weekday, saturday or sunday.")
     ] = None,
     date_order: Annotated[
-        str | None, Option(metavar="dmy|mdy", help="How to read 03/04/2025.")
+        str | None, Option(metavar="dmy|mdy|ymd", help="How to read 03/04/2025.")
     ] = None,
     timezone: Annotated[str | None, Option(metavar="NAME", help="Such as America/Chicago.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250.")] = None,
@@ -72,7 +81,12 @@ def ruling(
         float | None, Option(metavar="MINUTES", help="On time up to this late.  [default: 5]")
     ] = None,
     hold: Annotated[
-        str | None, Option(metavar="paper|none", help="Do early buses wait?  [default: paper]")
+        str | None,
+        Option(
+            metavar="observed|paper|none",
+            help="Early buses wait as recorded, always or never.  "
+            "[default: observed in optimize, else paper]",
+        ),
     ] = None,
     judge: Annotated[
         str | None, Option(metavar="arrival|departure", help="[default: arrival]")

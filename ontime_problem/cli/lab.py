@@ -1,6 +1,7 @@
 """Commands that compare solvers."""
 
-import inspect
+import shlex
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,9 +9,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from ..common.display import counted
-from ..common.errors import InputError, MissingExtra
+from ..common.errors import InputError
 from ..common.names import parse_pairs
-from .flags import Jobs, Out, Scheduler, listed, only_given, overrule, reading, ruling, with_flags
+from .flags import (
+    Jobs,
+    Out,
+    Scheduler,
+    Solvers,
+    Timeout,
+    listed,
+    only_given,
+    overrule,
+    reading,
+    ruling,
+    with_flags,
+)
 from .terminal import print_table, progress_bar, warn
 
 if TYPE_CHECKING:
@@ -22,71 +35,18 @@ Sources = Annotated[
     list[Path] | None,
     Argument(metavar="[HISTORY... | EXPERIMENT.toml]", help="By default, the quick suite."),
 ]
-
-
-def solvers() -> None:
-    """List the installed solvers, with their options."""
-    from ..solvers.options import option_parameters
-    from ..solvers.registry import installed, load_solver
-
-    for name in installed():
-        try:
-            function = load_solver(name)
-            options = [f"{o.name}={o.default}" for o in option_parameters(name, function).values()]
-        except InputError as error:
-            state = "Not installed" if isinstance(error, MissingExtra) else "Broken"
-            print(f"{name:<16} {state}: {error}")
-            continue
-        options += [f"preset={preset}" for preset in getattr(function, "presets", {})]
-        print(f"{name:<16} {(inspect.getdoc(function) or '').partition(chr(10))[0]}")
-        if options:
-            print(f"{'':<16}   {', '.join(options)}")
-    print("\nSet options as in 'pymoo-ga[population=90]'. Name your own solver as module:function.")
-
-
-def suite(
-    name: Annotated[str, Argument(metavar="[NAME]", help="full, quick, or instance ids.")] = "full",
-    recompute: Annotated[bool, Option("--recompute", help="Solve each again, and check.")] = False,
-) -> None:
-    """List the synthetic benchmark instances, with their optima."""
-    from ..lab.suite import load_suite
-    from ..solvers.solve import solve
-
-    instances, agree = load_suite(name), True
-    rows = [["instance", "variables", "visits", "best known", "upper bound", "status", "checksum"]]
-    rows[0] += ["recomputed"] * recompute
-    with progress_bar("Solving") as progress:
-        for done, instance in enumerate(instances, 1):
-            problem, stored = instance.problem, (instance.best_known, instance.upper_bound)
-            shares = ("-" if share is None else f"{share:.2%}" for share in stored)
-            status = "proven" if instance.proven else "unproven"
-            rows.append(
-                [
-                    instance.id,
-                    str(problem.n_var),
-                    str(problem.visits),
-                    *shares,
-                    status,
-                    problem.checksum[:12],
-                ]
-            )
-            if recompute:
-                result = solve(problem, "exact")
-                same = (result.on_time, result.upper_bound) == stored
-                rows[-1].append(
-                    "same" if same else f"{result.on_time:.2%} to {result.upper_bound:.2%}"
-                )
-                agree &= same
-            if progress:
-                progress(done, len(instances))
-    print_table(rows)
-    if not agree:
-        raise Exit(1)
+Baselines = Annotated[
+    bool, Option("--baselines", help="Rank against the shipped runs of all shipped solvers too.")
+]
+At = Annotated[
+    list[str] | None,
+    Option(metavar="A,B", help="Give standings at these budgets, such as 100,10n."),
+]
 
 
 def studying(
     suite: Annotated[
-        str | None, Option(metavar="NAME", help="full, quick, or instance ids.")
+        str | None, Option(metavar="NAME", help="full, quick, real, or instance ids.")
     ] = None,
     trips: Annotated[
         list[str] | None, Option(metavar="IDS", help="Only these trips or blocks.")
@@ -95,11 +55,20 @@ def studying(
         bool, Option("--blocks", help="Take the history's blocks, not its trips.")
     ] = False,
     seeds: Annotated[int | None, Option(help="Runs on each instance.  [default: 5]")] = None,
-    budget: Annotated[int | None, Option(help="Evaluations a run.  [default: 3000]")] = None,
+    budget: Annotated[
+        str | None,
+        Option(metavar="N", help="Evaluations a run; 100n is 100 a variable.  [default: 3000]"),
+    ] = None,
+    seconds: Annotated[float | None, Option(help="Wall time a run, as its budget.")] = None,
 ) -> dict[str, Any]:
     """Return the keys of an experiment that were given."""
     return only_given(
-        suite=suite, trips=listed(trips), blocks=blocks or None, seeds=seeds, budget=budget
+        suite=suite,
+        trips=listed(trips),
+        blocks=blocks or None,
+        seeds=seeds,
+        budget=budget,
+        seconds=seconds,
     )
 
 
@@ -118,7 +87,10 @@ def compare(
             "[default: pymoo-ga,deap-ga,pyswarms-pso,random,greedy]",
         ),
     ] = None,
-    jobs: Jobs = 1,
+    baselines: Baselines = False,
+    at: At = None,
+    timeout: Timeout = None,
+    jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Run solvers x instances x seeds at one budget, and report.
@@ -129,9 +101,10 @@ def compare(
 
     if solvers:
         keys |= {"solvers": split_list(",".join(solvers)), "swept": []}
+    keys |= {"baselines": True} if baselines else {}
     experiment = _experiment(sources or [], keys, rules, read)
     files = _files_to_keep(sources or [], out, overruled=bool(keys or rules or read))
-    _run(experiment, experiment.configured(), files, out, jobs, scheduler)
+    _run(experiment, experiment.configured(), files, out, (jobs, scheduler, timeout), listed(at))
 
 
 @with_flags(keys=studying, rules=ruling, read=reading)
@@ -150,7 +123,8 @@ def sweep(
     preset: Annotated[
         str | None, Option(metavar="ga|pso", help="The sweeps of paper 6.3 or 6.4.")
     ] = None,
-    jobs: Jobs = 1,
+    timeout: Timeout = None,
+    jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Plot a solver's score and time against its options, one at a time."""
@@ -163,19 +137,81 @@ def sweep(
     else:
         solvers = experiment.configured()
     files = _files_to_keep(sources or [], out, overruled=bool(anew or keys or rules or read))
-    _run(experiment, solvers, files, out, jobs, scheduler)
+    _run(experiment, solvers, files, out, (jobs, scheduler, timeout), [])
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The --out of a comparison.")],
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="The --out of comparisons.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to write.  [default: the one DIR]")
+    ] = None,
+    baselines: Baselines = False,
+    at: At = None,
 ) -> None:
-    """Report on a comparison or sweep as it stands, finished or not."""
-    from ..lab.comparison import Comparison
-    from ..report.write import write_report
+    """Report on a comparison as it stands, finished or not. Several are merged."""
+    from ..report.folder import report_on
 
-    comparison = Comparison.load(folder)
-    write_report(comparison, folder)
-    _show(comparison, folder)
+    if out is None and len(folders) > 1:
+        raise InputError("Say where the merged comparison goes, with --out DIR.")
+    out = out or folders[0]
+    _show(report_on(folders, out, baselines, listed(at)), out)
+
+
+def tune(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write to, or a .toml file.")],
+    solvers: Solvers = None,
+    trials: Annotated[int, Option(help="Sets of options to try, for each solver.")] = 40,
+    ranges: Annotated[
+        list[str] | None,
+        Option("--range", metavar="OPTION=LOW:HIGH", help="Where to search; or choices, as A,B."),
+    ] = None,
+    suite: Annotated[str, Option(metavar="NAME", help="The instances to tune on.")] = "train",
+    seeds: Annotated[int, Option(help="Runs on each instance, in each trial.")] = 2,
+    budget: Annotated[str, Option(metavar="N", help="Evaluations a run.")] = "1000",
+    seed: Annotated[int, Option(help="Decides which options are tried.")] = 0,
+    timeout: Timeout = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Give each solver the same tuning effort, and write an experiment that compares them."""
+    from ..common.files import as_csv, refuse_overwrite, write_files
+    from ..lab import tuning
+    from ..lab.experiment import DEFAULT_SOLVERS, experiment_toml
+    from ..lab.runner import Execution, Grid
+    from ..lab.suite import load_suite
+    from ..solvers.budget import settle_budget
+    from ..solvers.options import configure
+    from ..solvers.registry import send_by_name, split_list
+
+    names = split_list(",".join(solvers or DEFAULT_SOLVERS[:3]))
+    grid = Grid(load_suite(suite), list(map(configure, names)), seeds, settle_budget(budget))
+    spaces = {name: tuning.parse_range(text) for name, text in parse_pairs(ranges).items()}
+    recipe = out if out.suffix.lower() == ".toml" else out / "experiment.toml"
+    log = recipe.with_name(f"{out.stem}-trials.csv" if recipe == out else "trials.csv")
+    refuse_overwrite([recipe, log], [])
+    if recipe.with_name("manifest.json").exists() and recipe.name == "experiment.toml":
+        raise InputError(f"{recipe} is the recipe of a comparison. Change --out.")
+    if not scheduler:
+        send_by_name()
+    with progress_bar("Tuning") as progress:
+        execution = Execution(jobs, scheduler, timeout, progress, isolated=True)
+        tuned, table = tuning.tune(grid, trials, seed, spaces, execution)
+    judged = replace(grid, solvers=[*grid.solvers, *tuned], seeds=5)
+    text = experiment_toml(judged, {"suite": "full"})
+    write_files(recipe.parent, {recipe.name: text, log.name: as_csv(table)})
+    rows = [["Best settings", "Default (%)", "Tuned (%)"]]
+    for _, own in table.groupby("solver", sort=False):
+        best = own.loc[own["on_time"].idxmax()]
+        rows.append(
+            [
+                best["settings"],
+                f"{100 * own['on_time'].iloc[0]:.2f}",
+                f"{100 * best['on_time']:.2f}",
+            ]
+        )
+    print_table(rows)
+    print("These scores are fitted to the training instances. For a fair test, run:")
+    print(f"ontime compare {shlex.quote(str(recipe))} --out DIR")
 
 
 def _experiment(
@@ -188,6 +224,8 @@ def _experiment(
         start = read_experiment(sources[0])
     else:
         start = Experiment(history=list(map(str, sources)))
+    if "seconds" in keys:  # in place of the file's budget
+        keys = {"budget": None} | keys
     tables = {"rules": overrule(start.rules, rules), "read": start.read | read}
     return start.model_copy(update=keys | tables)
 
@@ -209,35 +247,43 @@ def _run(
     solvers: list["Configured"],
     files: list[Path],
     out: Path,
-    jobs: int,
-    scheduler: str | None,
+    where: tuple[int | None, str | None, float | None],
+    at: list[str],
 ) -> None:
-    from ..lab.runner import Study
-    from ..study import conduct
+    from ..lab.runner import Execution
+    from ..report.folder import conduct
+    from ..solvers.registry import send_by_name
 
     cases = experiment.cases()
     cases = replace(cases, inputs=(*cases.inputs, *files))
     warn(cases.notes)
-    study = Study(cases.instances, solvers, experiment.seeds, experiment.budget, experiment.swept)
+    grid, (jobs, scheduler, timeout) = experiment.grid(cases, solvers), where
+    if not scheduler:
+        send_by_name()
+    command = shlex.join(["ontime", *sys.argv[1:]])
     with progress_bar("Running") as progress:
-        comparison = conduct(study, cases, out, jobs, scheduler, progress)
+        timeout = experiment.timeout if timeout is None else timeout
+        execution = Execution(jobs, scheduler, timeout, progress, isolated=True)
+        comparison = conduct(grid, cases, out, execution, experiment.baselines, command, at)
     print(f"Computed {counted(comparison.computed, 'run')}.")
     _show(comparison, out)
-    if (comparison.runs["error"] != "").all():
+    own = comparison.runs[comparison.runs["solver"].isin([solver.label for solver in solvers])]
+    if (own["error"] != "").all():
         raise Exit(1)
 
 
 def _show(comparison: "Comparison", out: Path) -> None:
-    from ..report.study_files import leaderboard_text
+    from ..report.study_files import leaderboard_text, standings_text
 
-    facts, table = comparison.facts(), leaderboard_text(comparison)
+    facts, tables = comparison.facts(), [leaderboard_text(comparison)]
     print(
         facts["study"] + (f"; unfinished: {facts['unfinished']}" if "unfinished" in facts else "")
     )
-    print_table([table.columns, *table.to_numpy()])
-    failed = comparison.runs.query("error != ''").drop_duplicates("solver")
-    warn(
-        f"{run.solver} failed, first on {run.instance}: {run.error}" for run in failed.itertuples()
-    )
-    warn(filter(None, [comparison.unspent]))
+    if comparison.manifest.get("at"):
+        tables.append(standings_text(comparison.standings()))
+    for table in tables:
+        print_table([table.columns, *table.to_numpy()])
+    if comparison.manifest["untimed"]:
+        print("Baselines and runs from another machine have no times, as those cannot be compared.")
+    warn(comparison.warnings)
     print(f"Wrote report.html, runs.csv, tables and figures to {out}")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from ..common.names import parse_pairs
 from .flags import Histories, Jobs, Out, Scheduler, overrule, reading, ruling, with_flags
@@ -42,9 +42,11 @@ def optimize(
         str, Option(metavar="auto|always|never", help="Seasonal timetables.")
     ] = "auto",
     max_groups: Annotated[int, Option(help="The most seasons for a trip.")] = 4,
-    min_days: Annotated[int, Option(help="Leave trips with fewer days as published.")] = 10,
+    min_days: Annotated[
+        int, Option(help="Leave trips with fewer runs, own and borrowed, as published.")
+    ] = 10,
     guard: Annotated[bool, Option(help="Guard against overfitting.")] = True,
-    jobs: Jobs = 1,
+    jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Make new timetables, score them on held-out weeks, and write a report.
@@ -53,13 +55,40 @@ def optimize(
     """
     from ..history.read import read_history
     from ..solvers.options import configure
+    from ..solvers.registry import send_by_name
 
     configured = configure(solver, parse_pairs(option))
+    if not scheduler:
+        send_by_name()
     _plan(
         read_history(history, **read), out, rules, solver=configured, budget=budget, seed=seed,
         months=months, max_groups=max_groups, min_days=min_days, guard=guard, jobs=jobs,
         scheduler=scheduler,
     )  # fmt: skip
+
+
+@with_flags(read=reading)
+def score(
+    history: Histories,
+    plan: Annotated[Path, Option(metavar="DIR", help="The --out of `ontime optimize`.")],
+    read: dict[str, Any],
+    hold: Annotated[
+        str, Option(metavar="observed|paper|none", help="How early buses wait.")
+    ] = "observed",
+    json: Annotated[bool, Option("--json", help="Print JSON, with every trip.")] = False,
+) -> None:
+    """Show how a saved plan fares on later records, beside the old times."""
+    from ..common.files import as_json
+    from ..history.read import read_history
+    from ..planning import saved
+
+    result = saved.score(read_history(history, **read), plan, hold=hold)
+    if json:
+        facts = {"format_version": 1} | vars(result) | {"trips": result.trips.to_dict("records")}
+        print(as_json(facts), end="")
+    else:
+        print(result)
+        warn(result.warnings)
 
 
 def _plan(history: "History", out: Path, rules: dict[str, Any], **settings: Any) -> None:
@@ -78,4 +107,7 @@ def _plan(history: "History", out: Path, rules: dict[str, Any], **settings: Any)
     warnings = write_report(plan, out)
     print(plan)
     warn(warnings)
-    print(f"Wrote {', '.join(names)} to {out}")
+    written = [name for name in names if (out / name).exists()]
+    print(f"Wrote {', '.join(written)} to {out}")
+    if len(written) < len(names):  # the feed could not be retimed, and a script must notice
+        raise Exit(1)

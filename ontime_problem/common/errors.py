@@ -25,12 +25,16 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}.{hint} {offer}")
 
 
-def check_whole(name: str, value: object, least: int | None = None) -> None:
-    """Refuse a value that is not a whole number, or is below `least`."""
+def check_whole(
+    name: str, value: object, least: int | None = None, most: int | None = None
+) -> None:
+    """Refuse a value that is not a whole number from `least` to `most`."""
     whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not whole or (least is not None and value < least):  # type: ignore[operator]
         floor = "" if least is None else f" of at least {least}"
         raise InputError(f"{name} must be a whole number{floor}, not {value!r}.")
+    if most is not None and value > most:  # type: ignore[operator]
+        raise InputError(f"{name} is {value:,}, which passes the limit of {most:,}. Lower it.")
 
 
 def check_type(name: str, value: object, kind: Any, wanted: str) -> None:

@@ -1,19 +1,22 @@
 """Small file formats, and writing safely: whole or not at all, and never over an input."""
 
+import gzip
 import json
 import math
 import os
 import re
 import secrets
 import tomllib
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 from .errors import InputError
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
+File: TypeAlias = Path | zipfile.Path
 
 # A spreadsheet runs a cell that starts like this, unless it is a plain number.
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)'*[=+\-@\t\r]")
@@ -65,6 +68,12 @@ def _drafts(targets: list[Path]) -> Iterator[list[Path]]:
                 draft.unlink()
 
 
+@contextmanager
+def open_unpacked(file: File, gzipped: bool) -> Iterator[IO[bytes]]:
+    with file.open("rb") as stream:
+        yield gzip.GzipFile(fileobj=stream) if gzipped else stream  # type: ignore[misc]
+
+
 def as_csv(frame: Any) -> str:
     """Write a DataFrame so that a spreadsheet shows its text and runs none of it."""
     texts = frame.select_dtypes(exclude=["number", "bool", "datetime"])
@@ -111,5 +120,9 @@ def check_format(path: Path, stored: Mapping[str, Any], newest: int) -> None:
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(path.read_text("utf-8-sig"))
-    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is not UTF-8, as a TOML file must be. Save it as UTF-8."
+        ) from error
+    except (OSError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"Cannot read {path} as TOML: {error}") from error

@@ -54,7 +54,7 @@ def jobs_for(jobs: int | None, seconds: float) -> int:
         from loky import cpu_count
 
         return max(1, min(int(cpu_count()), int(seconds / 3)))  # a worker takes 1 or 2 s to start
-    check_whole("jobs", jobs, 1)
+    check_whole("jobs", jobs, 1, 1024)
     return jobs
 
 
@@ -81,10 +81,10 @@ class Workers:
         isolation: Isolation | None = None,
         libraries: Collection[str] = (),
     ) -> None:
-        self._jobs, self._scheduler = jobs, scheduler
+        self.jobs, self._scheduler = jobs, scheduler
         self._isolation, self._libraries = isolation, tuple(libraries)
         self._exits = ExitStack()
-        self._submit: Callable[[bytes], Future[Any]] | None = None
+        self._submit: Callable[..., Future[Any]] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -93,11 +93,15 @@ class Workers:
         self._exits.close()
 
     def run(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any], progress: Progress | None = None
+        self,
+        function: Callable[[Any], Any],
+        tasks: Sequence[Any],
+        progress: Progress | None = None,
+        exempt: Collection[int] = (),
     ) -> Iterator[tuple[int, Any]]:
-        """Yield each task's position and outcome as it finishes."""
-        here = self._jobs == 1 and not (self._scheduler or self._isolation)
-        outcomes = enumerate(map(function, tasks)) if here else self._away(function, tasks)
+        """Yield each task's position and outcome as it finishes. `exempt` ones have no timeout."""
+        here = self.jobs == 1 and not (self._scheduler or self._isolation)
+        outcomes = enumerate(map(function, tasks)) if here else self._away(function, tasks, exempt)
         if progress:
             progress(0, len(tasks))
         for done, (position, outcome) in enumerate(outcomes, 1):
@@ -110,15 +114,19 @@ class Workers:
             if progress:
                 progress(done, len(tasks))
 
-    def _away(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    def _away(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], exempt: Collection[int]
+    ) -> Iterator[Any]:
         waiting = enumerate(tasks)
         running: dict[Future[Any], int] = {}
-        queue_length = 1000 if self._scheduler else 4 * self._jobs  # workers fed, memory bounded
+        queue_length = 1000 if self._scheduler else 4 * self.jobs  # workers fed, memory bounded
         while True:
             for position, task in islice(waiting, queue_length - len(running)):
                 self._submit = self._submit or (self._cluster if self._scheduler else self._local)()
-                # As cloudpickle's bytes, since Dask would send a user's module by name only.
-                running[self._submit(cloudpickle.dumps((function, task)))] = position
+                isolation = (
+                    Isolation() if position in exempt and self._isolation else self._isolation
+                )
+                running[self._submit(_pickled(function, task), isolation)] = position
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -141,22 +149,22 @@ class Workers:
             "a comparison keeps the runs that finished."
         )
 
-    def _local(self) -> Callable[[bytes], Future[Any]]:
-        threads = self._exits.enter_context(ThreadPoolExecutor(self._jobs))
+    def _local(self) -> Callable[..., Future[Any]]:
+        threads = self._exits.enter_context(ThreadPoolExecutor(self.jobs))
         idle: SimpleQueue[Process] = SimpleQueue()
-        for _ in range(self._jobs):
+        for _ in range(self.jobs):
             idle.put(self._exits.enter_context(Process()))
 
-        def call(pickled: bytes) -> Any:
+        def call(pickled: bytes, isolation: Isolation | None) -> Any:
             process = idle.get()
             try:
-                return process.call(pickled, self._isolation)
+                return process.call(pickled, isolation)
             finally:
                 idle.put(process)
 
-        return lambda pickled: threads.submit(call, pickled)
+        return lambda *task: threads.submit(call, *task)
 
-    def _cluster(self) -> Callable[[bytes], Future[Any]]:
+    def _cluster(self) -> Callable[..., Future[Any]]:
         distributed, address = import_extra("distributed", "dask"), self._scheduler
         try:
             client = distributed.Client(address, timeout=10, set_as_default=False)
@@ -171,10 +179,10 @@ class Workers:
             raise InputError(f"{address} has no workers. Run `dask worker {address}`.") from error
         executor, ours = client.get_executor(pure=False), versions(self._libraries)
 
-        def submit(pickled: bytes) -> Future[Any]:
+        def submit(pickled: bytes, isolation: Isolation | None) -> Future[Any]:
             if client.status != "running":
                 raise self._scheduler_lost()
-            future: Future[Any] = executor.submit(_on_cluster, pickled, self._isolation, ours)
+            future: Future[Any] = executor.submit(_on_cluster, pickled, isolation, ours)
             return future
 
         return submit
@@ -228,6 +236,17 @@ class Process:
             if self._pool is not None:
                 self._pool.shutdown(kill_workers=True)
             self._pool = None
+
+
+def _pickled(function: Callable[[Any], Any], task: Any) -> bytes:
+    """As cloudpickle's bytes, since Dask would send a user's module by name only."""
+    try:
+        return bytes(cloudpickle.dumps((function, task)))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"A solver cannot be sent to another process: {error}. Create that object inside the "
+            "solver, or run with one job and no timeout."
+        ) from error
 
 
 def _load(pickled: bytes, warm_up: Callable[[], object] | None) -> None:

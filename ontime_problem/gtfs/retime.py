@@ -14,8 +14,16 @@ from ..common.clock import clocks
 from ..common.display import counted
 from ..common.errors import InputError
 from .feed import Feed
-from .services import split_seasons
+from .services import Copies, split_seasons
 from .transfers import broken_transfers
+
+_TIMES = ("arrival_time", "departure_time")
+_WINDOWS = ("start_pickup_drop_off_window", "end_pickup_drop_off_window")
+# These follow the trips that are split or retimed, or stay true when they are.
+_KEPT_TRUE = {
+    "trips", "stop_times", "calendar", "calendar_dates", "transfers", "attributions",
+    "translations", "frequencies", "timeframes", "booking_rules", "shapes",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -34,9 +42,10 @@ def retimed_feed(feed: Feed, changes: Mapping[str, list[Retiming]]) -> tuple[byt
     text, stops = feed.table("stop_times.txt"), feed.stop_times
     old = stops[["arrival", "departure"]].to_numpy()
     stand_from = stops["stand_from"].to_numpy()
-    old_text = text.reindex(columns=["arrival_time", "departure_time"]).to_numpy(object)[
-        stops.index
-    ]
+    names = [*_TIMES, *(name for name in _WINDOWS if name in text)]
+    written = feed.columns("stop_times.txt", names).loc[stops.index]
+    old_text = written.to_numpy(object)
+    old_seconds = np.column_stack([old, *(feed.seconds(written[name]) for name in names[2:])])
     rows, trip_ids, new_text = [], [], []
     for trip in sorted(changes.keys() | copies.keys()):
         at = feed.rows_of.get(trip, np.empty(0, int))
@@ -45,25 +54,34 @@ def retimed_feed(feed: Feed, changes: Mapping[str, list[Retiming]]) -> tuple[byt
             new = old[at]
             if own:
                 new = spread_times(new, *_with_arrival_rows(own[0], new, stand_from[at]))
-            same = (new == old[at]) | (old_text[at] == "") | np.isnan(new)
+            new = np.hstack([new, _moved_along(old_seconds[at, 2:], old[at], new)])
+            same = (new == old_seconds[at]) | (old_text[at] == "") | np.isnan(new)
             new_text.append(np.where(same, old_text[at], clocks(new.ravel()).reshape(new.shape)))
             rows.append(stops.index[at])
             trip_ids += [trip_id] * len(at)
     if rows:
         changed = text.loc[np.concatenate(rows)].assign(trip_id=trip_ids)
-        changed[["arrival_time", "departure_time"]] = np.concatenate(new_text)
+        changed[names] = np.concatenate(new_text)
         # A trip's own rows stay where they were, and its copies go to the end.
         is_copy = (changed["trip_id"] != text.loc[changed.index, "trip_id"].to_numpy()).to_numpy()
         in_place = pd.concat([text.drop(changed.index[~is_copy]), changed[~is_copy]]).sort_index()
         tables["stop_times.txt"] = pd.concat([in_place, changed[is_copy]])
 
+    if feed.mended:  # all files then, so that an id is spelled one way throughout
+        readable = [name for name in feed.files if _is_table(feed, name)]
+        tables = {name: feed.table(name) for name in readable if name in feed.mended} | tables
     files = feed.files | {
         name: _as_file(table, feed.files.get(name, b"")) for name, table in tables.items()
     }
     result = Feed(feed.path, files)
     origin = {trip_id: trip for trip, own in copies.items() for trip_id, _ in own}
     _check_blocks(feed, result, origin)
-    notes = broken_transfers(feed, result, origin)
+    notes = broken_transfers(feed, result, origin) + _stale_files(feed, changes, copies)
+    if feed.mended:
+        notes.append(
+            "Padding, number formats, times past midnight or the encoding were mended in "
+            f"{', '.join(sorted(feed.mended))} of the new feed."
+        )
     if added := len(origin) - len(copies):
         notes.append(
             f"Seasons add {counted(added, 'trip')} to the feed under new ids, which a realtime "
@@ -113,6 +131,43 @@ def spread_times(old: Array, positions: Array, times: Array) -> Array:
     new[anchors] = targets
     in_order = np.maximum.accumulate(np.maximum(np.round(new), 0))
     return np.where(known, in_order, np.nan).reshape(old.shape)
+
+
+def _moved_along(windows: Array, old: Array, new: Array) -> Array:
+    """Move the pickup windows of a flexible trip as the times around them move."""
+    known = ~np.isnan(old + new)
+    if not (windows.size and known.any()):
+        return windows
+    moved: Array = windows + np.round(np.interp(windows, old[known], (new - old)[known]))
+    return moved
+
+
+def _is_table(feed: Feed, name: str) -> bool:
+    """A feed may carry a licence or a note too."""
+    try:
+        return name.endswith(".txt") and "/" not in name and len(feed.table(name).columns) > 0
+    except InputError:
+        return False
+
+
+def _stale_files(feed: Feed, changes: Mapping[str, object], copies: Copies) -> list[str]:
+    """Warn of files outside the standard that name a trip or service which has changed."""
+    split = [trip for trip, own in copies.items() if len(own) > 1]
+    services = feed.trips.loc[split, "service_id"].tolist()
+    notes = []
+    for name in feed.files:
+        if name.removesuffix(".txt") in _KEPT_TRUE or not _is_table(feed, name):
+            continue
+        table = feed.table(name)
+        trips, calendars = table.filter(regex="trip_id$"), table.filter(regex="service_id$")
+        if trips.isin(split).any(axis=None) or calendars.isin(services).any(axis=None):
+            notes.append(
+                f"{name} names trips or services that were split into seasons, and was copied "
+                "as it is. Update it by hand, or plan with --months never."
+            )
+        elif trips.isin(list(changes)).any(axis=None) and table.filter(like="time").size:
+            notes.append(f"{name} holds times of retimed trips. Update it by hand.")
+    return notes
 
 
 def _check_blocks(old: Feed, new: Feed, origin: dict[str, str]) -> None:

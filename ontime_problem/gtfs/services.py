@@ -74,7 +74,7 @@ def _linked_trips(feed: Feed, seasonal: list[str]) -> list[list[str]]:
 
     groups = DisjointSet(feed.trips.index)
     columns = ["from_trip_id", "to_trip_id", "transfer_type"]
-    for one, other, kind in feed.table("transfers.txt").reindex(columns=columns).to_numpy():
+    for one, other, kind in feed.columns("transfers.txt", columns).to_numpy():
         if kind in ("4", "5") and one in groups and other in groups:
             groups.merge(one, other)
     return [sorted(groups.subset(root)) for root in sorted({groups[trip] for trip in seasonal})]

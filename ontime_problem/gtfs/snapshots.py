@@ -3,18 +3,21 @@
 import gzip
 import zlib
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..common.errors import InputError, import_extra
+from ..common.files import File, open_unpacked
 from ..common.size import check_size
 
 SNAPSHOTS = (".pb", ".pb.gz", ".pbf", ".protobuf", ".bin")
 MAX_SNAPSHOT = 256 * 2**20
 
-_TRIP = ["trip_id", "start_date", "route_id", "trip.schedule_relationship"]
+_TRIP = [
+    "trip_id", "start_date", "start_time", "route_id", "direction_id",
+    "trip.schedule_relationship", "vehicle.id",
+]  # fmt: skip
 _POSITION = [*_TRIP, "timestamp", "stop_id", "current_stop_sequence", "current_status"]
 _EVENT = ["time", "delay", "uncertainty", "scheduled_time"]
 _UPDATE = [
@@ -43,7 +46,7 @@ def bindings() -> Any:
     return import_extra("google.transit.gtfs_realtime_pb2", "realtime")
 
 
-def read_snapshots(paths: list[Path], note: Callable[[str], None]) -> list[pd.DataFrame]:
+def read_snapshots(paths: list[File], note: Callable[[str], None]) -> list[pd.DataFrame]:
     """Return a table of vehicle positions and one of stop time updates, where there are any."""
     bindings()
     positions: list[tuple[Any, ...]] = []
@@ -71,16 +74,25 @@ def read_snapshots(paths: list[Path], note: Callable[[str], None]) -> list[pd.Da
     return [pd.DataFrame(rows, columns=columns) for rows, columns in tables if rows]
 
 
-def _content(path: Path) -> bytes:
-    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+def _content(path: File) -> bytes:
+    with open_unpacked(path, path.name.lower().endswith(".gz")) as file:
         content = file.read(MAX_SNAPSHOT + 1)
     if len(content) > MAX_SNAPSHOT:
         raise InputError(f"{path} passes the limit of {MAX_SNAPSHOT >> 20} MiB for one snapshot.")
     return bytes(content)
 
 
-def _trip(trip: Any) -> tuple[Any, ...]:
-    return trip.trip_id, trip.start_date, trip.route_id, trip.schedule_relationship
+def _trip(report: Any) -> tuple[Any, ...]:
+    trip, vehicle = report.trip, report.vehicle.id or report.vehicle.label
+    line = trip.route_id, _optional(trip, "direction_id")
+    return (
+        trip.trip_id,
+        trip.start_date,
+        trip.start_time,
+        *line,
+        trip.schedule_relationship,
+        vehicle,
+    )
 
 
 def _optional(message: Any, name: str) -> Any:
@@ -89,11 +101,11 @@ def _optional(message: Any, name: str) -> Any:
 
 def _position(vehicle: Any, sent: int) -> tuple[Any, ...]:
     place = vehicle.stop_id, _optional(vehicle, "current_stop_sequence"), vehicle.current_status
-    return *_trip(vehicle.trip), vehicle.timestamp or sent or None, *place
+    return *_trip(vehicle), vehicle.timestamp or sent or None, *place
 
 
 def _updates(update: Any, sent: int) -> Iterator[tuple[Any, ...]]:
-    head = *_trip(update.trip), update.timestamp or sent or None
+    head = *_trip(update), update.timestamp or sent or None
     for stop in update.stop_time_update:
         events = (_optional(e, name) for e in (stop.arrival, stop.departure) for name in _EVENT)
         yield (

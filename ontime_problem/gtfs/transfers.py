@@ -23,8 +23,8 @@ def broken_transfers(old: Feed, new: Feed, origin: dict[str, str]) -> list[str]:
 
     `origin` gives the trip that each seasonal copy came from.
     """
-    rules = old.table("transfers.txt").reindex(columns=_COLUMNS, fill_value="")
-    rules = rules[rules["transfer_type"].str.strip().isin(_TIMED)]
+    rules = old.columns("transfers.txt", _COLUMNS)
+    rules = rules[rules["transfer_type"].isin(_TIMED)]
     if rules.empty:
         return []
     before, after = _Calls(old), _Calls(new)
@@ -61,7 +61,7 @@ class _Calls:
         self._by_trip = self._calls.set_index(["trip_id", "stop_sequence"]).sort_index()
         self._service = feed.trips["service_id"].to_dict()
         self._feed = feed
-        self._stops = feed.table("stops.txt").reindex(columns=["stop_id", "parent_station"])
+        self._stops = feed.columns("stops.txt", ["stop_id", "parent_station"])
 
     def at(self, trip: str, call: Any) -> Any:
         return self._by_trip.loc[trip, call.stop_sequence]

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..cleaning.matching import FREQUENCY_BASED, Match
 from ..common.arrays import frozen
 from ..common.clock import DAY_TYPES, day_types, months_of
-from ..gtfs.feed import Feed
 from ..common.names import unused_name
+from ..gtfs.feed import Feed
 from ..model.trip import Trip
 from ..records.columns import ACTUALS, starts
-from ..cleaning.matching import Match
 
 
 class Succession(NamedTuple):
@@ -90,7 +90,9 @@ def _latest_times(scheduled: np.ndarray) -> np.ndarray:
     return frozen(np.maximum.accumulate(np.round(times)), np.int64)
 
 
-def adopt_feed(trips: dict[str, Trip], matches: dict[str, Match], feed: Feed) -> dict[str, Trip]:
+def adopt_feed(
+    trips: dict[str, Trip], matches: dict[str, Match], unmatched: dict[str, str], feed: Feed
+) -> dict[str, Trip]:
     """Take the feed as the published timetable, with its blocks and months of service."""
     times = feed.stop_times["time"].interpolate().round().to_numpy()
     stand_from = feed.stop_times["stand_from"].to_numpy()
@@ -98,7 +100,10 @@ def adopt_feed(trips: dict[str, Trip], matches: dict[str, Match], feed: Feed) ->
         service: set(months_of(dates).tolist()) for service, dates in feed.service_dates.items()
     }
     service_of, block_of = (feed.trips[name].to_dict() for name in ("service_id", "block_id"))
-    adopted = dict(trips)
+    adopted = {
+        name: replace(trip, fixed=True) if unmatched.get(name) == FREQUENCY_BASED else trip
+        for name, trip in trips.items()
+    }
     for name in trips.keys() & matches.keys():
         trip, match = trips[name], matches[name]
         at = [match.row(feed, step) for step in trip.sequence]

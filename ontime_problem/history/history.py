@@ -11,13 +11,11 @@ import pyarrow as pa
 
 from ..common.clock import clocks
 from ..common.display import Summarised, counted
-from ..common.errors import InputError, unknown
+from ..common.errors import InputError
 from ..common.files import PathLike, as_csv, write_files
-from ..gtfs.feed import Feed
-from ..model.trip import Trip
 from ..records.layouts import COLUMNS
-from .network import Network
 from ..records.tables import FORMAT_KEY, FORMAT_VERSION
+from .network import Network
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +109,11 @@ class History(Summarised):
 
     def facts(self) -> dict[str, str]:
         routes = {trip.route for trip in self.network.trips.values()}
-        sizes = (len(routes), "route"), (len(self.network.trips), "trip"), (len(self.network.blocks), "block")
+        sizes = (
+            (len(routes), "route"),
+            (len(self.network.trips), "trip"),
+            (len(self.network.blocks), "block"),
+        )
         return {
             "data": ("synthetic: " if self.synthetic else "")
             + ", ".join(counted(*s) for s in sizes),

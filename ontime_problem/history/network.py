@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..cleaning.matching import Match
 from ..common.arrays import Array
 from ..common.errors import unknown
 from ..gtfs.feed import Feed
 from ..model.trip import Trip
 from .assemble import Succession
-from ..cleaning.matching import Match
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Network:
     inputs: tuple[Path, ...]  # files never to overwrite
     feed: Feed | None
     matches: dict[str, Match]
+    unmatched: dict[str, str]  # why each other trip was not found in the feed
 
     def trip(self, trip_id: str) -> Trip:
         if trip_id not in self.trips:

@@ -10,25 +10,36 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..cleaning import dwells, runs, select
+from ..cleaning.from_feed import fill_from_feed
+from ..cleaning.matching import match_trips
+from ..cleaning.recognise import recognise_trips
 from ..common.errors import InputError, check_type
 from ..common.files import PathLike
-from ..gtfs.feed import Feed
 from ..common.names import as_texts
-from . import assemble
-from ..cleaning import runs, dwells, select
+from ..gtfs.feed import Feed
 from ..realtime import reports
 from ..records.audit import Audit
 from ..records.columns import stack
-from .history import History, by_cause
-from ..records.layouts import Layout, apply_layout, choose_layout, is_companion, is_unrelated, user_layout
-from ..cleaning.matching import match_trips
-from .network import Network
+from ..records.dates import DateOrder, time_zone
+from ..records.layouts import (
+    OWN,
+    Layout,
+    apply_layout,
+    choose_layout,
+    is_companion,
+    is_unrelated,
+    user_layout,
+)
 from ..records.parse import Locale, parse_rows
-from ..cleaning.recognise import recognise_trips
-from ..cleaning.from_feed import fill_from_feed
+from ..records.shapes import one_row_a_visit
 from ..records.sources import open_sources
 from ..records.tables import Table
-from ..records.times import DateOrder, time_zone
+from . import assemble
+from .datasets import named_dataset
+from .history import History, by_cause
+from .network import Network
+from .sanity import doubts, likely_cause
 
 Source: TypeAlias = "PathLike | pd.DataFrame"
 
@@ -48,7 +59,7 @@ def read_history(
     timezone: str | None = None,
     encoding: str | None = None,
 ) -> History:
-    """Read and clean records from files, folders or DataFrames.
+    """Read and clean records from files, folders, DataFrames or the names of fetched datasets.
 
     Parameters
     ----------
@@ -69,7 +80,7 @@ def read_history(
     days
         The day types to keep: "weekday", "saturday" or "sunday".
     date_order
-        "dmy" or "mdy", where no date settles it.
+        "dmy", "mdy" or "ymd", where no date settles it.
     timezone
         An IANA name, such as "Europe/Dublin".
     encoding
@@ -81,20 +92,25 @@ def read_history(
     check_type("timezone", timezone, str | None, "a name")
     check_type("encoding", encoding, str | None, "a name")
     audit = Audit()
-    feed = None if gtfs is None else Feed(gtfs)
+    feed = None if gtfs is None else Feed(gtfs, encoding=encoding)
     zone_name = timezone or (feed and feed.timezone)
     locale = Locale(date_order, time_zone(zone_name) if zone_name else None)
     listed = isinstance(source, Iterable) and not isinstance(source, str | pd.DataFrame)
-    tables, inputs = open_sources([*(source if listed else [source]), *more], encoding, audit)  # type: ignore[misc]
+    sources: list[Any] = []
+    for one in (*(source if listed else [source]), *more):  # type: ignore[misc]
+        dataset = named_dataset(one)
+        sources += dataset.files() if dataset else [one]
+        spacing = dataset.spacing if dataset and spacing is None else spacing
+    tables, inputs = open_sources(sources, encoding, audit)
     rows = _parse(tables, None if mapping is None else user_layout(mapping), locale, feed, audit)
     if feed is not None:
         rows = fill_from_feed(rows, feed, audit)
     rows = select.filter_rows(
         _some(rows, audit), as_texts(routes), since, until, as_texts(days), audit
     )
-    rows = runs.order_runs(_some(rows, audit), audit)
+    rows = runs.order_runs(runs.apply_deviations(_some(rows, audit)), audit)
     rows, source_ids = recognise_trips(_some(rows, audit))
-    matches = {} if feed is None else match_trips(rows, source_ids, feed)
+    matches, unmatched = ({}, {}) if feed is None else match_trips(rows, source_ids, feed)
     rows = select.keep_timepoints(rows, as_texts(timepoints), spacing, feed, matches, audit)
     rows = dwells.settle_schedule(_some(rows, audit), feed, matches, audit)
     rows = dwells.complete_halves(rows, audit)
@@ -103,24 +119,21 @@ def read_history(
 
     trips = assemble.build_trips(rows)
     matches = {name: match for name, match in matches.items() if name in trips}
+    unmatched = {name: why for name, why in unmatched.items() if name in trips}
     if feed is not None:
-        trips = assemble.adopt_feed(trips, matches, feed)
+        trips = assemble.adopt_feed(trips, matches, unmatched, feed)
         inputs += [feed.path, *(feed.path / name for name in feed.files)]
-        if len(matches) < len(trips):
-            audit.note(
-                f"{len(trips) - len(matches):,} of {len(trips):,} trips are not in the feed."
-            )
+        audit.notes += feed.notes
     gaps = np.concatenate([np.isnan(trip.arrival).ravel() for trip in trips.values()])
     audit.mend(gaps, "visit not observed: bridged, never scored")
-    if audit.dropped["conflicting duplicate"] > 0.1 * audit.read:
-        audit.note("Many visits have conflicting records. Does trip_id name one run a day?")
     blocks, successions = assemble.build_blocks(trips), assemble.successions(trips, matches, feed)
+    network = Network(trips, blocks, successions, tuple(inputs), feed, matches, unmatched)
     return History(
         rows_read=audit.read,
         dropped=dict(audit.dropped.most_common()),
         filled=dict(audit.mended.most_common()),
-        notes=tuple(audit.notes),
-        network=Network(trips, blocks, successions, tuple(inputs), feed, matches),
+        notes=(*audit.notes, *doubts(network, audit, len(rows))),
+        network=network,
         _rows=rows.drop(columns=["run", "trip", "timepoint"]),
     )
 
@@ -133,7 +146,8 @@ def _parse(
     refusals = []
     for table in (table for table in tables if table not in companions):
         try:
-            by_layout[choose_layout(table, given, feed is not None)].append(table)
+            layout, unfolded = _recognise(table, given, feed, audit)
+            by_layout[layout].append(unfolded)
         except InputError as error:
             if not (table.optional or is_unrelated(table, given)):
                 raise
@@ -154,10 +168,24 @@ def _parse(
     return _some(stack(parts), audit)
 
 
+def _recognise(
+    table: Table, given: Layout | None, feed: Feed | None, audit: Audit
+) -> tuple[Layout, Table]:
+    try:
+        return choose_layout(table, given, feed is not None), table
+    except InputError:
+        unfolded = one_row_a_visit(table, (given or OWN).sources(table.keys), audit)
+        if unfolded is None:
+            raise
+    plain = given and Layout(missing=given.missing, day_zero=given.day_zero, numbers=given.numbers)
+    return choose_layout(unfolded, plain, feed is not None), unfolded
+
+
 def _some(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     if rows.empty:
         raise InputError(
             f"No usable record is left of {audit.read:,} rows read. "
-            f"Dropped: {by_cause(dict(audit.dropped))}. {' '.join(audit.notes)}".strip()
+            f"Dropped: {by_cause(dict(audit.dropped))}. "
+            + " ".join(filter(None, [likely_cause(audit), *audit.notes]))
         )
     return rows

@@ -1,22 +1,26 @@
 """The runs of a comparison, as tables."""
 
-import json
+import re
+from collections import Counter
 from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from ..common.display import Summarised, counted
 from ..common.errors import InputError
-from ..common.files import PathLike, check_format
+from ..common.files import PathLike
+from ..solvers.budget import describe_budget, evaluations, settle_budget
 from . import measures, statistics
+from .storage.merging import merged
+from .storage.folders import Manifest, Records, read_manifest, read_records, run_keys
 
-FORMAT_VERSION = 1
 _MEASURED = ["evaluations", "distinct", "on_time", "seconds", "objective_seconds"]
+_TIMES = ["seconds", "objective_seconds"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +32,8 @@ class Comparison(Summarised):
     runs
         A row for each finished or failed run. `gap` is in points below `optimum`.
     traces
-        The best share so far, at each improvement of each run.
+        The best share so far, at each improvement of each run. With a limit on seconds, it has
+        their times too.
     manifest
         The budget, instances, planned runs, versions and hardware.
     computed
@@ -39,30 +44,26 @@ class Comparison(Summarised):
     traces: pd.DataFrame
     manifest: dict[str, Any]
     computed: int
+    records: Records = field(default_factory=dict)  # internal: each run as it is stored
 
     @classmethod
-    def load(cls, folder: PathLike) -> Self:
-        """Read the folder of a comparison, finished or not."""
-        path = Path(folder, "manifest.json")
-        try:
-            manifest = json.loads(path.read_text("utf-8"))
-            check_format(path, manifest, FORMAT_VERSION)
-            keys = [run[-1] for run in manifest["runs"]] + [
-                i["proof"] for i in manifest["instances"]
-            ]
-        except (OSError, KeyError, json.JSONDecodeError) as error:
-            raise InputError(f"{folder} holds no comparison. Give the --out of one.") from error
-        return cls.assemble(manifest, read_records(Path(folder), filter(None, keys)), computed=0)
+    def load(cls, folder: PathLike, *more: PathLike) -> Self:
+        """Read the folder of a comparison, finished or not. Several folders are merged."""
+        manifests = {Path(one): read_manifest(Path(one)) for one in (folder, *more)}
+        parts = [(own, read_records(one, run_keys(own))) for one, own in manifests.items()]
+        return cls.assemble(*(merged(parts) if more else parts[0]), computed=0)
 
     @classmethod
-    def assemble(cls, manifest: dict[str, Any], records: dict[str, Any], computed: int) -> Self:
-        rows, steps = [], []
+    def assemble(cls, manifest: Manifest, records: Records, computed: int) -> Self:
+        """Internal: lay out stored runs as tables."""
+        rows, steps, times = [], [], []
         for instance, solver, seed, key in sorted(manifest["runs"]):
             if record := records.get(key):
                 run = {"instance": instance, "solver": solver, "seed": seed}
                 x = " ".join(map(str, record.get("x", [])))
                 rows.append(record | run | {"reference": record.get("reference", False), "x": x})
                 steps += [(instance, solver, seed, int(at), y) for at, y in record.get("trace", [])]
+                times += record.get("trace_seconds") or []
         if not rows:
             raise InputError("No run has finished yet, so there is nothing to report.")
         identity = ["instance", "solver", "seed"]
@@ -85,7 +86,11 @@ class Comparison(Summarised):
         runs.insert(9, "gap", (100 * (optimum - runs["on_time"])).round(10))
         runs = runs.astype({"evaluations": "Int64", "distinct": "Int64"})
         traces = pd.DataFrame(steps, columns=[*identity, "evaluation", "on_time"])
-        return cls(runs, traces, manifest, computed)
+        if manifest["seconds"]:
+            traces["seconds"] = times
+        runs.loc[runs["solver"].isin(manifest["untimed"]), _TIMES] = np.nan
+        used = {key: records[key] for key in run_keys(manifest) if key in records}
+        return cls(runs, traces, manifest, computed, used)
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
@@ -99,7 +104,30 @@ class Comparison(Summarised):
 
     @cached_property
     def hits(self) -> pd.DataFrame:
-        return measures.hitting_times(self.runs, self.traces)
+        """Internal: when each run reached each target."""
+        sizes = {one["instance"]: one["n_var"] for one in self.manifest["instances"]}
+        hits = measures.hitting_times(self.runs, self.traces)
+        return hits.assign(n_var=hits["instance"].map(sizes))
+
+    def standings(self, at: Iterable[int | str] = ()) -> pd.DataFrame:
+        """Mean rank and gap of each ranked solver, had its runs been cut at smaller budgets.
+
+        `at` takes evaluations, "10n" for each variable, or "0.5s" if seconds were the limit. By
+        default they are a tenth, three tenths and all of the budget.
+        """
+        sizes = {one["instance"]: one["n_var"] for one in self.manifest["instances"]}
+        ranked = self.runs[self.runs["solver"].isin(self.tests.ranks.index)]
+        rows = []
+        for budget in checkpoints(self.manifest, at):
+            if str(budget).endswith("s"):
+                reached = self.traces["seconds"] <= float(str(budget)[:-1])
+            else:
+                limits = {name: evaluations(budget, size) for name, size in sizes.items()}
+                reached = self.traces["evaluation"] <= self.traces["instance"].map(limits)
+            cut = measures.cut_runs(ranked, self.traces[reached])
+            gaps, ranks = cut.groupby("solver")["gap"].mean(), statistics.RankTests(cut).ranks
+            rows += [(budget, solver, rank, gaps[solver]) for solver, rank in ranks.items()]
+        return pd.DataFrame(rows, columns=["budget", "solver", "rank", "gap"])
 
     @cached_property
     def tests(self) -> statistics.RankTests:
@@ -114,22 +142,52 @@ class Comparison(Summarised):
         names = (self.manifest["solvers"][label] for label, _, _ in self.manifest["swept"])
         return ", ".join(dict.fromkeys(names))
 
-    @property
-    def unspent(self) -> str:
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What a reader must know before trusting the tables."""
+        failed = self.runs[self.runs["error"] != ""].groupby("solver")
+        found = [
+            f"{solver} failed in {counted(len(own), 'run')} and is not ranked. "
+            f"First on {own['instance'].iloc[0]}: {own['error'].iloc[0][:500]}"
+            for solver, own in failed
+        ]
+        slips = Counter(
+            (run[1], slip)
+            for run in self.manifest["runs"]
+            for slip in self.records.get(run[-1], {}).get("warnings", ())
+        )
+        runs = self.runs["solver"].value_counts()
+        found += [
+            f"{name} {slip}" for (name, slip), count in slips.items() if count >= runs[name] / 2
+        ]
+        return [*found, *self._unspent(), *self.manifest["notes"]]
+
+    def _unspent(self) -> list[str]:
         """Name the black boxes that stopped short, as the budgets then differ."""
-        spent = self.leaderboard.query("not reference").set_index("solver")["evaluations"]
-        short = [f"{name} {n:,.0f}" for name, n in spent[spent < self.manifest["budget"]].items()]
-        listed = "; ".join(short[:5]) + (f"; and {len(short) - 5} more" if len(short) > 5 else "")
-        return listed and f"Some solvers stopped short of the budget. Mean evaluations: {listed}."
+        budget, seconds = self.manifest["budget"], self.manifest["seconds"]
+        allowed = {
+            i["instance"]: evaluations(budget, i["n_var"]) for i in self.manifest["instances"]
+        }
+        runs = measures.finished(self.runs).query("not reference")
+        short = runs["evaluations"] < runs["instance"].map(allowed)
+        short &= runs["seconds"] < (seconds or 0) if seconds else True
+        spent = (
+            runs[runs["solver"].isin(runs["solver"][short])].groupby("solver")["evaluations"].mean()
+        )
+        names = [f"{name} {count:,.0f}" for name, count in spent.items()]
+        listed = "; ".join(names[:5]) + (f"; and {len(names) - 5} more" if len(names) > 5 else "")
+        return [f"Some solvers stopped short of the budget. Mean evaluations: {listed}."] * bool(
+            names
+        )
 
     def facts(self) -> dict[str, str]:
         size = counted(len(self.manifest["instances"]), "synthetic " * self.synthetic + "instance")
-        seeds, budget = counted(self.manifest["seeds"], "seed"), self.manifest["budget"]
-        facts = {"study": f"{size}, {seeds}, {budget:,} evaluations a run"}
+        budget = describe_budget(self.manifest["budget"], self.manifest["seconds"])
+        facts = {"study": f"{size}, {counted(self.manifest['seeds'], 'seed')}, {budget} a run"}
         if self.swept_solver:
             facts["study"] = f"{self.swept_solver} on {facts['study']}"
-        if self.unspent:
-            facts["note"] = self.unspent
+        if self.warnings:
+            facts["note"] = " ".join(self.warnings)
         if (waiting := len(self.manifest["runs"]) - len(self.runs)) > 0:
             facts["unfinished"] = f"{counted(waiting, 'run')} to go"
         for row in self.leaderboard.itertuples():
@@ -139,10 +197,24 @@ class Comparison(Summarised):
         return facts
 
 
-def read_records(folder: Path, keys: Iterable[str]) -> dict[str, Any]:
-    """Return the stored runs among some keys. One that is damaged counts as missing."""
-    records = {}
-    for key in keys:
-        with suppress(FileNotFoundError, ValueError):
-            records[key] = json.loads((folder / "runs" / f"{key}.json").read_bytes())
-    return records
+def checkpoints(manifest: Manifest, at: Iterable[int | str] = ()) -> list[int | str]:
+    """Return the budgets at which standings are given, and refuse any past the study's own."""
+    budget, seconds = manifest["budget"], manifest["seconds"]
+    asked: list[int | str] = list(at) or manifest.get("at", [])
+    if not asked and seconds:
+        return [f"{seconds * tenths / 10:g}s" for tenths in (1, 3, 10)]
+    if not asked:
+        counts = {max(1, evaluations(budget, 1) * tenths // 10) for tenths in (1, 3, 10)}
+        return [f"{count}n" if isinstance(budget, str) else count for count in sorted(counts)]
+    found, sizes = [], {instance["n_var"] for instance in manifest["instances"]}
+    for one in asked:
+        if timed := re.fullmatch(r"(\d*\.?\d+)s", str(one)):
+            beyond = float(timed[1]) > (seconds or 0)
+        else:
+            one = settle_budget(one)
+            beyond = any(evaluations(one, size) > evaluations(budget, size) for size in sizes)
+        if beyond:
+            limit = describe_budget(budget, seconds)
+            raise InputError(f"There are no standings at {one}: the runs ended at {limit}.")
+        found.append(one)
+    return found

@@ -1,7 +1,7 @@
 """An experiment as a TOML file."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from inspect import signature
 from pathlib import Path
@@ -12,16 +12,19 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..common.errors import InputError, unknown
 from ..common.files import check_format, read_toml
+from ..history.datasets import named_dataset
 from ..history.history import History
 from ..history.read import read_history
 from ..model.habits import with_habits
 from ..model.problem import TimetableProblem, check_pins
 from ..model.rules import Rules
+from ..solvers.budget import settle_budget
 from ..solvers.options import Configured, configure
-from .runner import Study
+from .storage.merging import BASELINE_BUDGET
+from .runner import Grid
 from .suite import Instance, load_suite
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HEADER = "# Rerun with: ontime compare experiment.toml --out DIR\n"
 DEFAULT_SOLVERS = ("pymoo-ga", "deap-ga", "pyswarms-pso", "random", "greedy")
 
@@ -58,7 +61,10 @@ class Experiment(BaseModel):
     blocks: bool = False
     solvers: list[str | SolverEntry] = list(DEFAULT_SOLVERS)
     seeds: int = 5
-    budget: int = 3000
+    budget: int | str | None = None
+    seconds: float | None = None
+    timeout: float | None = None
+    baselines: bool = False
     swept: list[tuple[str, str, Any]] = []
 
     def configured(self) -> list[Configured]:
@@ -66,6 +72,13 @@ class Experiment(BaseModel):
         entries = [SolverEntry(name=one) if isinstance(one, str) else one for one in self.solvers]
         solvers = [configure(entry.name, entry.options) for entry in entries]
         return [replace(s, label=e.label or s.label) for s, e in zip(solvers, entries, strict=True)]
+
+    def grid(self, cases: Cases, solvers: list[Configured]) -> Grid:
+        unset = self.budget is None and self.seconds is None
+        budget = settle_budget(
+            BASELINE_BUDGET if self.baselines and unset else self.budget, self.seconds
+        )
+        return Grid(cases.instances, solvers, self.seeds, budget, self.seconds, self.swept)
 
     def cases(self) -> Cases:
         """Load the instances."""
@@ -87,7 +100,7 @@ class Experiment(BaseModel):
             for name in given.keys() - known:
                 raise unknown(f"{key} key", name, known)
         history = read_history(self.history, **self.read)
-        source["history"] = [str(Path(name).absolute()) for name in self.history]
+        source["history"] = [_located(name, Path.cwd()) for name in self.history]
         rules: dict[str, Any] = {
             name: math.inf if name in ("max_wait", "max_added") and value == "none" else value
             for name, value in self.rules.items()
@@ -110,7 +123,7 @@ def read_experiment(path: Path) -> Experiment:
         key, fault = faults[-1]["loc"][0], faults[-1]["msg"]
         raise InputError(f"{path}: {key}: {fault}, in {faults[-1]['input']!r}.") from None
     history = [experiment.history] if isinstance(experiment.history, str) else experiment.history
-    experiment.history = [str(path.parent / name) for name in history]
+    experiment.history = [_located(name, path.parent) for name in history]
     for name in ("gtfs", "mapping"):
         if isinstance(experiment.read.get(name), str):
             experiment.read[name] = str((path.parent / experiment.read[name]).absolute())
@@ -119,10 +132,14 @@ def read_experiment(path: Path) -> Experiment:
     return experiment
 
 
-def experiment_toml(study: Study, source: dict[str, Any]) -> str:
-    """Write the file that reruns a study."""
-    solvers, portable = [], True
-    for solver in study.solvers:
+def _located(name: str, folder: Path) -> str:
+    return name if named_dataset(name) and not (folder / name).exists() else str(folder / name)
+
+
+def experiment_toml(grid: Grid, source: dict[str, Any], more: Iterable[dict[str, Any]] = ()) -> str:
+    """Write the file that reruns a grid, and some `more` solvers as an earlier file has them."""
+    solvers, portable = list(more), True
+    for solver in grid.solvers:
         # TOML has no null, and the option's type reads "none" back as one.
         options = {
             name: "none" if value is None else value for name, value in solver.options.items()
@@ -133,8 +150,9 @@ def experiment_toml(study: Study, source: dict[str, Any]) -> str:
         solvers.append(
             entry | {"options": options if plain else {k: repr(v) for k, v in options.items()}}
         )
-    swept = [[label, option, str(value)] for label, option, value in study.swept]
-    content = {"format_version": FORMAT_VERSION, "seeds": study.seeds, "budget": study.budget}
+    swept = [[label, option, str(value)] for label, option, value in grid.swept]
+    content = {"format_version": FORMAT_VERSION, "seeds": grid.seeds, "budget": grid.budget}
+    source = source | ({"seconds": grid.seconds} if grid.seconds else {})
     warning = "# Some solvers were Python objects. Move them into a module to rerun from here.\n"
     return (
         HEADER

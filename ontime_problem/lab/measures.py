@@ -19,6 +19,13 @@ def gap_traces(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
     return traces.assign(gap=(100 * (optimum - traces["on_time"])).astype(float).round(10))
 
 
+def cut_runs(runs: pd.DataFrame, reached: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs as they stood with only some of their improvements, or with none."""
+    best = runs.join(reached.groupby(_RUN)["on_time"].max().rename("best"), on=_RUN)["best"]
+    best = best.astype(float).fillna(0)
+    return runs.assign(on_time=best, gap=(100 * (runs["optimum"] - best)).round(10))
+
+
 def hitting_times(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
     """For each run and target: the evaluation that reached it, or NaN, and those spent."""
     steps, tables = gap_traces(runs, traces), []
@@ -42,11 +49,11 @@ def ecdf(hits: pd.DataFrame, evaluations: Array) -> Array:
     return np.asarray(np.searchsorted(reached, evaluations, side="right") / len(hits))
 
 
-def best_so_far(steps: pd.DataFrame, evaluations: Array) -> Array:
-    """Return each run's gap after each number of evaluations, as runs by evaluations."""
+def best_so_far(steps: pd.DataFrame, spent: Array, unit: str = "evaluation") -> Array:
+    """Return each run's gap after each number of evaluations or seconds; NaN before its first."""
     return np.array(
         [
-            run["gap"].to_numpy()[np.searchsorted(run["evaluation"], evaluations, side="right") - 1]
+            np.append(np.nan, run["gap"])[np.searchsorted(run[unit], spent, side="right")]
             for _, run in steps.groupby(_RUN)
         ]
     )
@@ -73,7 +80,8 @@ def leaderboard(runs: pd.DataFrame, hits: pd.DataFrame, ranks: pd.Series) -> pd.
             "failed": (runs["error"] != "").groupby(runs["solver"]).sum(),
         }
     ).rename_axis("solver")
-    table["ert"] = table["ert"].mask(table["reference"])  # they spend no evaluations on search
+    # References spend no evaluations on search, and ERT over several sizes would mean nothing.
+    table["ert"] = table["ert"].mask(table["reference"] | (hits["n_var"].nunique() > 1))
     return table.reset_index().sort_values(
         ["reference", "rank", "gap", "solver"], ignore_index=True
     )

@@ -52,16 +52,17 @@ class RankTests:
         from scipy import stats
 
         rows = []
-        by_instance = [group for _, group in self._scores.groupby("instance")]
+        wins = []  # on each instance, for all pairs at once: runs x solvers x others
+        for _, group in self._scores.groupby("instance") if self.testable else ():
+            scores = group.to_numpy()
+            test = stats.mannwhitneyu(scores[:, :, None], scores[:, None], method="asymptotic")
+            wins.append(test.statistic / len(group) ** 2)
+        place = self._scores.columns.get_loc
         for one, other in combinations(self.ranks.index if self.testable else [], 2):
             difference = (self.means[one] - self.means[other]).round(12).to_numpy()
             p = stats.wilcoxon(difference, zero_method="zsplit").pvalue if difference.any() else 1.0
-            wins = [
-                stats.mannwhitneyu(group[one], group[other], method="asymptotic").statistic
-                / len(group) ** 2
-                for group in by_instance
-            ]
-            rows.append((one, other, 100 * difference.mean(), p, np.mean(wins)))
+            a12 = np.mean([own[place(one), place(other)] for own in wins])
+            rows.append((one, other, 100 * difference.mean(), p, a12))
         table = pd.DataFrame(rows, columns=["solver", "other", "lead", "p", "a12"])
         table.insert(4, "p_holm", holm(table["p"].to_numpy(float)))
         return table

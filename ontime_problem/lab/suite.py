@@ -47,8 +47,9 @@ class Instance:
 
 
 def load_suite(name: PathLike = "full") -> list[Instance]:
-    """Return the instances of "full" or "quick", or those named in a comma-separated list.
+    """Return the instances of a suite, or those named in a comma-separated list.
 
+    The suites are "full", "quick", "train" and, once its records have been fetched, "real".
     The name may also be the `instances` folder that a comparison wrote.
     """
     index = _read_index(SHIPPED)
@@ -60,6 +61,11 @@ def load_suite(name: PathLike = "full") -> list[Instance]:
         if instance_id not in index["instances"]:
             raise unknown("suite", instance_id, [*index["suites"], *index["instances"]])
     return [_load(folder, instance_id, index["instances"][instance_id]) for instance_id in ids]
+
+
+def shipped_numbers() -> dict[str, int]:
+    """Return a number for each shipped id. New instances are only ever added at the end."""
+    return {name: number for number, name in enumerate(_read_index(SHIPPED)["instances"], 1)}
 
 
 def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
@@ -95,6 +101,8 @@ def _read_index(folder: Path) -> dict[str, Any]:
 
 
 def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
+    if "recipe" in entry:
+        return _load_real(instance_id, entry)
     path = folder / f"{entry['sha256'][:12]}.npz"
     content = path.read_bytes()
     if hashlib.sha256(content).hexdigest() != entry["sha256"]:
@@ -113,4 +121,16 @@ def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
     }
     bounds = entry["bounds"] and tuple(map(np.array, entry["bounds"]))
     problem = TimetableProblem(instance_id, trips, Rules(**rules), bounds)
+    return Instance(problem, entry["best_known"], entry["upper_bound"])
+
+
+def _load_real(instance_id: str, entry: dict[str, Any]) -> Instance:
+    from .real_suite import real_problem
+
+    problem = real_problem(instance_id, entry["recipe"])
+    if problem.checksum != entry["checksum"]:
+        raise InputError(
+            f"{instance_id} no longer matches its pinned checksum: its records are now read in "
+            "another way. Please report this, with the versions of pandas and ontime-problem."
+        )
     return Instance(problem, entry["best_known"], entry["upper_bound"])

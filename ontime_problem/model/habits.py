@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.arrays import Array
-from .trip import Trip
 from .kernel import NEVER
+from .trip import Trip
 
 _STEP = 15  # seconds; it divides a minute, so records in whole minutes sit on the grid
 _LAGS = np.arange(-180, 121, _STEP)  # leaving outside these is not waiting for the timetable
@@ -76,7 +76,9 @@ def _explain_route(trips: list[Trip]) -> list[Trip]:
     explained, start = [], 0
     for trip in trips:
         own, shape = slice(start, start + trip.arrival.size), trip.arrival.shape
-        explained.append(replace(trip, lag=lag[own].reshape(shape), waited=waited[own].reshape(shape)))
+        explained.append(
+            replace(trip, lag=lag[own].reshape(shape), waited=waited[own].reshape(shape))
+        )
         start = own.stop
     return explained
 

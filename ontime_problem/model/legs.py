@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..common.arrays import Array, column_medians
-from .trip import Trip, first_timepoints
 from .kernel import DWELL, LAG, NEVER, RUN, SEEN
 from .rules import Rules
+from .trip import Trip, first_timepoints
 
 Days = tuple[Array, Array]  # dates, and their legs
 

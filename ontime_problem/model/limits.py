@@ -7,10 +7,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from .trip import Trip, by_trip, first_timepoints
 from .jit import compiled, compiled_to_tuple
 from .kernel import POINT, RUN, SEEN, UNLIMITED, visit
 from .rules import Rules, window_seconds
+from .trip import Trip, by_trip, first_timepoints
 
 Bounds = tuple[Array, Array]  # the least and most minutes of each segment
 

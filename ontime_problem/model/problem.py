@@ -13,13 +13,13 @@ from ..common.arrays import Array, aligned, frozen
 from ..common.clock import DAY
 from ..common.display import Summarised, counted
 from ..common.errors import InputError, unknown
-from .trip import Trip, by_trip, end_to_end
 from . import kernel
 from .habits import with_habits
 from .legs import Days, build_legs
 from .limits import Bounds, build_limits
 from .replay import Replay, replay
 from .rules import Rules, check_rules
+from .trip import Trip, by_trip, end_to_end
 
 
 class _Network(Protocol):
@@ -194,7 +194,9 @@ class TimetableProblem(Summarised):
 
     def replay(self, x: ArrayLike | None = None) -> Replay:
         """Replay every day in detail; against the published times if x is None."""
-        return replay(self.model.trips, self.model.dates, self.model.legs, self.rules, self.timetable(x))
+        return replay(
+            self.model.trips, self.model.dates, self.model.legs, self.rules, self.timetable(x)
+        )
 
     def with_rules(self, rules: Rules) -> Self:
         """Return the same history under other rules."""
@@ -219,7 +221,11 @@ class TimetableProblem(Summarised):
         return values
 
     def facts(self) -> dict[str, str]:
-        sizes = (len(self.model.trips), "trip"), (len(self.model.dates), "day"), (self.visits, "visit")
+        sizes = (
+            (len(self.model.trips), "trip"),
+            (len(self.model.dates), "day"),
+            (self.visits, "visit"),
+        )
         return {
             "name": self.name,
             "history": ", ".join(counted(*size) for size in sizes),

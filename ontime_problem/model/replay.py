@@ -6,9 +6,9 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.display import Summarised
-from .trip import Trip, end_to_end, first_timepoints
 from .kernel import DWELL, RUN, SEEN, simulate
 from .rules import Rules, window_seconds
+from .trip import Trip, end_to_end, first_timepoints
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,5 +1,6 @@
 """New days made from the segments of recorded runs: the guard against overfitting."""
 
+import os
 from functools import lru_cache
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.special import ndtri
 
 from ..common.arrays import Array
 from .kernel import LAG, RUN, SEEN
-import os
+
 _BLUR = float(os.environ.get("BLUR", 2))
 _KEPT = float(os.environ.get("KEPT", 0))
 

@@ -73,8 +73,7 @@ class Rules:
         check_whole("max_shift", self.max_shift)
         _check_minutes("max_shift", self.max_shift, 0, 60)
         if self.max_change is not None:
-            check_whole("max_change", self.max_change, 0)
-            _check_minutes("max_change", self.max_change, 0)
+            check_whole("max_change", self.max_change, 0, 10**6)
 
     def __repr__(self) -> str:
         changed = (f"{name}={value!r}" for name, value in changed_rules(self).items())

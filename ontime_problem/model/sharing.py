@@ -1,5 +1,6 @@
 """Shared history: a trip with few days borrows runs from the trips around it."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,11 +15,14 @@ from .legs import trip_legs
 from .rules import Rules
 from .trip import Trip, by_trip
 
-import os
-_REACH = int(os.environ.get("REACH",4)) * 3600  # seconds; on an hourly route, two days then give ten runs at either end
-_FADE = int(os.environ.get("FADE",90)) * 60  # a run that starts this much further away counts 1/e as much
+_REACH = (
+    int(os.environ.get("REACH", 4)) * 3600
+)  # seconds; on an hourly route, two days then give ten runs at either end
+_FADE = (
+    int(os.environ.get("FADE", 90)) * 60
+)  # a run that starts this much further away counts 1/e as much
 _MOST_RUNS = 40
-_WORTH = int(os.environ.get("WORTH",4))  # borrowed runs count as this many days at most...
+_WORTH = int(os.environ.get("WORTH", 4))  # borrowed runs count as this many days at most...
 _ENOUGH = 20  # ...falling to none for a trip with this many of its own
 
 
@@ -74,7 +78,9 @@ class Lenders:
         worth = _WORTH * (1 - len(trip.dates) / _ENOUGH)
         return runs, weights * worth / max(weights.sum(), worth)
 
-    def pool(self, trips: tuple[Trip, ...], dates: Array, legs: Array, months: Array | None) -> Pool:
+    def pool(
+        self, trips: tuple[Trip, ...], dates: Array, legs: Array, months: Array | None
+    ) -> Pool:
         """Add to the legs of a trip or block. A borrowed run starts as if alone."""
         borrowed = [self.runs_for(trip, months) for trip in trips]
         days = len(dates)

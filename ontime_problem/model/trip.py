@@ -10,7 +10,16 @@ from ..common.arrays import Array
 from ..common.clock import day_types
 
 SYNTHETIC = "synthetic"  # starts each generated route's id, so the label survives saving
-BY_RUN = ("dates", "scheduled", "arrival", "departure", "scheduled_dwell", "vehicles", "lag", "waited")
+BY_RUN = (
+    "dates",
+    "scheduled",
+    "arrival",
+    "departure",
+    "scheduled_dwell",
+    "vehicles",
+    "lag",
+    "waited",
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,12 @@ def backtest(trips: tuple[Trip, ...], rules: Rules) -> Array:
         foretold = _foretell(past[number], trip, slice(first, end), rules)
         on_time = np.count_nonzero((delays >= early) & (delays <= late), axis=0)
         tested = ~np.isnan(foretold)
-        totals += [1, visits[tested].sum(), visits[tested] @ foretold[tested], on_time[tested].sum()]
+        totals += [
+            1,
+            visits[tested].sum(),
+            visits[tested] @ foretold[tested],
+            on_time[tested].sum(),
+        ]
     return totals
 
 

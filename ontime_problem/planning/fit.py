@@ -16,11 +16,12 @@ from ..model.problem import TimetableProblem
 from ..model.replay import replay
 from ..model.resample import resampled_legs
 from ..model.rules import Rules
-from ..solvers.baselines import percentile_minutes
-from ..solvers.options import Configured
-from ..solvers.solve import solve
-from ..model.trip import Trip, by_trip, end_to_end, first_timepoints
 from ..model.sharing import Lenders, Pool
+from ..model.trip import Trip, by_trip, end_to_end, first_timepoints
+from ..solvers.baselines import percentile_minutes
+from ..solvers.budget import MOST_EVALUATIONS
+from ..solvers.options import Configured
+from ..solvers.solve import run_solver
 
 Months = Literal["auto", "always", "never"]
 
@@ -28,9 +29,10 @@ PERCENTILES = (5, 10, 15, 20, 30, 40, 50, 65, 80)  # that the percentile rule ma
 
 _LEAST_RUNS = 2  # in a fold; `min_days` applies to the whole history and to a season
 import os
-_RESAMPLED_DAYS = int(os.environ.get("DAYS",512))
+
+_RESAMPLED_DAYS = int(os.environ.get("DAYS", 512))
 _TIGHT_WAIT = 0.25  # minutes; a lower limit turns on the fastest days, which resampling exaggerates
-_STANDARD_ERRORS = float(os.environ.get("SE",1))  # a gain smaller than this is weak evidence
+_STANDARD_ERRORS = float(os.environ.get("SE", 1))  # a gain smaller than this is weak evidence
 
 
 class Status(StrEnum):
@@ -61,7 +63,8 @@ class Method:
     def __post_init__(self) -> None:
         if self.months not in ("auto", "always", "never"):
             raise unknown("months setting", self.months, ["auto", "always", "never"])
-        for name, least in ("budget", 1), ("seed", 0), ("max_groups", 1), ("min_days", _LEAST_RUNS):
+        check_whole("budget", self.budget, 1, MOST_EVALUATIONS)
+        for name, least in ("seed", 0), ("max_groups", 1), ("min_days", _LEAST_RUNS):
             check_whole(name, getattr(self, name), least)
 
 
@@ -156,9 +159,11 @@ def _on_days(problem: TimetableProblem, days: Days | None) -> TimetableProblem:
     return problem
 
 
-def _solve(problem: TimetableProblem, target: TimetableProblem, method: Method) -> tuple[Array, bool]:
+def _solve(
+    problem: TimetableProblem, target: TimetableProblem, method: Method
+) -> tuple[Array, bool]:
     """Fit the target's days, and repair on the real ones. Also say if the fit is proven."""
-    result = solve(target, method.solver, budget=method.budget, seed=method.seed)
+    result = run_solver(target, method.solver, method.budget, method.seed)
     return problem.timetable(result.x), result.proven
 
 

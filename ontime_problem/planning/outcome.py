@@ -69,7 +69,10 @@ def _score_unit(
         "held_out_optimized": scorer.score(new),
         "held_out_percentile": scorer.score(by_rule),
     }
-    for name, other in ("no_hold", replace(rules, hold="none")), ("hold", replace(rules, hold="paper")):
+    for name, other in (
+        ("no_hold", replace(rules, hold="none")),
+        ("hold", replace(rules, hold="paper")),
+    ):
         what_if = scorer if other == rules else Scorer(unit, other)
         scores |= {f"{name}_published": what_if.published, f"{name}_held_out": what_if.score(new)}
     final = schedules[None]

@@ -11,10 +11,10 @@ import pandas as pd
 from ..common.arrays import Array
 from ..common.clock import clock, clocks, mondays, months_of
 from ..common.display import Summarised, counted
+from ..common.versions import versions
 from ..history.history import History
 from ..model.rules import window_seconds
 from ..model.trip import by_trip
-from ..common.versions import versions
 from .fit import Method, Status
 from .outcome import UnitPlan
 from .routes import Routes, Unit
@@ -28,6 +28,7 @@ KINDS = ("early", "on_time", "late")
 _OFTEN = 0.1  # the share of early departures at which holding is a doubtful assumption
 _FEW_DAYS = 20
 _DISAGREE = 0.04  # between foretold and observed shares, beyond their sampling error
+_FAR_APART = 0.1
 _BLOCKS = "Give a block_id column, or --gtfs FEED."
 
 
@@ -124,7 +125,10 @@ class Plan(Summarised):
                     for kind, count in zip(KINDS, plan.scores[name].by_trip[number], strict=True)
                 }
                 borrowed = self._borrowed[trip.id]
-                rows[trip.id] |= {"borrowed_runs": borrowed, "runs_drawn_on": len(trip.dates) + borrowed}
+                rows[trip.id] |= {
+                    "borrowed_runs": borrowed,
+                    "runs_drawn_on": len(trip.dates) + borrowed,
+                }
         return pd.DataFrame([rows[trip_id] for trip_id in self.history.trip_ids])
 
     @cached_property
@@ -183,13 +187,20 @@ class Plan(Summarised):
                 f"than {max(0, -rules.window[0]):g} min ahead of time. The simulation assumes that "
                 "drivers wait at timepoints. Have them wait, or plan with --hold observed."
             )
+        elif apart := self._simulated_apart():
+            found.append(
+                "The published timetable simulates at {:.0%} on time, but {:.0%} was observed under "
+                "it. Check --hold and the blocks before trusting any gain.".format(*apart)
+            )
         if self.backtest and self._backtest_disagrees(self.backtest):
             found.append(
                 "The simulator disagrees with what happened after past timetable changes: it "
                 "foretold {predicted:.1%} on time, and {observed:.1%} came. Expect an error of that "
                 "size in the new figures too.".format(**self.backtest)
             )
-        if conflicts := list(dict.fromkeys(c for _, plan in self.detail.units for c in plan.conflicts)):
+        if conflicts := list(
+            dict.fromkeys(c for _, plan in self.detail.units for c in plan.conflicts)
+        ):
             found.append(
                 f"{counted(len(conflicts), 'trip')} left as published, for some or all months. "
                 f"{conflicts[0]}"
@@ -226,7 +237,9 @@ class Plan(Summarised):
             "last_date": str(history.network.dates[-1]),
             "on_time": self.on_time,
             "backtest": self.backtest,
-            "percentiles": sorted({plan.percentile for _, plan in self.detail.units if plan.proven}),
+            "percentiles": sorted(
+                {plan.percentile for _, plan in self.detail.units if plan.proven}
+            ),
             "held_out_gain": self.gain
             and dict(zip(("share", "low", "high"), self.gain, strict=True)),
             "trips": {str(status): count for status, count in self._statuses.items()},
@@ -240,9 +253,21 @@ class Plan(Summarised):
             "versions": versions(),
         }
 
+    def _simulated_apart(self) -> tuple[float, float] | None:
+        """Return the simulated and observed shares of unchanged timetables, if they differ much."""
+        trips = self.history.network.trips.values()
+        steady = self.trips[[not (abs(t.scheduled - t.published) > 0).any() for t in trips]]
+        simulated, observed = (
+            steady[f"{name}_on_time"].sum() / max(steady["visits"].sum(), 1)
+            for name in ("published", "observed")
+        )
+        return (simulated, observed) if abs(simulated - observed) > _FAR_APART else None
+
     def _backtest_disagrees(self, backtest: dict[str, Any]) -> bool:
         # A run's visits rise and fall together, so they count as about a quarter as many.
-        error = np.sqrt(backtest["observed"] * (1 - backtest["observed"]) * 4 / self._backtest_visits)
+        error = np.sqrt(
+            backtest["observed"] * (1 - backtest["observed"]) * 4 / self._backtest_visits
+        )
         return bool(abs(backtest["predicted"] - backtest["observed"]) > max(_DISAGREE, 2 * error))
 
     @property

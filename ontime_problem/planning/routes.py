@@ -1,7 +1,7 @@
 """Routes that are planned together, and their timetables from all weeks or from all but a fold."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -11,12 +11,12 @@ from ..history.network import Network
 from ..model.habits import with_habits
 from ..model.limits import least_layover
 from ..model.rules import Rules
+from ..model.sharing import Lenders
 from ..model.trip import Trip, by_trip
 from .fit import Method, Status
 from .order import RunningOrder
 from .scoring import folds_of
 from .seasons import Schedule, by_month, plan_seasons
-from ..model.sharing import Lenders
 
 Unit = tuple[Trip, ...]  # a block, or a trip that is in none
 

@@ -89,7 +89,9 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
     found = [trip for trip in network.trips.values() if len(trip.dates)]
     trips = {trip.id: trip for trip in (with_habits(found) if hold == "observed" else found)}
     saved = {
-        trip.id: own for trip in trips.values() if (own := _find(trip, lines[trip.route, trip.direction]))
+        trip.id: own
+        for trip in trips.values()
+        if (own := _find(trip, lines[trip.route, trip.direction]))
     }
     if not saved:
         raise InputError(
@@ -104,7 +106,10 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
         scorer = Scorer(unit, rules)
         months = months_of(scorer.dates)
         new = scorer.score(
-            [(months == m, np.concatenate([one.new[m] for one in own])) for m in set(months.tolist())]
+            [
+                (months == m, np.concatenate([one.new[m] for one in own]))
+                for m in set(months.tolist())
+            ]
         )
         days.append((scorer.dates, new.by_day - scorer.published.by_day, scorer.visits))
         on_time = (one.by_trip[:, 1] for one in (scorer.observed(), scorer.published, new))

@@ -8,11 +8,11 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.clock import months_of
 from ..model.kernel import RUN, SEEN
+from ..model.sharing import Lenders
 from ..model.trip import Trip, first_timepoints
 from .fit import Fit, Method, Status, fit
 from .months import Group, cluster_months, months_differ, nearest_month
 from .scoring import Scorer, folds_of, gain_interval
-from ..model.sharing import Lenders
 
 Schedule = list[tuple[Group, Fit]]  # a timetable for each group of months
 
@@ -62,7 +62,11 @@ class _Unit:
     def groups(self) -> tuple[Group, ...]:
         """Cluster the months, if they may be split and differ at all."""
         method = self._method
-        if method.months == "never" or len(self._kept) == len(self._trips) or len(self._observed) < 2:
+        if (
+            method.months == "never"
+            or len(self._kept) == len(self._trips)
+            or len(self._observed) < 2
+        ):
             return (self.served,)
         dates = self._scorer.dates
         legs = self._scorer.legs[:, :, : len(dates)]

@@ -16,9 +16,14 @@ class Audit:
     dropped: Counter[str] = field(default_factory=Counter)
     mended: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    expected: set[str] = field(default_factory=set)  # causes that lose nothing that was wanted
 
-    def drop(self, rows: pd.DataFrame, which: Any, cause: str) -> pd.DataFrame:
+    def drop(
+        self, rows: pd.DataFrame, which: Any, cause: str, expected: bool = False
+    ) -> pd.DataFrame:
         """Return the rows without those that a mask selects."""
+        if expected:
+            self.expected.add(cause)
         which = np.asarray(which, bool)
         if not which.any():
             return rows

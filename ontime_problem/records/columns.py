@@ -1,6 +1,6 @@
 """Working with columns of text. They stay categorical, so each distinct value is handled once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..common.arrays import Array
 from ..common.files import unescaped
 
 ACTUALS = ["actual_arrival", "actual_departure"]
+NOTHING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "\\n", "<na>"]
 
 
 def as_text(column: pd.Series) -> pd.Series:
@@ -72,6 +73,13 @@ def first_filled(frame: pd.DataFrame, keys: list[str]) -> pd.Series:
         positions = np.where(column == "", other.codes.astype(int) + len(labels), column.cat.codes)
         column = recode(positions, labels.append(other.categories), frame.index)
     return column
+
+
+def each(texts: pd.Series, convert: Callable[[str], float]) -> Array:
+    """Convert a column of text to floats, with one call for each distinct value."""
+    positions, values = pd.factorize(texts)
+    converted: Array = np.array([convert(value) for value in values], np.float64)[positions]
+    return converted
 
 
 def codes(column: pd.Series) -> Array:

@@ -7,7 +7,6 @@ import re
 import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import IO
 
 import pandas as pd
@@ -16,6 +15,7 @@ from pyarrow import csv as arrow_csv
 
 from ..common import size
 from ..common.errors import InputError
+from ..common.files import File
 from .audit import Audit
 from .tables import HEAD, Table, header_row
 
@@ -30,7 +30,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\x80-\xbf]")
 
 
 def delimited_table(
-    path: Path, opener: Callable[[], IO[bytes]], encoding: str | None, audit: Audit
+    path: File, opener: Callable[[], IO[bytes]], encoding: str | None, audit: Audit
 ) -> Table:
     with opener() as file:
         start = file.read(4 * size.MAX_LINE)
@@ -109,9 +109,8 @@ def _chunks(opener: Callable[[], IO[bytes]]) -> Iterator[bytes]:
         yield from iter(partial(file.read, size.MAX_LINE), b"")
 
 
-def _count_lines(path: Path, opener: Callable[[], IO[bytes]]) -> int:
+def _count_lines(path: File, opener: Callable[[], IO[bytes]]) -> int:
     """Count lines without holding them, and stop as soon as a limit is passed."""
-    size.check_size(path, unpacked=path.stat().st_size)
     lines = unpacked = 0
     for chunk in _chunks(opener):
         ends = chunk.count(b"\n") or chunk.count(b"\r")
@@ -123,7 +122,7 @@ def _count_lines(path: Path, opener: Callable[[], IO[bytes]]) -> int:
 
 
 def _encoding(
-    path: Path, opener: Callable[[], IO[bytes]], start: bytes, given: str | None, audit: Audit
+    path: File, opener: Callable[[], IO[bytes]], start: bytes, given: str | None, audit: Audit
 ) -> str:
     marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
     if not marked and start[:200].count(0) > len(start[:200]) / 4:

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -16,8 +16,10 @@ import tomli_w
 from ..common.errors import InputError, unknown
 from ..common.files import PathLike, read_toml
 from .audit import Audit
-from .columns import first_filled, recode, stack
+from .columns import ACTUALS, first_filled, recode, stack
+from .shapes import fill_down
 from .tables import Table, column_key
+from .times import NUMBERS
 
 COLUMNS = (
     "service_date",
@@ -31,7 +33,10 @@ COLUMNS = (
     "actual_departure",
     "block_id",
 )
-FIELDS = (*COLUMNS, "scheduled_arrival", "timepoint")
+DEVIATIONS = {"minutes_late": 60, "minutes_early": -60, "seconds_late": 1, "seconds_early": -1}
+FIELDS = (*COLUMNS, "scheduled_arrival", "timepoint", *DEVIATIONS)
+_SETTINGS = ("leave_out", "missing", "day_zero", "local_time", "numbers")  # that a user may give
+_DEVIATION_HINT = "deviat|adher|delay|late|early|varian"
 
 # Only for the mapping that an error suggests. Nothing is read on a guess.
 _HINTS = {
@@ -59,6 +64,7 @@ class Layout:
     missing: list[str] = field(default_factory=list)
     day_zero: str | None = None
     local_time: bool = False
+    numbers: str | None = None
     recognise: list[Names] = field(default_factory=list)
     join: dict[str, Any] | None = None
     realtime: str | None = None
@@ -76,6 +82,8 @@ class Layout:
         """Return the columns that feed each field."""
         named = {name: name for name in FIELDS} | dict(self.columns)
         found = {name: self.find(columns, keys) for name, columns in named.items()}
+        if any(found[name] for name in ACTUALS):  # a time is better evidence than a deviation
+            found |= {name: [] for name in DEVIATIONS if name not in self.columns}
         return found | {
             "timepoint": [key for key in found["timepoint"] if key not in found["stop_id"]]
         }
@@ -102,11 +110,10 @@ def known_layouts() -> list[Layout]:
 def user_layout(mapping: "Mapping[str, Any] | PathLike") -> Layout:
     """Read a mapping: a TOML file or its content, or simply {field: column}."""
     entry = dict(mapping) if isinstance(mapping, Mapping) else read_toml(Path(mapping))
-    settings = [setting.name for setting in fields(Layout)][:5]
     columns = entry.pop("columns", {})
     if not isinstance(columns, Mapping):
         raise InputError("In the mapping, [columns] must be a table of field = column.")
-    columns = {**columns, **{key: entry.pop(key) for key in list(entry) if key not in settings}}
+    columns = {**columns, **{key: entry.pop(key) for key in list(entry) if key not in _SETTINGS}}
     for name, column in columns.items():
         if name not in FIELDS:
             raise unknown("mapping field", name, FIELDS)
@@ -116,6 +123,8 @@ def user_layout(mapping: "Mapping[str, Any] | PathLike") -> Layout:
         shape = set(rule) - {"cause", "column"} if isinstance(rule, Mapping) else set()
         if shape not in ({"when"}, {"unless"}) or len(rule) != 3:
             raise InputError(f"A leave_out rule has cause, column, and when or unless: {rule!r}")
+    if entry.get("numbers", NUMBERS[0]) not in NUMBERS:
+        raise unknown("kind of numbers", entry["numbers"], NUMBERS)
     return Layout(columns, **entry)
 
 
@@ -139,7 +148,7 @@ def choose_layout(table: Table, given: Layout | None, has_feed: bool) -> Layout:
 @cache
 def _amended(known: Layout, given: Layout) -> Layout:
     columns, leave_out = {**known.columns, **given.columns}, known.leave_out + given.leave_out
-    return replace(known, columns=columns, leave_out=leave_out)
+    return replace(known, columns=columns, leave_out=leave_out, numbers=given.numbers)
 
 
 def is_unrelated(table: Table, given: Layout | None) -> bool:
@@ -147,7 +156,7 @@ def is_unrelated(table: Table, given: Layout | None) -> bool:
     times = ("scheduled_time", "actual_arrival", "actual_departure")
     mapped = (given or OWN).sources(table.keys)
     hinted = (re.search(_HINTS[name], key) for name in times for key in table.keys)
-    return not any(mapped[name] for name in times) and not any(hinted)
+    return not any(mapped[name] for name in (*times, *DEVIATIONS)) and not any(hinted)
 
 
 def is_companion(table: Table) -> bool:
@@ -164,7 +173,10 @@ def apply_layout(
     layout: Layout, tables: list[Table], companions: list[Table], audit: Audit
 ) -> pd.DataFrame:
     """Read tables as one frame of text with a column for each field, less the rows left out."""
-    raw = stack([table.read(layout.wanted(table.keys)) for table in tables])
+    frames = [table.read(layout.wanted(table.keys)) for table in tables]
+    if not layout.realtime:
+        frames = [fill_down(frame, layout.sources(list(frame)), audit) for frame in frames]
+    raw = stack(frames)
     audit.read += len(raw)
     if layout.join:
         raw = _join(layout, layout.join, raw, companions, audit)
@@ -179,7 +191,7 @@ def apply_layout(
             labels = raw[key].cat.categories.str.casefold().str.removesuffix(".0")
             listed = labels.isin([str(value).casefold() for value in values])
             out = listed if "when" in rule else ~listed & (labels != "")
-            raw = audit.drop(raw, out[raw[key].cat.codes], rule["cause"])
+            raw = audit.drop(raw, out[raw[key].cat.codes], rule["cause"], expected=True)
     sources = layout.sources(list(raw))
     return pd.DataFrame({name: first_filled(raw, keys) for name, keys in sources.items()})
 
@@ -208,9 +220,9 @@ def _join(
 
 def _lacking(layout: Layout, keys: list[str], has_feed: bool) -> list[str]:
     sources = layout.sources(keys)
-    needs: list[tuple[str, ...]] = [("trip_id",)]
+    needs: list[tuple[str, ...]] = [("trip_id", "start_time") if layout.realtime else ("trip_id",)]
     if not layout.realtime:
-        needs += [("service_date",), ("actual_arrival", "actual_departure")]
+        needs += [("service_date",), (*ACTUALS, *DEVIATIONS)]
         if has_feed:
             needs += [("stop_id", "stop_sequence")]
         else:
@@ -229,6 +241,14 @@ def _mapping_advice(table: Table, layout: Layout, lacking: list[str]) -> str:
         guess.setdefault(name, next(likely, "?"))
     shown = {name: guess[name] for name in COLUMNS if guess[name] != "?" or name in lacking}
     feed = " A GTFS feed (--gtfs) can supply scheduled_time." * ("scheduled_time" in lacking)
+    deviation = next((c for c in table.header if re.search(_DEVIATION_HINT, column_key(c))), None)
+    if deviation and shown.get("actual_arrival") == "?" and "actual_departure" not in shown:
+        del shown["actual_arrival"]
+        shown["seconds_late" if "sec" in column_key(deviation) else "minutes_late"] = deviation
+        feed += (
+            f" If {deviation} is the deviation from the schedule, map it as one of "
+            f"{', '.join(DEVIATIONS)}, by its unit and by what a positive value means."
+        )
     return (
         f"{table.name} has no column for {', '.join(lacking)}. "
         f"Its columns are: {', '.join(table.header)[:600]}.{feed}\n"

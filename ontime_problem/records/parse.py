@@ -9,10 +9,10 @@ import pandas as pd
 from ..common.arrays import Array
 from ..common.clock import DAY
 from ..common.errors import InputError
-from . import times
+from . import dates, times
 from .audit import Audit
-from .columns import codes, recode
-from .layouts import Layout
+from .columns import NOTHING, codes, recode
+from .layouts import DEVIATIONS, Layout
 
 IDS = ("route_id", "direction_id", "trip_id", "stop_id", "block_id")
 _TIMES = ("scheduled_time", "scheduled_arrival", "actual_arrival", "actual_departure")
@@ -24,23 +24,28 @@ _PLACEHOLDER = 1  # 1970-01-01, or any earlier date, only stands in for the serv
 class Locale:
     """What a file may leave unsaid about its dates and times."""
 
-    date_order: times.DateOrder | None
+    date_order: dates.DateOrder | None
     zone: ZoneInfo | None
 
 
 def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit) -> pd.DataFrame:
-    """Return ids as text, `day` as days since 1970, and times as seconds."""
-    parts = {name: times.split_times(text[name].cat.categories) for name in _TIMES}
+    """Return ids as text, `day` as days since 1970, and times and `delay` as seconds."""
+    used = {name: text[name].cat.remove_unused_categories().cat.categories for name in _TIMES}
+    units = (
+        dict.fromkeys(used, layout.numbers) if layout.numbers else times.settle_numbers(used, audit)
+    )
+    parts = {name: times.split_times(text[name].cat.categories, units[name]) for name in _TIMES}
     spelled = [date_texts(text["service_date"]), *(part["date"] for part in parts.values())]
-    order = times.settle_order(list(pd.concat(spelled).unique()), locale.date_order)
+    order = dates.settle_order(list(pd.concat(spelled).unique()), locale.date_order, audit)
 
     rows = pd.DataFrame({name: clean_id(text[name]) for name in IDS})
     rows["day"] = days = service_days(text["service_date"], locale, order)
     rows["stop_sequence"] = numbers(text["stop_sequence"])
     rows["timepoint"] = _flags(text["timepoint"])
-    for name in _TIMES:
-        used = np.unique(text[name].cat.codes)
-        times.check_units(name, parts[name].iloc[used].query("is_number")["seconds"].to_numpy())
+    rows["delay"] = np.nan
+    for name, unit in DEVIATIONS.items():
+        delays = times.deviations(text[name].cat.categories, abs(unit))[codes(text[name])]
+        rows["delay"] = rows["delay"].fillna(pd.Series(np.sign(unit) * delays, rows.index))
     clock = _ServiceClock(text, parts, days, order, layout, locale.zone, audit)
     for name in _TIMES:
         rows[name] = clock.seconds(name)
@@ -48,25 +53,37 @@ def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit)
         rows[name] = rows[name].where(rows[name].between(-DAY / 4, 3 * DAY))
 
     hidden = clock.hidden_by_clock_change
-    unreadable = {
-        name: _unreadable(name, text[name], rows[column].isna() & ~hidden & ~np.isnan(days), audit)
-        for name, column in [*zip(_TIMES, _TIMES, strict=True), ("stop_sequence", "stop_sequence")]
-    }
-    _unreadable("service_date", text["service_date"], np.isnan(days), audit)
-    rows["cause"] = np.select(
-        [np.isnan(days), hidden, np.any([*unreadable.values()], 0)], [1, 2, 3]
+    columns = {name: name for name in (*_TIMES, "stop_sequence")} | dict.fromkeys(
+        DEVIATIONS, "delay"
     )
+    unreadable = [
+        unreadable_values(name, text[name], rows[column].isna() & ~hidden & ~np.isnan(days), audit)
+        for name, column in columns.items()
+    ]
+    unreadable_values("service_date", text["service_date"], np.isnan(days), audit)
+    rows["cause"] = np.select([np.isnan(days), hidden, np.any(unreadable, 0)], [1, 2, 3])
+    if "part" in text:
+        rows["stop_sequence"] = rows["stop_sequence"].mask(_numbered_anew(rows, text["part"]))
     causes = ("no readable date", "time repeated or skipped by a clock change", "unreadable value")
     for number, cause in enumerate(causes, 1):
         rows = audit.drop(rows, rows["cause"] == number, cause)
     return rows.drop(columns="cause")
 
 
+def _numbered_anew(rows: pd.DataFrame, part: pd.Series) -> pd.Series:
+    """Mark the runs that were driven in parts, each of which counts its stops from the start."""
+    run = [rows["day"], codes(rows["trip_id"])]
+    first_of_part = rows["stop_sequence"].groupby([*run, codes(part)]).transform("min")
+    from_start = first_of_part == first_of_part.groupby(run).transform("min")
+    parts = pd.Series(codes(part), rows.index).where(from_start).groupby(run).transform("nunique")
+    return (parts > 1) & (rows["stop_id"] != "")
+
+
 def clean_id(column: pd.Series) -> pd.Series:
     """Ids stay text, even "NA". Only a block, which a row may lack, is blanked for such a word."""
     labels = column.cat.categories
     if column.name == "block_id":
-        labels = labels.where(~labels.str.casefold().isin(times.NOTHING), "")
+        labels = labels.where(~labels.str.casefold().isin(NOTHING), "")
     return recode(column.cat.codes, labels, column.index)
 
 
@@ -83,25 +100,26 @@ def _flags(column: pd.Series) -> Array:
     return np.select([words.isin(yes), words.isin(no)], [1, 0], np.nan)[codes(column)]
 
 
-def service_days(column: pd.Series, locale: Locale, order: times.DateOrder | None) -> Array:
+def service_days(column: pd.Series, locale: Locale, order: dates.DateOrder | None) -> Array:
     """Return days since 1970, without the time of day that exports often add."""
     parts = times.split_times(column.cat.categories)
-    days = times.day_numbers(date_texts(column), order)
+    days = dates.day_numbers(date_texts(column), order)
     if locale.zone is not None:  # a local midnight, stored in UTC
         moments = days * DAY + parts["seconds"] - parts["offset"]
-        next_midnight = (days + 1) * DAY - times.utc_offsets((days + 1) * DAY, locale.zone)
+        next_midnight = (days + 1) * DAY - dates.utc_offsets((days + 1) * DAY, locale.zone)
         days = days + (moments == next_midnight).to_numpy()
     by_row: Array = days[codes(column)]
     return by_row
 
 
 def date_texts(column: pd.Series) -> pd.Series:
-    dates = times.split_times(column.cat.categories)["date"]
-    return dates.where(dates != "", pd.Series(column.cat.categories))
+    texts = times.split_times(column.cat.categories)["date"]
+    return texts.where(texts != "", pd.Series(column.cat.categories))
 
 
-def _unreadable(name: str, column: pd.Series, failed: Array, audit: Audit) -> Array:
-    given = ~column.cat.categories.str.casefold().isin(times.NOTHING)[column.cat.codes]
+def unreadable_values(name: str, column: pd.Series, failed: Array, audit: Audit) -> Array:
+    """Mark the values that were given and could not be read. Too many are an error."""
+    given = ~column.cat.categories.str.casefold().isin(NOTHING)[column.cat.codes]
     bad: Array = given & np.asarray(failed)
     if bad.any():
         example = (
@@ -124,7 +142,7 @@ class _ServiceClock:
         text: pd.DataFrame,
         parts: dict[str, pd.DataFrame],
         days: Array,
-        order: times.DateOrder | None,
+        order: dates.DateOrder | None,
         layout: Layout,
         zone: ZoneInfo | None,
         audit: Audit,
@@ -132,7 +150,7 @@ class _ServiceClock:
         self._text, self._parts, self._days, self._zone = text, parts, days, zone
         self.hidden_by_clock_change = np.zeros(len(days), bool)
         for part in parts.values():
-            part["day"] = times.day_numbers(part["date"], order)
+            part["day"] = dates.day_numbers(part["date"], order)
             elapsed = part["date"].str.extract(r"^(\d+) days?$")[0].astype(float)  # a timedelta
             part["seconds"] += DAY * elapsed.fillna(0)
             unread = (part["date"] != "") & part["day"].isna() & elapsed.isna()
@@ -143,7 +161,7 @@ class _ServiceClock:
         # Beside bare times, 1900-01-01 is a spreadsheet's way to pass 24:00.
         day_zero = layout.day_zero or ("1899-12-31" if every["day"].isna().any() else None)
         self._day_zero = (
-            times.day_numbers(pd.Series([str(day_zero)]), None)[0]
+            dates.day_numbers(pd.Series([str(day_zero)]), None)[0]
             if day_zero
             else every["day"].min()
         )
@@ -162,10 +180,10 @@ class _ServiceClock:
         seconds = seconds + DAY * np.nan_to_num(days_on)
         if self._zone is not None:
             naive = dated & np.isnan(offset) & ~np.isnan(seconds + self._days)
-            offset[naive] = times.utc_offsets((self._days * DAY + seconds)[naive], self._zone)
+            offset[naive] = dates.utc_offsets((self._days * DAY + seconds)[naive], self._zone)
             self.hidden_by_clock_change |= naive & np.isnan(offset)
-            seconds[unix] -= times.clock_zero(self._days[unix], self._zone)
-            noon = self._days * DAY - times.clock_zero(self._days, self._zone)
+            seconds[unix] -= dates.clock_zero(self._days[unix], self._zone)
+            noon = self._days * DAY - dates.clock_zero(self._days, self._zone)
         else:
             noon = self._noon_offsets
         on_clock: Array = np.floor(seconds + np.nan_to_num(noon - offset) + 0.5)

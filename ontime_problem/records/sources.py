@@ -1,51 +1,93 @@
 """Paths and DataFrames become tables. A file is told by its content, not its name."""
 
 import gzip
+import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
 
 from ..common import size
 from ..common.errors import InputError
-from ..common.files import check_format
+from ..common.files import File, check_format, open_unpacked
 from ..gtfs.snapshots import SNAPSHOTS, read_snapshots
 from .audit import Audit
 from .columns import cell_text
 from .delimited import delimited_table
 from .tables import FORMAT_KEY, FORMAT_VERSION, HEAD, Table, frame_table, header_row
 
-TABLES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm")
+TABLES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm", ".zip")
+
+_ZIP = b"PK\x03\x04"
+_SAVE, _UNPACK = "Save it as .xlsx or CSV.", "Unpack it first."
+_NOT_READ = {  # by how a file starts
+    rb"\xd0\xcf\x11\xe0": f"an old Excel file. {_SAVE}",
+    rb"PK.{28}mimetypeapplication/vnd.oasis": f"an OpenDocument file (.ods). {_SAVE}",
+    rb'(\xef\xbb\xbf)?\s*(\{\s*["}]|\[\s*[\[{\]])': "JSON. Save its records as CSV or Parquet.",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": f"XML or HTML. {_SAVE}",
+    rb"%PDF": "a PDF document. Export the records as CSV.",
+    rb"SQLite format": "an SQLite database. Export the records as CSV.",
+    rb"ARROW1": "a Feather file. Save it as Parquet.",
+    rb"7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar": (
+        f"a 7z, rar, bzip2, xz, zstd or tar archive. {_UNPACK}"
+    ),
+}
+_ZIPS_NOT_READ = {  # by a file inside
+    "stop_times.txt": "a GTFS feed, not a history. Pass it with --gtfs.",
+    "content.xml": f"an OpenDocument file (.ods). {_SAVE}",
+    "workbook.bin": f"a binary Excel file (.xlsb). {_SAVE}",
+    "Document.iwa": f"an Apple Numbers file. {_SAVE}",
+    "document.xml": "a Word document. Export the records as CSV.",
+}
+# The last two are what zipfile raises for a password and for an unknown compression.
+_DAMAGE = (
+    EOFError, gzip.BadGzipFile, zlib.error, zipfile.BadZipFile, pa.ArrowInvalid,
+    RuntimeError, NotImplementedError,
+)  # fmt: skip
 
 
 def open_sources(
     sources: list[Any], encoding: str | None, audit: Audit
 ) -> tuple[list[Table], list[Path]]:
-    tables, paths = [], []
+    """Return the tables, and the files on disk that they come from."""
+    tables, paths, files = [], [], []
     for source in sources:
         if isinstance(source, pd.DataFrame):
             tables.append(frame_table(source))
-        else:
-            paths += _files(source, audit)
-    snapshots = [path for path in paths if path.name.lower().endswith(SNAPSHOTS)]
-    if snapshots:
+            continue
+        for path in _on_disk(source, audit):
+            paths.append(path)
+            with _reading(path):
+                files += _unzipped(path, audit, asked_for=path == Path(source))
+    if snapshots := [file for file in files if file.name.lower().endswith(SNAPSHOTS)]:
         frames = read_snapshots(snapshots, audit.note)
         tables += [frame_table(frame, "The GTFS-realtime archive") for frame in frames]
-    for path in paths:
-        if not path.name.lower().endswith(SNAPSHOTS):
-            tables += _tables(path, encoding, audit)
+    for file in files:
+        if not file.name.lower().endswith(SNAPSHOTS):
+            with _reading(file):
+                tables += _tables(file, encoding, audit)
             size.check_size("The input", sum(table.rows for table in tables))
     size.check_size("The input", sum(table.rows for table in tables))
     return tables, paths
 
 
-def _files(source: Any, audit: Audit) -> list[Path]:
+@contextmanager
+def _reading(file: File) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(
+            f"{file} is damaged or cut short, or has a password ({error}). Export it again."
+        ) from error
+
+
+def _on_disk(source: Any, audit: Audit) -> list[Path]:
     try:
         path = Path(source)
     except TypeError as error:
@@ -54,41 +96,77 @@ def _files(source: Any, audit: Audit) -> list[Path]:
         return [path]
     if not path.is_dir():
         raise InputError(f"There is no file or folder {path}. Check the path.")
-    inside = (file for file in sorted(path.rglob("*")) if file.is_file())
-    visible = [f for f in inside if not any(p[0] in ".~" for p in f.relative_to(path).parts)]
-    # A .txt in a folder is more often a note or part of a feed than a history.
-    endings = (*(ending for ending in TABLES if ending != ".txt"), *SNAPSHOTS)
-    found = [file for file in visible if file.name.lower().endswith(endings)]
-    found = found or [file for file in visible if file.suffix.lower() == ".txt"]
+    inside = [file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file()]
+    return [path / name for name in _histories(path, inside, audit)]
+
+
+def _histories(folder: Path, names: list[str], audit: Audit) -> list[str]:
+    """Choose among the files of a folder or a zip."""
+    visible = sorted(
+        n for n in names if not any(part[0] in ".~" for part in PurePosixPath(n).parts)
+    )
+    # A .txt is more often a note than a history, and a .zip a feed or a copy of its neighbours.
+    endings = (*(ending for ending in TABLES if ending not in (".txt", ".zip")), *SNAPSHOTS)
+    choices = ([n for n in visible if n.lower().endswith(e)] for e in (endings, ".txt", ".zip"))
+    found = next(filter(None, choices), [])
+    others = sorted(set(visible) - set(found))
+    listed = ", ".join(PurePosixPath(name).name for name in others[:5]) + ", ..." * (
+        len(others) > 5
+    )
     if not found:
-        raise InputError(f"{path} holds no history. Expected {', '.join((*TABLES, *SNAPSHOTS))}.")
-    if others := sorted(set(visible) - set(found)):
-        names = ", ".join(file.name for file in others[:5]) + ", ..." * (len(others) > 5)
-        audit.note(f"Not read from {path.name or path}: {names}")
+        raise InputError(
+            f"{folder} holds no history{f', only {listed}' * bool(listed)}. "
+            f"Expected {', '.join((*TABLES, *SNAPSHOTS))}."
+        )
+    if others:
+        audit.note(f"Not read from {folder.name or folder}: {listed}")
     return found
 
 
-def _tables(path: Path, encoding: str | None, audit: Audit) -> list[Table]:
-    """Return the tables in a file."""
+def _unzipped(path: Path, audit: Audit, asked_for: bool) -> list[File]:
+    """Return the files in a zip, or else the file itself."""
+    size.check_size(path, unpacked=path.stat().st_size)
     with path.open("rb") as file:
-        magic = file.read(4)
-    try:
-        if magic == b"PAR1":
-            return [_parquet(path)]
-        if magic == b"PK\x03\x04":
-            return list(_workbook(path))
-        if magic == b"\xd0\xcf\x11\xe0":
-            raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV.")
-        opener = partial(gzip.open if magic[:2] == b"\x1f\x8b" else open, path, "rb")
-        return [delimited_table(path, opener, encoding, audit)]  # type: ignore[arg-type]
-    except (EOFError, gzip.BadGzipFile, zlib.error, zipfile.BadZipFile, pa.ArrowInvalid) as error:
-        raise InputError(f"{path} is damaged or cut short ({error}). Export it again.") from error
+        if file.read(4) != _ZIP:
+            return [path]
+    archive = zipfile.ZipFile(path)  # stays open for as long as its tables do
+    size.check_size(path, unpacked=sum(member.file_size for member in archive.infolist()))
+    names = [member.filename for member in archive.infolist() if not member.is_dir()]
+    if "xl/workbook.xml" in names:
+        return [path]
+    for name in names:
+        if what := _ZIPS_NOT_READ.get(PurePosixPath(name).name):
+            if asked_for:
+                raise InputError(f"{path} is {what}")
+            audit.note(f"{path.name} was not read: it is {what}")
+            return []
+    return [zipfile.Path(archive, name) for name in _histories(path, names, audit)]
 
 
-def _parquet(path: Path) -> Table:
+def _tables(file: File, encoding: str | None, audit: Audit) -> list[Table]:
+    with file.open("rb") as stream:
+        zipped = stream.read(2) == b"\x1f\x8b"
+
+    def opener() -> Any:
+        return open_unpacked(file, zipped)
+
+    with opener() as stream:
+        start = stream.read(512)
+    for pattern, what in _NOT_READ.items():
+        if re.match(pattern, start, re.DOTALL):
+            raise InputError(f"{file} is {what}")
+    if start.startswith(b"PAR1"):
+        return [_parquet(file, opener)]
+    if start.startswith(_ZIP):
+        return list(_workbook(file, opener))
+    return [delimited_table(file, opener, encoding, audit)]
+
+
+def _parquet(path: File, opener: Callable[[], IO[bytes]]) -> Table:
     from pyarrow import parquet
 
-    file = parquet.ParquetFile(path)
+    with opener() as stream:
+        file = parquet.ParquetFile(pa.BufferReader(stream.read()))
     version = int((file.schema_arrow.metadata or {}).get(FORMAT_KEY, FORMAT_VERSION))
     check_format(path, {"format_version": version}, FORMAT_VERSION)
     groups = (file.metadata.row_group(i) for i in range(file.num_row_groups))
@@ -101,16 +179,14 @@ def _parquet(path: Path) -> Table:
     return Table(str(path), names, file.metadata.num_rows, load)
 
 
-def _workbook(path: Path) -> Iterator[Table]:
+def _workbook(path: File, opener: Callable[[], IO[bytes]]) -> Iterator[Table]:
     from openpyxl import load_workbook
 
-    with zipfile.ZipFile(path) as archive:
+    with opener() as file:
+        archive = zipfile.ZipFile(file)
         size.check_size(path, unpacked=sum(member.file_size for member in archive.infolist()))
-        if "stop_times.txt" in archive.namelist():
-            raise InputError(f"{path} is a GTFS feed, not a history. Pass it with --gtfs.")
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(f"{path} is a zip archive. Unpack it and pass the folder.")
-    with path.open("rb") as file:
+            raise InputError(f"{path} is an archive inside another. {_UNPACK}")
         for sheet in load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # some writers declare too small a sheet
             rows = list(sheet.iter_rows(values_only=True))

@@ -21,7 +21,7 @@ class Table:
     name: str
     header: list[str]
     rows: int  # at most
-    _load: Callable[[list[int]], pd.DataFrame]
+    load: Callable[[list[int]], pd.DataFrame]  # columns by position, as they are stored
     optional: bool = False  # a workbook may hold other sheets beside the records
 
     @property
@@ -36,7 +36,7 @@ class Table:
             if keys.count(keys[position]) > 1:
                 name = self.header[position]
                 raise InputError(f"{self.name} has two columns named {name!r}. Remove one.")
-        loaded = self._load(positions)
+        loaded = self.load(positions)
         frame = pd.DataFrame({keys[p]: as_text(loaded.iloc[:, i]) for i, p in enumerate(positions)})
         return frame[(frame != "").any(axis=1)]  # blank rows are no records
 

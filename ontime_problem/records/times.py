@@ -1,11 +1,6 @@
-"""Dates and times, however spelled, become service dates and seconds on their clock."""
+"""Times of day, however spelled, become seconds."""
 
-import re
-from collections.abc import Callable
-from contextlib import suppress
-from datetime import date, datetime, timedelta
-from typing import Literal
-from zoneinfo import ZoneInfo
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -15,63 +10,162 @@ import pyarrow.compute as pc
 from ..common.arrays import Array
 from ..common.clock import DAY
 from ..common.errors import InputError
+from .audit import Audit
+from .columns import each
 
-DateOrder = Literal["dmy", "mdy"]
+# What a plain number in a column of times may be, as a mapping's `numbers` names it.
+NUMBERS = ("seconds", "minutes", "hours", "hhmm", "h.mm", "hhmmss")
 
-NOTHING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "\\n", "<na>"]
 _TIME = (
     r"(?i)^(?:(?P<date>.+?)[T\s,]+)?(?P<hour>\d{1,3})(?P<rest>:\d\d(?::\d\d(?:[.,]\d+)?)?|\.\d\d\.\d\d)"
-    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$"
+    r"\s*(?:(?P<half>[apx])\.?(?:\s?m\.?)?)?\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$"
 )
-_NUMERIC_DATE = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d\d)")
-_NAMED_DATES = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y", "%Y %b %d")
-_SPREADSHEET_EPOCH = date(1899, 12, 30)
+_RESPELLINGS = {
+    r"[\x{a0}\x{202f}]": " ",
+    r"(?i)(^|\s)(\d\d?)\.?(\d\d)(\s*[apx]\.?(?:\s?m\.?)?)$": r"\1\2:\3\4",  # 705a, 7.05 pm
+    r"(\d\s+\d\d?)\.(\d\d)$": r"\1:\2",  # 7.05 after a date
+    r"(?i)^(\d\d?)h(\d\d)$": r"\1:\2",
+}
 _UNIX_TIMES = 10**8  # a number above this is seconds since 1970
+_LATEST_HHMM = 4759
+_TYPOS = 0.02  # the share of a column's values that may break its pattern
+_TELLING = 14  # distinct numbers; by then, minutes or seconds would have shown a 60 to 99
 
 
-def split_times(labels: pd.Index) -> pd.DataFrame:
-    """Split each text into a `date` text, `seconds` and a UTC `offset`; NaN where absent.
-
-    A plain number is seconds, or a fraction of a day if a spreadsheet left it so.
-    """
-    text = pc.replace_substring_regex(pa.array(labels, pa.string()), r"[\x{a0}\x{202f}]", " ")
+def split_times(labels: pd.Index, numbers: str = "seconds") -> pd.DataFrame:
+    """Split each text into a `date` text, `seconds` and a UTC `offset`; NaN where absent."""
+    text = pa.array(labels, pa.string())
+    for pattern, replacement in _RESPELLINGS.items():
+        text = pc.replace_substring_regex(text, pattern, replacement)
     found = pc.extract_regex(text, _TIME)
     part = {
-        name: pd.Series(pc.struct_field(found, name).fill_null("").to_pandas(), dtype="str")
+        name: pd.Series(pc.struct_field(found, name).fill_null("").to_pandas())
         for name in ("date", "hour", "rest", "half", "zone")
     }
-    hour = _each(part["hour"], lambda text: float(text or "nan"))
-    half = _each(part["half"], lambda text: "ap".find(text.lower()) if text else np.nan)
+    hour = each(part["hour"], lambda text: float(text or "nan"))
+    # Schedulers mark the morning a, the afternoon p, and the hours after midnight x.
+    half = each(part["half"], lambda text: "apx".find(text.lower()) if text else np.nan)
     hour = np.where(np.isnan(half), hour, np.where(hour <= 12, hour % 12 + 12 * half, np.nan))
-    seconds = 3600 * hour + _each(part["rest"], _minutes_and_seconds)
-    number = np.full(len(labels), np.nan)
+    seconds = 3600 * hour + each(part["rest"], _minutes_and_seconds)
     plain = (part["hour"] == "").to_numpy()
-    digits = labels[plain].str.replace(",", ".")
-    digits = digits.where(digits.str.fullmatch(r"\d+(\.\d+)?") & ~_is_grouped(labels[plain]))
-    number[plain] = pd.to_numeric(digits, errors="coerce")
-    number = np.where((number < 2) & (number % 1 > 0), number * DAY, number)
+    seconds[plain] = _READINGS[numbers](_plain_numbers(labels[plain]))
+    offset = each(part["zone"], _offset)
+    return pd.DataFrame({"date": part["date"], "seconds": seconds, "offset": offset})
+
+
+def is_unix_time(seconds: Array) -> Array:
+    return seconds > _UNIX_TIMES
+
+
+def settle_numbers(columns: Mapping[str, pd.Index], audit: Audit) -> dict[str, str]:
+    """Decide what each column's plain numbers are. Columns of one magnitude decide together."""
+    plain = {name: labels[~labels.str.contains(":")] for name, labels in columns.items()}
+    sizes: dict[int, list[str]] = {}
+    for name, labels in plain.items():
+        values = _plain_numbers(labels)
+        if len(values := values[values < _UNIX_TIMES]):
+            size = np.searchsorted([48, _LATEST_HHMM], np.quantile(values, 1 - _TYPOS))
+            sizes.setdefault(int(size), []).append(name)
+    settled = dict.fromkeys(columns, "seconds")
+    for size, names in sizes.items():
+        labels = pd.Index(sorted({label for name in names for label in plain[name]}))
+        labels = labels[_plain_numbers(labels) < _UNIX_TIMES]
+        fitting = (_below_48, _below_4800, _larger)[size](labels, _plain_numbers(labels))
+        example = labels[len(labels) // 2]
+        if len(fitting) != 1 or fitting[0] in ("minutes", "hours"):
+            choices = " or ".join(f'numbers = "{name}"' for name in fitting)
+            raise InputError(
+                f"{names[0]} holds numbers such as {example}, which are not seconds after "
+                "midnight, or not surely so. Write times as HH:MM:SS"
+                + (f", or put {choices} in a --mapping file." if choices else ".")
+            )
+        if fitting != ["seconds"]:
+            audit.note(
+                f"Times such as {example} were read as {fitting[0].upper()}. If they are "
+                "something else, say what with `numbers` in a --mapping file."
+            )
+        settled |= dict.fromkeys(names, fitting[0])
+    return settled
+
+
+def _below_48(labels: pd.Index, values: Array) -> list[str]:
+    hundredths = np.round(100 * values, 6) % 100
+    like_clock = _mostly((hundredths % 1 == 0) & (hundredths < 60))
+    if not hundredths.any():
+        padded = (labels.str.len() > 2).any()
+        return ["hhmm"] if padded else ["seconds"] if values.max() < 2 else ["hhmm", "hours"]
+    if not like_clock:
+        return ["seconds" if values.max() < 2 else "hours"]  # seconds covers fractions of a day
+    if not (hundredths % 25).any():
+        return ["seconds"] if values.max() < 2 else ["h.mm", "hours"]
+    return ["h.mm"]
+
+
+def _below_4800(labels: pd.Index, values: Array) -> list[str]:
+    if len(values) < 4 and not (values % 60).any() and not _padded(labels):
+        return ["seconds"]
+    return ["hhmm"] if _mostly((values % 100 < 60) & (values % 1 == 0)) else ["minutes", "seconds"]
+
+
+def _larger(labels: pd.Index, values: Array) -> list[str]:
+    if np.ptp(values) < 400 and values.min() > 30_000 and (values % 1 > 0).mean() > 0.9:
+        return []  # a spreadsheet's count of days
+    if not _mostly((values % 100 < 60) & (values // 100 % 100 < 60)):
+        return ["seconds"]
+    if values.max() > 2 * DAY or (_padded(labels) and (labels.str.len() == 6).all()):
+        return ["hhmmss"]
+    telling = len(values) >= _TELLING or (len(values) >= 4 and not (values % 100).any())
+    return ["hhmmss", "seconds"] if telling and (values % 60).any() else ["seconds"]
+
+
+def _mostly(fits: Array) -> bool:
+    return bool(fits.mean() >= 1 - _TYPOS)
+
+
+def _padded(labels: pd.Index) -> bool:
+    return bool(labels.str.match(r"0\d").any())
+
+
+def _plain_numbers(labels: pd.Index) -> Array:
+    grouped = labels.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")  # 25,200: thousands or decimals?
+    digits = labels.str.replace(",", ".")
+    digits = digits.where(digits.str.fullmatch(r"\d+(?:\.\d+)?") & ~grouped)
+    return np.asarray(pd.to_numeric(digits, errors="coerce"), float)
+
+
+def _from_seconds(number: Array) -> Array:
+    number = np.where((number < 2) & (number % 1 > 0), number * DAY, number)  # a spreadsheet's
     for _ in range(3):  # Unix times in milli-, micro- or nanoseconds
         number = np.where(number > 100 * _UNIX_TIMES, number / 1000, number)
-    number[number > 100 * _UNIX_TIMES] = np.nan
-    return pd.DataFrame(
-        {
-            "date": part["date"],
-            "seconds": np.where(plain, number, seconds),
-            "offset": _each(part["zone"], _offset),
-            "is_number": ~np.isnan(number),
-        }
-    )
+    return np.where(number > 100 * _UNIX_TIMES, np.nan, number)
 
 
-def _is_grouped(labels: pd.Index) -> Array:
-    """25,200 or 25.200 could be thousands or decimals, so it is not read at all."""
-    return np.asarray(labels.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}"), bool)
+def _from_digits(hhmmss: Array) -> Array:
+    hhmmss = np.round(hhmmss, 3)
+    hours, minutes, seconds = hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100
+    sound = (hours < 72) & (minutes < 60) & (seconds < 60)
+    return np.where(sound, 3600 * hours + 60 * minutes + seconds, np.nan)
 
 
-def _each(texts: pd.Series, convert: Callable[[str], float]) -> Array:
-    codes, values = pd.factorize(texts)
-    converted: Array = np.array([convert(value) for value in values], np.float64)[codes]
-    return converted
+_READINGS: dict[str, Callable[[Array], Array]] = {
+    "seconds": _from_seconds,
+    "minutes": lambda number: 60 * number,
+    "hours": lambda number: 3600 * number,
+    "hhmm": lambda number: _from_digits(100 * number),
+    "h.mm": lambda number: _from_digits(10_000 * number),
+    "hhmmss": _from_digits,
+}
+
+
+def deviations(labels: pd.Index, unit: int) -> Array:
+    """Read signed numbers of some unit of seconds, or signed H:MM:SS, as seconds."""
+    text = labels.str.replace(r"^\((.*)\)$", r"-\1", regex=True).str.replace("\u2212", "-")
+    sign, size = np.where(text.str.startswith("-"), -1, 1), text.str.lstrip("+- ")
+    clock = size.where(size.str.fullmatch(r"\d+:\d\d:\d\d"), "")
+    number = np.asarray(pd.to_numeric(size.str.replace(",", "."), errors="coerce"), float)
+    seconds = np.where(np.isfinite(number), unit * number, split_times(clock)["seconds"])
+    signed: Array = sign * np.round(seconds)
+    return signed
 
 
 def _minutes_and_seconds(text: str) -> float:
@@ -84,103 +178,3 @@ def _offset(zone: str) -> float:
         return 0 if zone else np.nan
     digits = zone[1:].replace(":", "").ljust(4, "0")
     return int(f"{zone[0]}1") * (3600 * int(digits[:2]) + 60 * int(digits[2:]))
-
-
-def check_units(name: str, numbers: Array) -> None:
-    """Refuse a column of distinct plain numbers that cannot be seconds after midnight."""
-    if len(numbers) < 4:
-        return
-    hours_or_minutes = numbers.max() < 2880
-    # HHMMSS: real seconds would soon show a 6 to 9 in the tens, or else be whole minutes.
-    like_clock = max((numbers % 100).max(), (numbers // 100 % 100).max()) < 60
-    telling = len(numbers) >= 14 or not (numbers % 100).any()
-    digits = like_clock and telling and (numbers % 60).any() and numbers.max() < _UNIX_TIMES
-    serial_days = (
-        np.ptp(numbers) < 400 and numbers.min() > 30_000 and (numbers % 1 > 0).mean() > 0.9
-    )
-    if hours_or_minutes or digits or serial_days:
-        raise InputError(
-            f"{name} holds numbers such as {numbers[-1]:g}, which are not seconds after midnight. "
-            "Write times as HH:MM:SS."
-        )
-
-
-def settle_order(texts: list[str], given: DateOrder | None) -> DateOrder | None:
-    """Decide between day and month first, from the dates that only one order can read."""
-    if given not in (None, "dmy", "mdy"):
-        raise InputError(f"--date-order must be dmy or mdy, not {given!r}.")
-    matches = [match for text in texts if (match := _NUMERIC_DATE.match(text))]
-    day_first = next((m[0] for m in matches if int(m[1]) > 12 >= int(m[2])), None)
-    month_first = next((m[0] for m in matches if int(m[2]) > 12 >= int(m[1])), None)
-    if day_first and month_first:
-        raise InputError(
-            f"The dates mix day first ({day_first}) with month first ({month_first}). "
-            "Write them all as YYYY-MM-DD."
-        )
-    shown: DateOrder | None = "dmy" if day_first else "mdy" if month_first else None
-    if given and shown and given != shown:
-        raise InputError(f"The date {day_first or month_first} does not fit --date-order {given}.")
-    unclear = next((m[0] for m in matches if int(m[1]) != int(m[2])), None)
-    if unclear and not (given or shown):
-        raise InputError(
-            f"The date {unclear} is ambiguous: day first or month first? "
-            "Pass --date-order dmy or --date-order mdy."
-        )
-    return given or shown
-
-
-def parse_date(text: str, order: DateOrder | None) -> np.datetime64:
-    """Read one date, or return NaT."""
-    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", "", text.strip().lower())
-    text = text.removesuffix(".0")
-    with suppress(ValueError):
-        if match := re.fullmatch(r"(\d{4})[./-](\d\d?)[./-](\d\d?)|(\d{4})(\d\d)(\d\d)", text):
-            return np.datetime64(date(*(int(part) for part in match.groups() if part)))
-        if match := _NUMERIC_DATE.fullmatch(text):
-            day, month = (match[1], match[2]) if order == "dmy" else (match[2], match[1])
-            year = int(match[3]) + 2000 * (len(match[3]) == 2)
-            return np.datetime64(date(year, int(month), int(day)))
-        if re.fullmatch(r"[3-6]\d{4}", text):
-            return np.datetime64(_SPREADSHEET_EPOCH + timedelta(int(text)))
-    words = re.findall(r"\d+|[a-z]{3,}", text)
-    for pattern in _NAMED_DATES:
-        with suppress(ValueError):
-            short = " ".join(word if word.isdigit() else word[:3] for word in words)
-            return np.datetime64(datetime.strptime(short, pattern).date())
-    return np.datetime64("NaT", "D")
-
-
-def day_numbers(texts: pd.Series, order: DateOrder | None) -> Array:
-    """Return days since 1970 for each date text, NaN where it is none."""
-
-    def number(text: str) -> float:
-        day = parse_date(text, order)
-        return np.nan if np.isnat(day) else float(day.astype(np.int64))
-
-    return _each(texts, number)
-
-
-def time_zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError) as error:
-        raise InputError(f"Unknown time zone {name!r}. Use a name like America/Chicago.") from error
-
-
-def clock_zero(days: Array, zone: ZoneInfo) -> Array:
-    """Return the Unix time at which each service day's clock starts: noon less 12 hours."""
-    known, index = np.unique(days, return_inverse=True)
-    offsets = utc_offsets(known * DAY + DAY / 2, zone)
-    zeros: Array = (known * DAY - offsets)[index]
-    return zeros
-
-
-def utc_offsets(wall: Array, zone: ZoneInfo) -> Array:
-    """Return the UTC offset of wall-clock seconds since 1970; NaN if a clock change hides it."""
-    naive = pd.DatetimeIndex(np.where(np.isnan(wall), 0, wall).astype("M8[s]"))
-    local = naive.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    return np.asarray((naive - local.tz_convert(None)).total_seconds())
-
-
-def is_unix_time(seconds: Array) -> Array:
-    return seconds > _UNIX_TIMES

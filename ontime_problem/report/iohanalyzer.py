@@ -1,22 +1,26 @@
 """Export in the layout that IOHanalyzer and iohinspector read."""
 
 import re
+from typing import Any
 
 from ..common.files import as_json
 from ..lab.comparison import Comparison
 from ..lab.measures import finished
+from ..lab.suite import shipped_numbers
+
+_OWN_IDS = range(1000, 32_000)  # for a user's instances, by checksum; an id must fit 16 bits
 
 
 def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
     """Return files by relative path. Each instance is a function, and each solver an algorithm."""
-    instances = {
-        one["instance"]: (n, one["n_var"])
-        for n, one in enumerate(comparison.manifest["instances"], 1)
-    }
+    instances = _functions(comparison.manifest["instances"])
     traces = dict(iter(comparison.traces.groupby(["solver", "instance", "seed"])))
     files = {}
     for number, (solver, own) in enumerate(finished(comparison.runs).groupby("solver"), 1):
         folder = f"{number}-{_file_name(solver)}"
+        algorithm = {"name": solver, "info": ""}
+        if own["reference"].any():
+            algorithm = {"name": f"{solver} (reference)", "info": "Reads the model: no black box"}
         for instance, runs in own.groupby("instance"):
             function, dimension = instances[instance]
             name = f"f{function}_{_file_name(instance)}"
@@ -39,12 +43,24 @@ def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
                     "function_id": function,
                     "function_name": instance,
                     "maximization": True,
-                    "algorithm": {"name": solver, "info": ""},
+                    "algorithm": algorithm,
                     "attributes": ["evaluations", "raw_y"],
                     "scenarios": [{"dimension": dimension, "path": data, "runs": summaries}],
                 }
             )
     return files
+
+
+def _functions(instances: list[dict[str, Any]]) -> dict[str, tuple[int, int]]:
+    """Return each instance's dimension, after an id that is the same in every export."""
+    shipped, found, taken = shipped_numbers(), {}, set()
+    for one in sorted(instances, key=lambda one: one["checksum"]):
+        number = shipped.get(one["instance"]) or _OWN_IDS[int(one["checksum"], 16) % len(_OWN_IDS)]
+        while number in taken:
+            number += 1
+        taken.add(number)
+        found[one["instance"]] = number, one["n_var"]
+    return found
 
 
 def _file_name(text: str) -> str:

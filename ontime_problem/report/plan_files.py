@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.clock import clock
+from ..common.display import counted
 from ..common.files import as_csv, as_json
+from ..gtfs.feed import Feed
 from ..gtfs.retime import Retiming, retimed_feed
+from ..model.rules import window_seconds
 from ..planning.plan import KINDS, Plan
-from ..planning.scoring import DELAY_BINS
-from ..plots import BLUE, GREEN, GREY, ORANGE
-from .figures import data_url, panels, render
 from .pages import page
+from .plan_figures import delay_picture, running_time_charts
 
 PLAN_FILES = ("timetable.csv", "trips.csv", "summary.json", "report.html", "gtfs.zip")
+_EARLY_SHOWN = 12  # timepoints
 _TIMES_SHOWN = 1000  # trips; beyond this the page would be slow to open
 
 
@@ -24,13 +27,33 @@ def plan_files(plan: Plan) -> tuple[dict[str, str | bytes], list[str]]:
     summary = plan.summary()
     files: dict[str, str | bytes] = {}
     if plan.history.network.feed is not None:
-        files["gtfs.zip"], notes = retimed_feed(plan.history.network.feed, _retimings(plan))
-        summary["warnings"] += notes
+        new_feed, notes = _new_feed(plan, plan.history.network.feed)
+        files |= {"gtfs.zip": new_feed} if new_feed else {}
+        summary["warnings"] = [*notes, *summary["warnings"]]
     files["timetable.csv"] = as_csv(plan.timetable)
     files["trips.csv"] = as_csv(plan.trips)
     files["summary.json"] = as_json(summary)
     files["report.html"] = _page(plan, summary)
     return files, summary["warnings"]
+
+
+def _new_feed(plan: Plan, feed: Feed) -> tuple[bytes | None, list[str]]:
+    """Return no feed at all if trips changed and not one of them can be written to it."""
+    network, changed = plan.history.network, plan.trips["status"].str.startswith("changed")
+    left_out = [name for name in plan.trips["trip_id"][changed] if name not in network.matches]
+    notes = [
+        f"Trip {name} changed but is not in gtfs.zip: {network.unmatched[name]}."
+        for name in left_out[:3]
+    ]
+    if left_out and len(left_out) == changed.sum():
+        return None, ["No gtfs.zip was written, as no changed trip was found in the feed.", *notes]
+    if left_out:
+        count = counted(len(left_out), "changed trip")
+        notes.insert(0, f"{count} could not be written to the feed. timetable.csv has their times.")
+    elif not changed.any():
+        notes.append("No trip changed, so gtfs.zip has the published times.")
+    content, more = retimed_feed(feed, _retimings(plan))
+    return content, notes + more
 
 
 def _retimings(plan: Plan) -> dict[str, list[Retiming]]:
@@ -75,7 +98,9 @@ def _page(plan: Plan, summary: dict[str, Any]) -> str:
         routes=routes,
         times={trip_id: _times(plan, trip_id) for trip_id in shown},
         groups=groups,
-        delays=_delay_picture(plan, new),
+        delays=delay_picture(plan, new),
+        charts=running_time_charts(plan),
+        early=_early_departures(plan),
     )
 
 
@@ -90,7 +115,7 @@ def _times(plan: Plan, trip_id: str) -> dict[str, Any]:
         return clock(seconds).removesuffix(":00")
 
     return {
-        "stops": trip.stops,
+        "stops": list(map(plan.history.network.stop_name, trip.stops)),
         "published": list(map(short, trip.published)),
         "seasons": [
             (
@@ -105,29 +130,20 @@ def _times(plan: Plan, trip_id: str) -> dict[str, Any]:
     }
 
 
-def _delay_picture(plan: Plan, new: str) -> str:
-    figure, (ax,) = panels(8, 3.2)
-    edges = np.append(DELAY_BINS, DELAY_BINS[-1] + 1)
-    lines = (
-        ("observed", "As recorded", GREY, ":"),
-        ("published", "Published times, simulated", ORANGE, "-"),
-        (new, "New times, simulated", BLUE, "-"),
-    )
-    ax.axvspan(*plan.detail.method.rules.window, color=GREEN, alpha=0.13, linewidth=0, label="On time")
-    for name, label, colour, style in lines:
-        counts = np.sum([unit.scores[name].histogram for _, unit in plan.detail.units], axis=0)
-        ax.stairs(
-            100 * counts / counts.sum(),
-            edges,
-            color=colour,
-            linestyle=style,
-            linewidth=1.8,
-            label=label,
-        )
-    ax.set(
-        xlabel="Minutes late (the outer steps include all beyond)",
-        ylabel="Visits (%)",
-        xlim=edges[[0, -1]],
-    )
-    ax.legend(frameon=False)
-    return data_url(render(figure, "png"))
+def _early_departures(plan: Plan) -> list[dict[str, Any]]:
+    """Return the timepoints that buses most often leave early, from the records."""
+    network, limit = plan.history.network, min(0, window_seconds(plan.detail.method.rules)[0])
+    sums: dict[tuple[str, str, str], Array] = defaultdict(lambda: np.zeros(3))
+    for trip in network.trips.values():
+        delay = (trip.departure - trip.scheduled)[:, :-1]
+        early = delay < limit
+        counts = np.sum([early, ~np.isnan(delay), np.where(early, -delay / 60, 0)], axis=1)
+        for stop, own in zip(trip.stops, counts.T, strict=False):
+            sums[trip.route, trip.direction, stop] += own
+    worst = sorted(sums.items(), key=lambda item: -item[1][0])[:_EARLY_SHOWN]
+    return [
+        {"route": route, "direction": direction, "stop": network.stop_name(stop)}
+        | {"count": int(early), "share": early / seen, "minutes": minutes / early}
+        for (route, direction, stop), (early, seen, minutes) in worst
+        if early
+    ]

@@ -1,17 +1,15 @@
 """The figures of a comparison and of a sweep."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from ..lab import measures
 from ..lab.comparison import Comparison
 from ..lab.statistics import ALPHA
-from ..plots import BLUE, ORANGE, literal
+from ..plots import BLUE, ORANGE, line_styles, literal, plot_convergence
 from .figures import panels
 
 FIGURES = ("sweep", "critical-difference", "convergence", "ecdf", "spread", "time")
@@ -35,61 +33,26 @@ def _figures(comparison: Comparison) -> dict[str, Figure]:
     if comparison.tests.testable:
         figures["critical-difference"] = _critical_difference(comparison)
     if not done["reference"].all():
-        figures |= {"convergence": _convergence(comparison, done), "ecdf": _ecdf(comparison)}
-    return figures | {"spread": _spread(comparison, done), "time": _time(comparison)}
+        figures |= {"convergence": _convergence(comparison), "ecdf": _ecdf(comparison)}
+    figures["spread"] = _spread(comparison, done)
+    return figures | ({"time": _time(comparison)} if len(_timed_solvers(comparison)) else {})
 
 
-def _solvers(comparison: Comparison) -> pd.DataFrame:
-    return comparison.leaderboard.dropna(subset="gap")
+def _timed_solvers(comparison: Comparison) -> pd.DataFrame:
+    return comparison.leaderboard.dropna(subset="objective_seconds")
 
 
-def _styles(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    boxes = _solvers(comparison).query("not reference")["solver"]
-    return {
-        name: {
-            "color": colormaps["tab10"](n % 10),
-            "linestyle": ["-", "--", "-."][n // 10 % 3],
-            "label": literal(name),
-        }
-        for n, name in enumerate(boxes)
-    }
-
-
-def _evaluations(comparison: Comparison) -> np.ndarray:
-    return np.unique(np.geomspace(1, comparison.manifest["budget"], 200).round())
-
-
-def _convergence(comparison: Comparison, done: pd.DataFrame) -> Figure:
-    figure, (ax,) = panels(8, 4.4)
-    steps, grid = measures.gap_traces(comparison.runs, comparison.traces), _evaluations(comparison)
-    for name, style in _styles(comparison).items():
-        gaps = measures.best_so_far(steps[steps["solver"] == name], grid)
-        ax.step(grid, gaps.mean(axis=0), where="post", **style)
-    references = (
-        done[done["reference"]].groupby("solver")["gap"].mean().sort_values(ascending=False)
-    )
-    for number, (name, gap) in enumerate(references.items()):
-        dashes = (0, (1 + 2 * number, 2))
-        ax.axhline(
-            gap,
-            color="black",
-            linewidth=0.8,
-            linestyle=dashes,
-            label=f"{literal(name)} (reference)",
-        )
-    ax.set_yscale("symlog", linthresh=1, linscale=0.7)
-    ax.yaxis.set_major_formatter("{x:g}")
-    ax.set_yticks([tick for tick in (0, 0.5, 1, 2, 5, 10, 20, 50) if tick < ax.get_ylim()[1]])
-    ax.set(xscale="log", xlabel="Evaluations", ylabel="Mean gap to the optimum (points)")
-    ax.set_ylim(bottom=-0.03)
-    figure.legend(loc="outside right upper", frameon=False, fontsize="small")
+def _convergence(comparison: Comparison) -> Figure:
+    figure, (ax,) = panels(8, max(4.4, 0.2 * len(comparison.leaderboard)))
+    plot_convergence(comparison, ax=ax)
     return figure
 
 
 def _ecdf(comparison: Comparison) -> Figure:
     figure, (ax,) = panels(8, 4.4)
-    hits, grid = comparison.hits, _evaluations(comparison)
-    for name, style in _styles(comparison).items():
+    hits = comparison.hits
+    grid = np.geomspace(1, hits["spent"].max(), 200).round()
+    for name, style in line_styles(comparison).items():
         ax.step(grid, measures.ecdf(hits[hits["solver"] == name], grid), where="post", **style)
     ax.set(
         xscale="log",
@@ -103,7 +66,7 @@ def _ecdf(comparison: Comparison) -> Figure:
 
 def _spread(comparison: Comparison, done: pd.DataFrame) -> Figure:
     """The paper's Figure 4: each dot is one seed's pass over all instances."""
-    names = _solvers(comparison)["solver"].tolist()[::-1]
+    names = comparison.leaderboard.dropna(subset="gap")["solver"].tolist()[::-1]
     figure, axes = panels(8, 1.2 + 0.32 * len(names), columns=2, sharey=True)
     passes = done.groupby(["solver", "seed"]).agg(
         gap=("gap", "mean"), seconds=("seconds", "mean"), size=("gap", "size")
@@ -117,12 +80,15 @@ def _spread(comparison: Comparison, done: pd.DataFrame) -> Figure:
         ax.grid(axis="y", alpha=0.3)
     axes[0].set_yticks(range(len(names)), map(literal, names))
     axes[0].set(xlabel="Mean gap by seed (points)", ylim=(-0.6, len(names) - 0.4))
-    axes[1].set(xscale="log", xlabel="Mean seconds a run, by seed")
+    axes[1].set(
+        xscale="log" if passes["seconds"].notna().any() else "linear",
+        xlabel="Mean seconds a run, by seed",
+    )
     return figure
 
 
 def _time(comparison: Comparison) -> Figure:
-    table = _solvers(comparison).iloc[::-1]
+    table = _timed_solvers(comparison).iloc[::-1]
     figure, (ax,) = panels(8, 1.4 + 0.32 * len(table))
     rows = np.arange(len(table))
     ax.plot(table["objective_seconds"], rows, "o", color=BLUE, label="in the objective")

@@ -9,12 +9,12 @@ import pandas as pd
 from ..common.files import as_csv
 from ..lab import measures
 from ..lab.comparison import Comparison
-from .iohanalyzer import iohanalyzer_files
+from ..lab.storage.merging import origins_of
 from .figures import data_url, render
+from .folder import TABLES
+from .iohanalyzer import iohanalyzer_files
 from .pages import page
 from .study_figures import study_figures
-
-TABLES = ("runs.csv", "traces.csv", "leaderboard.csv", "pairwise.csv", "ert.csv")
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"} | {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
@@ -26,8 +26,11 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
     """Return every file by its path within the output folder."""
     hits = comparison.hits
     ert = measures.expected_running_time(hits, ["instance", "solver", "target"]).reset_index()
-    table = leaderboard_text(comparison)
-    frames = comparison.runs, comparison.traces, comparison.leaderboard, comparison.pairwise, ert
+    boxes = hits[hits["solver"].isin(comparison.tests.ranks.index)]
+    by_size = measures.expected_running_time(boxes, ["n_var", "solver", "target"]).reset_index()
+    table, standings = leaderboard_text(comparison), comparison.standings()
+    frames = [comparison.runs, comparison.traces, comparison.leaderboard, comparison.pairwise]
+    frames += [ert, by_size, standings]
     files: dict[str, str | bytes] = dict(zip(TABLES, map(as_csv, frames), strict=True))
     files |= {"leaderboard.md": markdown(table), "leaderboard.tex": latex(table)}
     pictures = {}
@@ -49,7 +52,9 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
             comparison.leaderboard["solver"]
         ],
         optima=runs.drop_duplicates("instance").set_index("instance"),
-        failures=runs[runs["error"] != ""].groupby(["solver", "error"]).size(),
+        standings=standings_text(standings),
+        ert=_ert_text(by_size, comparison.tests.ranks.index),
+        origins=origins_of(comparison.manifest),
     )
     return files
 
@@ -76,7 +81,25 @@ def leaderboard_text(comparison: Comparison) -> pd.DataFrame:
             "Solver (ms)": shown("library_seconds", ",.1f", 1000),
         }
     )
+    for name in ("ERT", "Objective (ms)", "Solver (ms)"):
+        table = table.drop(columns=name) if (table[name] == "-").all() else table
     return table.assign(Failed=shown("failed", ".0f")) if board["failed"].any() else table
+
+
+def standings_text(standings: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each solver, with its mean rank and gap at each budget."""
+    cells = {
+        f"At {budget}": {row.solver: f"{row.rank:.2f} ({row.gap:.2f})" for row in own.itertuples()}
+        for budget, own in standings.groupby("budget", sort=False)
+    }
+    order = standings["solver"].drop_duplicates(keep="last")
+    return pd.DataFrame(cells).reindex(order).rename_axis("Solver").reset_index()
+
+
+def _ert_text(by_size: pd.DataFrame, solvers: pd.Index) -> pd.DataFrame:
+    ert = by_size[by_size["target"] == 1].pivot(index="solver", columns="n_var", values="ert")
+    text = ert.reindex(solvers).map(lambda value: f"{value:,.0f}" if value < math.inf else "never")
+    return text.rename_axis("Variables").reset_index()
 
 
 def markdown(table: pd.DataFrame) -> str:

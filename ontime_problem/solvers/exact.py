@@ -92,7 +92,9 @@ class _Search:
 
     def report(self) -> None:
         bound = max(int(self._diagram.to_go[0]), self._value)
-        self._objective._upper_bound = -(-bound // self._weight) / self._objective.problem.visits
+        self._objective.ledger.upper_bound = (
+            -(-bound // self._weight) / self._objective.problem.visits
+        )
         self._objective(self.x)
 
     def _improve(self, grain: float, corridor: Array) -> int:

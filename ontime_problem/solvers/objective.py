@@ -1,7 +1,13 @@
 """The one door between a solver and a problem."""
 
+import os
+import sys
+import threading
+from dataclasses import dataclass, field
 from time import perf_counter
-from typing import Any
+from typing import Any, Self
+from uuid import uuid4
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +18,42 @@ from ..model.jit import compiled
 from ..model.kernel import score
 from ..model.problem import TimetableProblem, as_floats
 
-_COUNT, _FINGERPRINT = range(2)  # the log's columns
+COUNT, FINGERPRINT = range(2)  # the log's columns
+UNLIMITED_BUDGET = sys.maxsize
+ONE_CALL = (
+    "Evaluations in another process cannot be counted against the budget. Pass the whole "
+    "population in one call, as objective(matrix), which is faster too."
+)
+
+_COUNTED_HERE: "WeakValueDictionary[str, Objective]" = WeakValueDictionary()
 
 
 class BudgetSpent(BaseException):
     """Ends a run. It is no Exception, so that a library's `except Exception` lets it pass."""
+
+
+class BudgetSpentInThread(BudgetSpent, Exception):
+    """A pool of threads hands on only an Exception, and would wait for ever otherwise."""
+
+
+class Uncounted(RuntimeError):
+    """A copy of an objective was used in another process."""
+
+
+@dataclass(eq=False, slots=True)
+class Ledger:
+    """Internal: the account of a run."""
+
+    log: Array  # a row for each evaluation
+    best: Array  # x, then its count and its change
+    evaluations: int = 0
+    seconds: float = 0.0
+    read_model: bool = False
+    upper_bound: float | None = None  # set by a solver that proves one
+    refused: bool = False  # whether a call has passed the budget
+    deadline: float | None = None  # by perf_counter
+    improved: list[tuple[int, float]] = field(default_factory=list)  # with a deadline: rows, when
+    calls: list[Array] | None = None  # the rows of each, if they are recorded
 
 
 class Objective:
@@ -26,25 +63,28 @@ class Objective:
     and repairs each candidate, and remembers the best. Every row counts, repeats too. A call
     that passes the budget scores the rows that fit and then ends the run.
 
+    Threads and copies share the one budget. In another process it raises an error.
+
     Attributes
     ----------
     n_var, lower, upper
         The number of integer variables and their bounds, both ends included.
+    ledger
+        The account of the run. It is internal, and may change.
     """
 
     def __init__(self, problem: TimetableProblem, budget: int) -> None:
         check_whole("budget", budget, 1)
         self.n_var = problem.n_var
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
-        self._budget = int(budget)
-        self._evaluations = 0
-        self._problem = problem
-        self._model = (problem.model.legs, problem.model.points, problem.model.feasible, problem.visits)
-        self._log = np.empty((min(self._budget, 4096), 2), np.int64)
-        self._best = np.full(problem.n_var + 2, -1)  # x, then its count and its change
-        self._seconds = 0.0
-        self._read_model = False
-        self._upper_bound: float | None = None  # set by a solver that proves one
+        log = np.empty((min(budget, 4096), 2), np.int64)
+        self.ledger = Ledger(log, best=np.full(problem.n_var + 2, -1))
+        self._budget, self._problem = int(budget), problem
+        model = problem.model
+        self._arrays = model.legs, model.points, model.feasible, problem.visits
+        self._lock, self._thread = threading.Lock(), threading.get_ident()
+        self._key, self._elsewhere = uuid4().hex, False
+        _COUNTED_HERE[self._key] = self
 
     @property
     def budget(self) -> int:
@@ -54,45 +94,94 @@ class Objective:
     @property
     def evaluations(self) -> int:
         """Rows scored."""
-        return self._evaluations
+        return self.ledger.evaluations
 
     @property
     def remaining(self) -> int:
         """Rows left in the budget."""
-        return self._budget - self._evaluations
+        return self._budget - self.ledger.evaluations
 
     @property
     def problem(self) -> TimetableProblem:
         """The problem itself. A solver that reads it is shown as a reference and not ranked."""
-        self._read_model = True
+        if self._elsewhere:
+            raise Uncounted(ONE_CALL)
+        self.ledger.read_model = True
         return self._problem
 
+    def cost(self, x: ArrayLike) -> Any:
+        """The share of visits that are not on time: the form for a library that minimises."""
+        return 1 - self(x)
+
     def __call__(self, x: ArrayLike) -> Any:
-        started = perf_counter()
+        if self._elsewhere:
+            raise Uncounted(ONE_CALL)
+        started, ledger = perf_counter(), self.ledger
         values = as_floats(x, self.n_var)
         rows = values if values.ndim == 2 else values[None]
-        done, asked = self._evaluations, len(rows)
-        count = asked if done + asked <= self._budget else self._budget - done
-        if done + count > len(self._log):
-            self._log = np.resize(self._log, (2 * (done + count), 2))
-        shares = np.empty(count)
-        legs, points, feasible, visits = self._model
-        if not _tally(rows, legs, points, feasible, visits, self._log, done, self._best, shares):
-            raise InputError("A solver asked for a NaN or infinite x. Keep its positions finite.")
-        self._evaluations = done + count
-        self._seconds += perf_counter() - started
+        with self._lock:
+            done, asked = ledger.evaluations, len(rows)
+            if ledger.deadline and started > ledger.deadline and done:
+                self._budget = done
+            count = asked if done + asked <= self._budget else self._budget - done
+            if done + count > len(ledger.log):
+                ledger.log = np.resize(ledger.log, (2 * (done + count), 2))
+            shares = np.empty(count)
+            legs, points, feasible, visits = self._arrays
+            gains = _tally(
+                rows, legs, points, feasible, visits, ledger.log, done, ledger.best, shares
+            )
+            if gains < 0:
+                raise InputError(
+                    "A solver asked for a NaN or infinite x. Keep its positions finite."
+                )
+            ledger.evaluations = done + count
+            if gains and ledger.deadline:
+                ledger.improved.append((done + count, perf_counter()))
+            if ledger.calls is not None:
+                ledger.calls.append(rows[:count].copy())
+            ledger.seconds += perf_counter() - started
         if count < asked or done == self._budget:
-            raise BudgetSpent
+            ledger.refused = True
+            raise BudgetSpent if threading.get_ident() == self._thread else BudgetSpentInThread
         return shares if values.ndim == 2 else float(shares[0])
 
-    def _trace(self) -> Array:
-        best = np.maximum.accumulate(self._log[: self._evaluations, _COUNT])
-        steps = np.flatnonzero(np.diff(best, prepend=-1))
-        return np.column_stack([steps + 1, best[steps] / self._problem.visits])
+    def close(self) -> None:
+        """Score nothing more, even for a thread that the solver left running."""
+        with self._lock:
+            self._budget = self.ledger.evaluations
 
-    def _distinct(self) -> int:
-        fingerprints = np.sort(self._log[: self._evaluations, _FINGERPRINT])
-        return 1 + int(np.count_nonzero(np.diff(fingerprints)))
+    def note_fork(self) -> None:
+        """Internal: this is now the copy in a child process."""
+        self._elsewhere = self._budget != UNLIMITED_BUDGET
+        self._lock = threading.Lock()
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._budget == UNLIMITED_BUDGET:  # with nothing to count, any process may have one
+            return Objective, (self._problem, self._budget)
+        return _unpickled, (self._key, self.n_var, self.lower, self.upper, self._budget)
+
+
+def _unpickled(key: str, n_var: int, lower: Array, upper: Array, budget: int) -> Objective:
+    """Return the original in its own process, and elsewhere a shell that scores nothing."""
+    if (original := _COUNTED_HERE.get(key)) is not None:
+        return original
+    shell = Objective.__new__(Objective)
+    vars(shell).update(n_var=n_var, lower=lower, upper=upper, ledger=Ledger(lower[:0], lower[:0]))
+    vars(shell).update(_key=key, _budget=budget, _elsewhere=True)
+    return shell
+
+
+def _after_fork() -> None:
+    for objective in list(_COUNTED_HERE.values()):
+        objective.note_fork()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 @compiled
@@ -106,22 +195,26 @@ def _tally(
     done: int,
     best: Array,
     shares: Array,
-) -> bool:
-    """Fill `shares` from the first rows, log them and keep the best. False if any is not finite."""
+) -> int:
+    """Fill `shares` from the first rows, log them and keep the best.
+
+    Return how many visits the best has gained, or -1 if any value is not finite.
+    """
+    before = best[-2]
     xs = np.empty((len(shares), rows.shape[1]), np.int64)
     for point in points:
         if point.variable >= 0:
             for row in range(len(xs)):
                 value = rows[row, point.variable]
                 if not np.isfinite(value):
-                    return False
+                    return -1
                 xs[row, point.variable] = min(max(np.rint(value), point.lower), point.upper)
     counts = score(xs, legs, points, feasible)
     for row in range(len(xs)):
         change = fingerprint = 0
         for i in range(xs.shape[1]):
             fingerprint = fingerprint * 1_099_511_628_211 + xs[row, i]
-        log[done + row, _COUNT], log[done + row, _FINGERPRINT] = counts[row], fingerprint
+        log[done + row, COUNT], log[done + row, FINGERPRINT] = counts[row], fingerprint
         shares[row] = counts[row] / visits
         if counts[row] < best[-2]:
             continue
@@ -132,4 +225,5 @@ def _tally(
             for i in range(xs.shape[1]):
                 best[i] = xs[row, i]
             best[-2], best[-1] = counts[row], change
-    return True
+    gained: int = best[-2] - before
+    return gained

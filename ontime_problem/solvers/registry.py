@@ -59,6 +59,13 @@ def _from_module(name: str) -> Any:
     return getattr(module, function)
 
 
+def send_by_name() -> None:
+    """Have local workers import the user's solvers, which is safe in a command that just did."""
+    for name in cloudpickle.list_registry_pickle_by_value():
+        if name in sys.modules:
+            cloudpickle.unregister_pickle_by_value(sys.modules[name])
+
+
 def split_list(text: str) -> list[str]:
     """Split on the commas that are outside brackets."""
     return [part.strip() for part in re.split(r",(?![^\[]*\])", text) if part.strip()]

@@ -1,9 +1,41 @@
 """What a run found."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ..common.arrays import Array
 from ..common.display import Summarised
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Every candidate of a run, in the order of scoring.
+
+    Attributes
+    ----------
+    asked, x
+        Evaluations by variables: as the solver gave them, and once rounded, clipped and repaired.
+    on_time
+        The score of each.
+    call
+        The call of the objective that each came in, from 1. For most libraries it is a generation.
+    """
+
+    asked: Array
+    x: Array
+    on_time: Array
+    call: Array
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row for each evaluation: evaluation, call, on_time, x0, x1 and so on."""
+        import pandas as pd
+
+        numbers = range(1, len(self.x) + 1)
+        columns = {"evaluation": numbers, "call": self.call, "on_time": self.on_time}
+        return pd.DataFrame(columns | {f"x{i}": values for i, values in enumerate(self.x.T)})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +57,12 @@ class Result(Summarised):
         Whether the solver read the model and so was no black box.
     seconds, objective_seconds
         Wall time in all, and inside the objective. The rest is the solver's own.
+    trace_seconds
+        For a run that was limited by seconds: the time of each row of `trace`.
+    record
+        With `record=True`: every candidate.
+    warnings
+        Likely slips in the solver, such as minimising the score.
     """
 
     solver: str
@@ -37,6 +75,9 @@ class Result(Summarised):
     reference: bool
     seconds: float
     objective_seconds: float
+    trace_seconds: Array | None = None
+    record: Record | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def proven(self) -> bool:
@@ -53,4 +94,4 @@ class Result(Summarised):
             "x": str(self.x.tolist()),
             "evaluations": f"{self.evaluations:,} ({self.distinct:,} distinct)",
             "seconds": f"{self.seconds:.3f} ({self.objective_seconds:.3f} in the objective)",
-        }
+        } | ({"warning": f"It {self.warnings[0]}"} if self.warnings else {})

@@ -1,28 +1,34 @@
 """Run one solver on one problem."""
 
+import re
+import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from time import perf_counter
+from traceback import format_exception
 from typing import Any
 
 import numpy as np
 
-from ..common.arrays import frozen
+from ..common.arrays import Array, frozen
 from ..common.errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
-from .objective import BudgetSpent, Objective
-from .options import SolverSpec, configure
-from .result import Result
+from .budget import evaluations, settle_budget
+from .objective import COUNT, FINGERPRINT, ONE_CALL, BudgetSpent, BudgetSpentInThread, Objective
+from .options import Configured, SolverSpec, configure
+from .result import Record, Result
 from .seeding import seeded_globals
+from .slips import likely_slips
 
 
 def solve(
     problem: TimetableProblem,
     solver: SolverSpec = "auto",
     *,
-    budget: int = 3000,
+    budget: int | str | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
+    seconds: float | None = None,
+    record: bool = False,
 ) -> Result:
     """Run a solver and return the best timetable that it evaluated.
 
@@ -32,35 +38,98 @@ def solve(
         A registered name, "module:function", or a function of (objective, rng). A name may
         carry options, as in "pymoo-ga[population=90]".
     budget
-        The most candidates that the solver may evaluate.
+        The most candidates that the solver may evaluate: 3,000 unless `seconds` is given.
+        "100n" means 100 for each variable.
     seed
         With the problem's checksum, it decides every random draw.
     options
         Values for the solver's keyword parameters, or {"preset": "paper"}.
+    seconds
+        A limit on wall time. The run ends at its first call of the objective after that.
+    record
+        Keep every candidate and its score, in `result.record`.
     """
     check_type("problem", problem, TimetableProblem, "a TimetableProblem, such as instance.problem")
     check_whole("seed", seed, 0)
-    configured = configure(solver, options)
+    allowed = evaluations(settle_budget(budget, seconds), problem.n_var)
+    result = run_solver(problem, configure(solver, options), allowed, seed, seconds, record)
+    for warning in result.warnings:
+        warnings.warn(f"Solver {result.solver} {warning}", stacklevel=2)
+    return result
+
+
+def run_solver(
+    problem: TimetableProblem,
+    solver: Configured,
+    budget: int,
+    seed: int,
+    seconds: float | None = None,
+    record: bool = False,
+) -> Result:
+    """Do the work of `solve`, with arguments that have been checked."""
     objective = Objective(problem, budget)
+    ledger = objective.ledger
+    ledger.calls = [] if record else None
     Objective(problem, 1)(problem.lower)  # loads compiled code before the clock starts
     stream = np.random.SeedSequence([int(seed), int(problem.checksum[:16], 16)])
     with seeded_globals(int(stream.generate_state(1)[0])):
         started = perf_counter()
-        with suppress(BudgetSpent):
-            configured.function(objective, np.random.default_rng(stream), **configured.options)
-        seconds = perf_counter() - started
-    if not objective.evaluations:
-        raise InputError(f"Solver {configured.label} evaluated nothing. Call objective(x) in it.")
-    trace = frozen(objective._trace())
+        ledger.deadline = seconds and started + seconds
+        _call(solver, objective, np.random.default_rng(stream))
+        elapsed = perf_counter() - started
+    if not ledger.evaluations:
+        raise InputError(f"Solver {solver.label} evaluated nothing. Call objective(x) in it.")
+
+    log = ledger.log[: ledger.evaluations]
+    shares = log[:, COUNT] / problem.visits
+    best = np.maximum.accumulate(shares)
+    steps = np.flatnonzero(np.diff(best, prepend=-1))
+    distinct = 1 + int(np.count_nonzero(np.diff(np.sort(log[:, FINGERPRINT]))))
     return Result(
-        solver=configured.label,
-        x=frozen(objective._best[: problem.n_var]),
-        on_time=float(trace[-1, 1]),
-        evaluations=objective.evaluations,
-        distinct=objective._distinct(),
-        trace=trace,
-        upper_bound=objective._upper_bound,
-        reference=objective._read_model,
-        seconds=seconds,
-        objective_seconds=objective._seconds,
+        solver=solver.label,
+        x=frozen(ledger.best[: problem.n_var]),
+        on_time=float(best[-1]),
+        evaluations=ledger.evaluations,
+        distinct=distinct,
+        trace=frozen(np.column_stack([steps + 1, best[steps]])),
+        upper_bound=ledger.upper_bound,
+        reference=ledger.read_model,
+        seconds=elapsed,
+        objective_seconds=ledger.seconds,
+        trace_seconds=_times_of(steps + 1, ledger.improved) - started if seconds else None,
+        record=_record(problem, ledger.calls, shares) if ledger.calls else None,
+        warnings=() if ledger.read_model else likely_slips(problem, shares, distinct),
     )
+
+
+def _call(solver: Configured, objective: Objective, rng: np.random.Generator) -> None:
+    try:
+        solver.function(objective, rng, **solver.options)
+    except BudgetSpent:
+        pass
+    except Exception as error:
+        # A pool of threads or processes often wraps the error that it met in one of its own.
+        story = "".join(format_exception(error))
+        if objective.ledger.refused and BudgetSpentInThread.__name__ in story:
+            return
+        if ONE_CALL in story or re.search(r"(?is)multiprocessing.*can't (pickle|get local)", story):
+            raise InputError(
+                f"Solver {solver.label} used a pool of processes. {ONE_CALL}"
+            ) from error
+        raise
+    finally:
+        objective.close()
+
+
+def _times_of(steps: Array, improved: list[tuple[int, float]]) -> Array:
+    """Each improvement takes the time at which its call ended."""
+    ends, times = np.transpose(improved)
+    found: Array = times[np.searchsorted(ends, steps)]
+    return found
+
+
+def _record(problem: TimetableProblem, calls: list[Array], shares: Array) -> Record:
+    asked = np.vstack(calls)
+    x = problem.repair(np.rint(asked).clip(problem.lower, problem.upper))
+    numbers = np.repeat(np.arange(1, len(calls) + 1), [len(rows) for rows in calls])
+    return Record(frozen(asked), frozen(x), frozen(shares), frozen(numbers))

@@ -67,7 +67,10 @@ def test_a_stable_id_is_one_trip_all_week_and_twins_stay_apart():
         if (day, trip) != (TUE, "A")
     ]
     history = read_history(frame(*runs))
-    assert {name: len(trip.dates) for name, trip in history.network.trips.items()} == {"A": 2, "B": 3}
+    assert {name: len(trip.dates) for name, trip in history.network.trips.items()} == {
+        "A": 2,
+        "B": 3,
+    }
 
 
 def test_an_id_given_to_another_trip_does_not_join_them():
@@ -89,7 +92,9 @@ def test_an_id_given_to_another_trip_does_not_join_them():
 @pytest.mark.parametrize("numbered", [True, False])
 def test_a_loop_visits_its_stop_twice(numbered):
     table = frame(run_rows(MON, "T", DUE, stops="ABCA"), run_rows(TUE, "T", DUE, stops="ABCA")[1:])
-    trip = read_history(table if numbered else table.drop(columns="stop_sequence")).network.trip("T")
+    trip = read_history(table if numbered else table.drop(columns="stop_sequence")).network.trip(
+        "T"
+    )
     assert trip.stops == tuple("ABCA")
     np.testing.assert_array_equal(trip.arrival, [DUE, [np.nan, *DUE[1:]]])
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from ontime_problem.planning.validation import folds_of, gain_interval
 from scipy import stats
 
 from ontime_problem import (
@@ -16,7 +17,6 @@ from ontime_problem import (
 from ontime_problem.common.clock import iso_weeks
 from ontime_problem.model.replay import replay
 from ontime_problem.planning.months import cluster_months, month_features
-from ontime_problem.planning.validation import folds_of, gain_interval
 from support import seconds, trip_frame
 
 
@@ -29,7 +29,9 @@ def new_times(plan):
 
 def replayed(problem, times):
     table = np.concatenate([times[trip.id] for trip in problem.model.trips])
-    return replay(problem.model.trips, problem.model.dates, problem.model.legs, problem.rules, table)
+    return replay(
+        problem.model.trips, problem.model.dates, problem.model.legs, problem.rules, table
+    )
 
 
 def test_the_default_dublin_plan_meets_its_wait_limit_and_the_percentile_rule(dublin):

@@ -15,11 +15,11 @@ from types import ModuleType
 
 import cloudpickle
 
-from ..solvers.options import Configured
-from ..common.versions import versions
+from ...common.versions import versions
+from ...solvers.options import Configured
 from .loaded import loaded_state
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 
 
 def fingerprint(solver: Configured) -> tuple[str, dict[str, str]]:

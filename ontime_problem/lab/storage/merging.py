@@ -1,0 +1,152 @@
+"""Runs from several comparisons become one: other folders, and the shipped baselines."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from ...common.errors import InputError
+from ...solvers.budget import describe_budget
+from .folders import FORMAT_VERSION, Manifest, Records, read_manifest, read_records, run_keys
+
+Part = tuple[Manifest, Records]
+
+BASELINES = Path(__file__).parents[1] / "baselines"
+BASELINE_BUDGET = 1000
+
+
+def merged(parts: list[Part]) -> Part:
+    """Join comparisons, or say why their runs are not comparable. The first one's times count."""
+    first = parts[0][0]
+    instances: dict[str, Any] = {}
+    runs: dict[tuple[str, str, int], str] = {}
+    records: Records = {}
+    solvers, untimed, origins = {}, set(), []
+    for manifest, own in parts:
+        _check_budgets(first, manifest)
+        for instance in manifest["instances"]:
+            if (
+                instances.setdefault(instance["instance"], instance)["checksum"]
+                != instance["checksum"]
+            ):
+                raise _incomparable(f"{instance['instance']} has other data or rules in each")
+        for instance, solver, seed, key in manifest["runs"]:
+            known, new = records.get(runs.get((instance, solver, seed), "")), own.get(key)
+            if not known or (known["error"] and new):
+                runs[instance, solver, seed] = key
+            elif new and not new["error"] and _outcome(known) != _outcome(new):
+                raise _incomparable(
+                    f"{solver} gave other results in each, on {instance} with seed {seed}. If they "
+                    "are two solvers, give each its own label"
+                )
+        records = own | {
+            key: record for key, record in records.items() if not record["error"] or key not in own
+        }
+        solvers |= manifest["solvers"]
+        untimed |= {
+            *manifest["untimed"],
+            *(() if _same_machine(first, manifest) else manifest["solvers"]),
+        }
+        origins += [origin for origin in origins_of(manifest) if origin not in origins]
+    _check_complete(runs)
+    swept = {label: [label, *rest] for manifest, _ in parts for label, *rest in manifest["swept"]}
+    return first | {
+        "format_version": FORMAT_VERSION,
+        "seeds": max(manifest["seeds"] for manifest, _ in parts),
+        "solvers": solvers,
+        "swept": list(swept.values()) if swept.keys() == solvers.keys() else [],
+        "instances": list(instances.values()),
+        "runs": [[*run, key] for run, key in runs.items()],
+        "origins": origins,
+        "untimed": sorted(untimed),
+    }, records
+
+
+def origins_of(manifest: Manifest) -> list[dict[str, Any]]:
+    """Say how each solver's runs were made."""
+    made = {name: manifest.get(name) for name in ("versions", "hardware", "command")}
+    return manifest["origins"] or [{"solvers": list(manifest["solvers"]), **made}]
+
+
+def without(part: Part, labels: Collection[str]) -> Part:
+    manifest, records = part
+    origins = [
+        origin | {"solvers": kept}
+        for origin in origins_of(manifest)
+        if (kept := [label for label in origin["solvers"] if label not in labels])
+    ]
+    return manifest | {
+        "solvers": {
+            label: name for label, name in manifest["solvers"].items() if label not in labels
+        },
+        "runs": [run for run in manifest["runs"] if run[1] not in labels],
+        "untimed": [label for label in manifest["untimed"] if label not in labels],
+        "origins": origins,
+    }, records
+
+
+def baselines_for(study: Manifest) -> Part:
+    """Return the shipped runs on a study's instances and seeds, of solvers that it lacks."""
+    shipped = {path: read_manifest(path) for path in sorted(BASELINES.iterdir()) if path.is_dir()}
+    known = {one["checksum"] for manifest in shipped.values() for one in manifest["instances"]}
+    names = {one["checksum"]: one["instance"] for one in study["instances"]}
+    seeds = min(manifest["seeds"] for manifest in shipped.values())
+    lacking = [f"the instance {name}" for key, name in names.items() if key not in known][:1]
+    if (study["budget"], study["seconds"]) != (BASELINE_BUDGET, None):
+        lacking.append(f"a budget of {describe_budget(study['budget'], study['seconds'])}")
+    if study["seeds"] > seeds:
+        lacking.append(f"{study['seeds']} seeds")
+    if lacking:
+        raise InputError(
+            f"There is no baseline for {' or '.join(lacking)}. The baselines cover the suites full "
+            f"and real, with --budget {BASELINE_BUDGET} and up to --seeds {seeds}."
+        )
+    parts = []
+    for folder, manifest in shipped.items():
+        named = {one["instance"]: names.get(one["checksum"]) for one in manifest["instances"]}
+        runs = [
+            [named[i], s, seed, key]
+            for i, s, seed, key in manifest["runs"]
+            if named[i] and seed < study["seeds"]
+        ]
+        if runs:
+            manifest |= {"runs": runs, "instances": [], "seeds": study["seeds"]}
+            manifest["untimed"] = list(manifest["solvers"])
+            parts.append((manifest, read_records(folder, run_keys(manifest))))
+    return without(merged(parts), study["solvers"])
+
+
+def _outcome(record: dict[str, Any]) -> tuple[object, ...]:
+    return record["x"], record["trace"], record["evaluations"]
+
+
+def _same_machine(one: Manifest, other: Manifest) -> bool:
+    return all(one["hardware"][k] == other["hardware"][k] for k in ("processor", "cores", "system"))
+
+
+def _check_budgets(one: Manifest, other: Manifest) -> None:
+    budgets = [
+        describe_budget(manifest["budget"], manifest["seconds"]) for manifest in (one, other)
+    ]
+    if budgets[0] != budgets[1]:
+        raise _incomparable(f"one has a budget of {budgets[0]} and another of {budgets[1]}")
+    if one["seconds"] and not _same_machine(one, other):
+        raise _incomparable("they were limited by seconds, on different machines")
+
+
+def _check_complete(runs: Collection[tuple[str, str, int]]) -> None:
+    met = defaultdict(set)
+    for instance, solver, seed in runs:
+        met[solver].add((instance, seed))
+    every = set().union(*met.values())
+    for solver, own in met.items():
+        if own != every:
+            instance, seed = min(every - own)
+            raise _incomparable(
+                f"{solver} has no run on the instance {instance} with seed {seed}. All solvers "
+                "need the same instances and seeds"
+            )
+
+
+def _incomparable(reason: str) -> InputError:
+    return InputError(f"These runs are not comparable: {reason}.")

@@ -1,0 +1,128 @@
+"""The same tuning effort for every solver, on instances that it will not be judged on."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import InputError, check_whole, import_extra, unknown
+from ..solvers.budget import evaluations
+from ..solvers.options import Configured, configure, option_parameters
+from .runner import Execution, Grid, Run, as_record, perform
+from .suite import load_suite
+
+Range = tuple[float, float] | list[Any]  # two limits, or choices
+
+
+def tune(
+    grid: Grid, trials: int, seed: int, ranges: Mapping[str, Range], execution: Execution
+) -> tuple[list[Configured], pd.DataFrame]:
+    """Return each solver with its best options, and a row for each trial.
+
+    A trial runs one set of options on every instance and seed. The first has the defaults.
+    """
+    optuna = import_extra("optuna", "optuna")
+    optuna.logging.set_verbosity("WARNING")
+    check_whole("trials", trials, 1, 100_000)
+    check_whole("seed", seed, 0, 2**32 - 1)
+    judged = {instance.problem.checksum for instance in load_suite("full")}
+    if shared := [one.id for one in grid.instances if one.problem.checksum in judged]:
+        raise InputError(f"{shared[0]} is in the full suite, which judges. Tune on --suite train.")
+    spaces = [search_space(solver, ranges) for solver in grid.solvers]
+    for name in set(ranges).difference(*spaces):
+        raise unknown("option to tune", name, sorted(set().union(*spaces)))
+
+    rows, tuned = [], []
+    with execution.workers(trials * len(grid.solvers)) as workers:
+        for solver, space in zip(grid.solvers, spaces, strict=True):
+            sampler = optuna.samplers.TPESampler(seed=seed)
+            study = optuna.create_study(direction="maximize", sampler=sampler)
+            best, best_share = solver, -1.0
+            for number in range(trials):
+                trial = study.ask() if number else None
+                options = (
+                    {name: _suggest(trial, name, own) for name, own in space.items()}
+                    if trial
+                    else {}
+                )
+                candidate = configure(solver, options)
+                runs = [
+                    Run(
+                        one.problem,
+                        candidate,
+                        evaluations(grid.budget, one.problem.n_var),
+                        run_seed,
+                    )
+                    for one in grid.instances
+                    for run_seed in range(grid.seeds)
+                ]
+                records = [as_record(own, runs[i]) for i, own in sorted(workers.run(perform, runs))]
+                error = next((record["error"] for record in records if record["error"]), "")
+                if error and not number:
+                    raise InputError(f"{solver.label} fails with its own settings. {error}")
+                share = 0.0 if error else float(np.mean([record["on_time"] for record in records]))
+                if trial:
+                    study.tell(trial, share)
+                if share > best_share:
+                    best, best_share = candidate, share
+                rows.append(
+                    (solver.label, number, np.nan if error else share, candidate.label, error)
+                )
+                if execution.progress:
+                    execution.progress(len(rows), trials * len(spaces))
+            tuned.append(replace(best, label=f"{solver.label} tuned"))
+    return tuned, pd.DataFrame(rows, columns=["solver", "trial", "on_time", "settings", "error"])
+
+
+def search_space(solver: Configured, given: Mapping[str, Range]) -> dict[str, Range]:
+    """Take each option's range from the user, the function's `ranges`, or else its annotation."""
+    declared = {**getattr(solver.function, "ranges", {}), **given}
+    space = {}
+    for name, parameter in option_parameters(solver.name, solver.function).items():
+        own = declared.get(name) or _annotated_range(parameter.annotation)
+        if own and name not in solver.options:
+            fractional = isinstance(own, tuple) and isinstance(parameter.default, float)
+            space[name] = (float(own[0]), float(own[1])) if fractional else own
+    if not space:
+        raise InputError(
+            f"{solver.label} has no option with a range to search. "
+            "Give one with --range OPTION=LOW:HIGH, or leave this solver out."
+        )
+    return space
+
+
+def parse_range(text: str) -> Range:
+    """Read LOW:HIGH, or choices between commas."""
+    if ":" not in text:
+        return text.split(",")
+    try:
+        low, high = (int(end) if end.strip().isdigit() else float(end) for end in text.split(":"))
+    except ValueError as error:
+        raise InputError(f"Cannot read the range {text!r}. Write LOW:HIGH or A,B,C.") from error
+    return min(low, high), max(low, high)
+
+
+def _annotated_range(kind: Any) -> Range | None:
+    if kind is bool or get_origin(kind) is Literal:
+        return list(get_args(kind)) or [False, True]
+    limits = {
+        side: value
+        for mark in getattr(kind, "__metadata__", ())
+        for side in ("ge", "gt", "le", "lt")
+        if (value := getattr(mark, side, None)) is not None
+    }
+    number = get_args(kind)[0] if limits else None
+    step = 1 if number is int else 1e-3
+    low = limits.get("ge", limits.get("gt", np.nan) + step)
+    high = limits.get("le", limits.get("lt", np.nan) - step)
+    return (number(low), number(high)) if number and low <= high else None
+
+
+def _suggest(trial: Any, name: str, own: Range) -> Any:
+    if isinstance(own, list):
+        return trial.suggest_categorical(name, own)
+    if all(isinstance(end, int) for end in own):
+        return trial.suggest_int(name, *own, log=own[0] > 0)  # sizes matter by their ratio
+    return min(max(float(f"{trial.suggest_float(name, *own):.3g}"), own[0]), own[1])

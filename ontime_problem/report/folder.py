@@ -1,0 +1,154 @@
+"""A comparison's folder, kept so that its manifest, its recipe and its tables always agree."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
+from pathlib import Path
+
+from ..common.errors import InputError
+from ..common.files import PathLike, is_input, read_toml, refuse_overwrite, write_files
+from ..lab.storage import folders
+from ..lab.comparison import Comparison, checkpoints
+from ..lab.experiment import Cases, experiment_toml
+from ..lab.storage.merging import Part, baselines_for, merged, without
+from ..lab.runner import Execution, Grid
+from ..lab.suite import suite_files
+
+RECIPE = "experiment.toml"
+TABLES = (
+    "runs.csv",
+    "traces.csv",
+    "leaderboard.csv",
+    "pairwise.csv",
+    "ert.csv",
+    "ert_by_size.csv",
+    "standings.csv",
+)
+
+
+def conduct(
+    grid: Grid,
+    cases: Cases,
+    out: "PathLike | None",
+    execution: Execution,
+    baselines: bool = False,
+    command: str | None = None,
+    at: Sequence[str] = (),
+) -> Comparison:
+    """Make a grid's runs, and write the results, the report and the file that reruns them."""
+    own = grid.manifest() | {"command": command, "baselines": baselines, "at": list(at)}
+    checkpoints(own)
+    others = [baselines_for(own)] if baselines else []
+    folder = None if out is None else Path(out)
+    if folder:
+        refuse_overwrite([folder / name for name in TABLES], cases.inputs)
+    with folders.locked(folder) if folder else nullcontext():
+        if folder:
+            if earlier := _earlier_runs(folder, own):
+                others = [earlier, *(without(part, earlier[0]["solvers"]) for part in others)]
+            manifest, records = merged([(own, {}), *others]) if others else (own, {})
+            files = folders.stored_files(folder, manifest, records)
+            folders.announce(folder, files | _recipe_files(folder, grid, cases, manifest))
+        records, computed, jobs = grid.compute(folder, execution)
+        own["hardware"] |= {"workers": "dask" if execution.scheduler else jobs}
+        whole = merged([(own, records), *others]) if others else (own, records)
+        comparison = Comparison.assemble(*whole, computed)
+        if folder:
+            waiting = folders.waiting(folder)
+            write_comparison(comparison, folder, waiting[1] if waiting else {})
+    return comparison
+
+
+def report_on(sources: list[Path], out: Path, baselines: bool, at: list[str]) -> Comparison:
+    """Write the report of what some folders hold by now."""
+    parts, files = [], {}
+    for folder in sources:
+        manifest, own_files = folders.waiting(folder) or (folders.read_manifest(folder), {})
+        parts.append((manifest, folders.read_records(folder, folders.run_keys(manifest))))
+        if own_files and folder.resolve() == out.resolve():
+            files = own_files
+    whole = merged(parts) if len(parts) > 1 else parts[0]
+    if baselines:
+        whole = merged([whole, baselines_for(whole[0])])
+    foreign = (out / folders.MANIFEST).exists() and out.resolve() not in map(Path.resolve, sources)
+    if foreign and not folders.read_manifest(out)["solvers"].keys() <= whole[0]["solvers"].keys():
+        raise InputError(f"{out} holds another comparison. Merge it too, or change --out.")
+    comparison = Comparison.assemble(whole[0] | ({"at": at} if at else {}), whole[1], computed=0)
+    write_comparison(comparison, out, files)
+    return comparison
+
+
+def write_comparison(comparison: Comparison, folder: Path, more: dict[str, str | bytes]) -> None:
+    from .study_figures import FIGURES
+    from .study_files import study_files
+
+    refuse_overwrite([folder / name for name in TABLES], [])
+    with folders.locked(folder):
+        files = more | folders.stored_files(folder, comparison.manifest, comparison.records)
+        files |= study_files(comparison)
+        write_files(folder, files)
+        folders.settle(folder)
+        # What an earlier report exported would otherwise be read as part of this one.
+        patterns = [f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
+        patterns += ["iohanalyzer/*/IOHprofiler_*.json", "iohanalyzer/*/data_*/IOHprofiler_*.dat"]
+        for path in [path for pattern in patterns for path in folder.glob(pattern)]:
+            if path.relative_to(folder).as_posix() not in files:
+                path.unlink()
+
+
+def _earlier_runs(folder: Path, own: folders.Manifest) -> Part | None:
+    """Return the folder's runs of other solvers, if they can stand beside the new ones.
+
+    Either way, the new manifest gets a note of what became of them.
+    """
+    if not (folder / folders.MANIFEST).exists():
+        return None
+    stored = folders.read_manifest(folder)
+    records = folders.read_records(folder, folders.run_keys(stored))
+    finished = {
+        run[1] for run in stored["runs"] if not records.get(run[-1], {"error": "?"})["error"]
+    }
+    shipped = set(stored["untimed"]) if own["baselines"] and stored.get("baselines") else set()
+    labels = [
+        name for name in stored["solvers"] if name in finished - shipped - set(own["solvers"])
+    ]
+    if not labels:
+        return None
+    earlier = without((stored, records), set(stored["solvers"]) - set(labels))
+    names = ", ".join(labels[:8]) + ", ..." * (len(labels) > 8)
+    try:
+        if own["swept"] or stored["swept"]:
+            raise InputError("A sweep stands alone.")
+        merged([(own, {}), earlier])
+    except InputError as error:
+        own["notes"].append(
+            f"The folder's earlier runs of {names} are left out of its tables. {error} They stay "
+            "on disk, and their command brings them back."
+        )
+        return None
+    own["notes"].append(f"The tables also hold the folder's earlier runs of {names}.")
+    return earlier
+
+
+def _recipe_files(
+    folder: Path, grid: Grid, cases: Cases, manifest: folders.Manifest
+) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {}
+    if cases.source is None:
+        files |= {f"instances/{name}": own for name, own in suite_files(grid.instances).items()}
+    if not is_input(folder / RECIPE, cases.inputs):
+        source = (cases.source or {"suite": "instances"}) | (
+            {"baselines": True} if manifest["baselines"] else {}
+        )
+        kept = set(manifest["solvers"]) - {solver.label for solver in grid.solvers}
+        files[RECIPE] = experiment_toml(grid, source, _entries(folder / RECIPE, kept))
+    return files
+
+
+def _entries(recipe: Path, labels: set[str]) -> list[dict[str, object]]:
+    """Return what a recipe says of some solvers."""
+    with suppress(InputError):
+        listed = read_toml(recipe).get("solvers", [])
+        return [
+            entry for entry in listed if isinstance(entry, dict) and entry.get("label") in labels
+        ]
+    return []
