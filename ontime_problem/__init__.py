@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from .solvers.solve import solve as solve
     from .study import compare as compare
     from .study import sweep as sweep
+    from .study import watch as watch
+    from .report.watch_page import Watch as Watch
 
 # Names load on first use, so that `ontime --help` waits for neither numba nor pandas.
 _HOMES = {
@@ -42,6 +44,7 @@ _HOMES = {
     "Rules": "model.rules",
     "Score": "planning.saved",
     "TimetableProblem": "model.problem",
+    "Watch": "report.watch_page",
     "compare": "study",
     "load_suite": "lab.suite",
     "optimize": "planning.optimize",
@@ -50,6 +53,7 @@ _HOMES = {
     "solve": "solvers.solve",
     "sweep": "study",
     "synthetic_history": "history.synthetic",
+    "watch": "study",
     "write_report": "report.write",
 }
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .common.arrays import Array
 from .common.clock import clock
 from .common.errors import InputError
 from .model.problem import TimetableProblem
@@ -34,15 +35,10 @@ def plot_landscape(
         np.clip(problem.published, problem.lower, problem.upper) if x is None else x
     )
     i, j = variables
-    if i == j or not (min(i, j) >= 0 and max(i, j) < problem.n_var):
-        raise InputError(f"variables must be two different numbers from 0 to {problem.n_var - 1}.")
-    across, up = (np.arange(problem.lower[k], problem.upper[k] + 1) for k in variables)
-    grid = np.tile(centre, (len(up), len(across), 1))
-    grid[:, :, i], grid[:, :, j] = np.meshgrid(across, up)
-    shares = 100 * problem.evaluate(grid.reshape(-1, problem.n_var)).reshape(len(up), len(across))
+    across, up, shares = landscape(problem, centre, variables)
     ax = _axes(ax)
     edges = (np.append(values - 0.5, values[-1] + 0.5) for values in (across, up))
-    ax.figure.colorbar(ax.pcolormesh(*edges, shares), ax=ax, label="On time (%)")
+    ax.figure.colorbar(ax.pcolormesh(*edges, 100 * shares), ax=ax, label="On time (%)")
     ax.plot(
         centre[i],
         centre[j],
@@ -55,6 +51,22 @@ def plot_landscape(
     ax.set(xlabel=f"x[{i}] (minutes)", ylabel=f"x[{j}] (minutes)", title=literal(problem.name))
     ax.legend()
     return ax
+
+
+def landscape(
+    problem: TimetableProblem, centre: Array, variables: tuple[int, int], most: int = 1441
+) -> tuple[Array, Array, Array]:
+    """Return up to `most` values of each of two variables, and the shares over their grid."""
+    distinct = len(variables) == 2 and len(set(variables)) == min(2, problem.n_var)
+    if not (distinct and min(variables) >= 0 and max(variables) < problem.n_var):
+        raise InputError(f"variables must be two different numbers from 0 to {problem.n_var - 1}.")
+    ranges = (np.linspace(problem.lower[k], problem.upper[k], most) for k in variables)
+    across, up = (np.unique(values.round()).astype(int) for values in ranges)
+    grid = np.tile(centre, (len(up), len(across), 1))
+    columns, rows = np.meshgrid(across, up)
+    grid[:, :, variables[1]] = rows
+    grid[:, :, variables[0]] = columns
+    return across, up, problem.evaluate(grid.reshape(-1, problem.n_var)).reshape(rows.shape)
 
 
 def plot_convergence(

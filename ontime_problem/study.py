@@ -1,11 +1,11 @@
-"""Comparisons and sweeps, from a call to a folder of results."""
+"""Solvers side by side: compared, swept or watched."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from .common.errors import InputError
+from .common.errors import InputError, check_whole
 from .common.files import PathLike
 from .common.parallel import Progress
 from .history.datasets import named_dataset
@@ -19,8 +19,13 @@ from .lab.suite import Instance, load_suite
 from .lab.sweeps import variants
 from .model.problem import TimetableProblem
 from .report.folder import conduct
-from .solvers.budget import settle_budget
+from .solvers.budget import evaluations, settle_budget
+from .solvers.solve import run_solver, solve
+from .report.watch_page import Watch, watch_page
 from .solvers.options import Configured, SolverSpec, configure
+
+LIBRARY_SOLVERS = DEFAULT_SOLVERS[:3]
+_PROOF_WORK = 2000  # a few seconds, where the default could keep a class waiting for a minute
 
 Problems: TypeAlias = (
     "PathLike | History | TimetableProblem | Iterable[TimetableProblem | Instance]"
@@ -93,6 +98,41 @@ def sweep(
     solvers, swept = variants(solver, vary, preset)
     grid = Grid(cases.instances, solvers, seeds, settle_budget(budget, seconds), seconds, swept)
     return conduct(grid, cases, out, Execution(jobs, scheduler, timeout, progress))
+
+
+def watch(
+    problem: "TimetableProblem | Instance | str" = "trip-004",
+    solvers: "Iterable[Entry] | Mapping[str, Entry]" = LIBRARY_SOLVERS,
+    *,
+    budget: int | str = 1000,
+    seed: int = 0,
+    variables: tuple[int, int] | None = None,
+) -> Watch:
+    """Record one run of each solver, to be played side by side.
+
+    Parameters
+    ----------
+    problem
+        A problem, or the id of an instance.
+    solvers
+        As for `compare`; at most 12.
+    budget
+        As for `solve`; at most a million.
+    variables
+        The two that the landscape is drawn over. By default, two neighbours with room to move.
+    """
+    instances, configured = _cases(problem).instances, configure_all(solvers)
+    if len(instances) != 1:
+        raise InputError("Give one problem to watch, or the id of one instance.")
+    chosen = instances[0].problem
+    allowed = evaluations(settle_budget(budget), chosen.n_var)
+    check_whole("The number of solvers", len(configured), 1, 12)
+    check_whole("budget", allowed, 1, 10**6)
+    check_whole("seed", seed, 0)
+    results = [run_solver(chosen, solver, allowed, seed, record=True) for solver in configured]
+    best = solve(chosen, "exact", options={"work": _PROOF_WORK})
+    best = max([best, *results], key=lambda result: result.on_time)
+    return Watch(results, best, watch_page(chosen, results, best, variables))
 
 
 def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Configured]:

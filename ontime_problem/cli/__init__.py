@@ -6,7 +6,7 @@ import typer
 
 from .. import __version__
 from ..common.errors import InputError
-from . import data, lab, listings, plan
+from . import data, lab, listings, plan, teaching
 
 app = typer.Typer(
     help="Bus timetabling for on-time performance, as one problem for any optimisation library.",
@@ -17,7 +17,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (
-    plan.demo, plan.optimize, plan.score, data.inspect, data.convert, data.record, data.fetch,
+    teaching.demo, teaching.watch, teaching.examples,
+    plan.optimize, plan.score, data.inspect, data.convert, data.record, data.fetch,
     listings.solvers, listings.suite, lab.compare, lab.sweep, lab.tune, lab.report,
 ):  # fmt: skip
     app.command()(_command)

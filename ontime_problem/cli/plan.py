@@ -13,17 +13,6 @@ if TYPE_CHECKING:
     from ..history.history import History
 
 
-def demo(out: Out = Path("out/demo")) -> None:
-    """Retime a small synthetic network, to see what the tool does."""
-    from ..history.synthetic import synthetic_history
-
-    print("Planning a synthetic network. The first run after installing compiles the simulator.")
-    history = synthetic_history(trips=4, days=100)
-    _plan(history, out, {})
-    history.save(out / "synthetic_history.csv")
-    print(f"Try the other commands on its input, {out / 'synthetic_history.csv'}")
-
-
 @with_flags(rules=ruling, read=reading)
 def optimize(
     history: Histories,
@@ -60,7 +49,7 @@ def optimize(
     configured = configure(solver, parse_pairs(option))
     if not scheduler:
         send_by_name()
-    _plan(
+    plan_and_report(
         read_history(history, **read), out, rules, solver=configured, budget=budget, seed=seed,
         months=months, max_groups=max_groups, min_days=min_days, guard=guard, jobs=jobs,
         scheduler=scheduler,
@@ -91,7 +80,7 @@ def score(
         warn(result.warnings)
 
 
-def _plan(history: "History", out: Path, rules: dict[str, Any], **settings: Any) -> None:
+def plan_and_report(history: "History", out: Path, rules: dict[str, Any], **settings: Any) -> None:
     from dataclasses import replace
 
     from ..common.files import refuse_overwrite

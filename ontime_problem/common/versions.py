@@ -8,7 +8,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-_CORE = ("ontime-problem", "numpy", "numba", "scipy", "scikit-learn", "pymoo", "deap", "pyswarms")
+_CORE = ("ontime-problem", "numpy", "numba", "scipy", "pymoo", "deap", "pyswarms")
 
 
 @cache

@@ -24,6 +24,7 @@ _ROUNDS = 20
 _ONE_TIME = 0.02  # a stop with fewer stands than this is recorded with one time a visit
 _STOPS_DIFFER = 0.3  # the deviation expected, between a route's stops, in the share who wait
 _USUAL_DELAY = 900  # seconds; a bus further off than this says nothing of habits
+_SURE = 3  # standard errors; a network has hundreds of stops, and some would pass 2 by chance
 _TEMPERS = 10  # kinds of steady driver, from the keenest to wait to the least
 
 
@@ -181,10 +182,10 @@ def _from_running_times(visits: _Visits) -> _Evidence:
     xx, xy = np.bincount(stop, x * x) + 1e-9, np.bincount(stop, x * y)
     noise = np.square(y - x * (xy / xx)[stop]).sum() / freedom + 1
     route = xy.sum() / xx.sum()
-    route *= route > 2 * np.sqrt(noise / xx.sum())  # two standard errors, or it is chance
+    route *= route > _SURE * np.sqrt(noise / xx.sum())
     lean = noise / _STOPS_DIFFER**2
     shares = (xy + lean * route) / (xx + lean)
-    shares *= (route > 0) | (shares > 2 * np.sqrt(noise / (xx + lean)))
+    shares *= (route > 0) | (shares > _SURE * np.sqrt(noise / (xx + lean)))
     share = shares.clip(0, 1)[stop]
 
     def likelihood(surprise: Array) -> Array:

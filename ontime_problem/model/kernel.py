@@ -165,10 +165,18 @@ def checked_shares(
 
 
 @compiled
-def simulate(times: Array, legs: Array) -> Array:
-    """Return when the bus leaves each timepoint on each day, under any timetable."""
-    left = np.zeros((len(times) + 1, legs.shape[2]), int32)
+def simulate(times: Array, legs: Array, planned: Array, on_leaving: Array, shown: Array) -> None:
+    """Fill `shown` with the delay and the wait, by day and timepoint, under any timetable.
+
+    `planned` is each timepoint's scheduled dwell. What was not observed is left as it is.
+    """
+    before, left = np.zeros(legs.shape[2], int32), np.zeros(legs.shape[2], int32)
     unjudged = np.zeros(1, POINT)[0]
     for j in range(len(times)):
-        visit(legs, j, unjudged, times[j], left[j], left[j + 1])
-    return left[1:]
+        visit(legs, j, unjudged, times[j], before, left)
+        for day in range(shown.shape[1]):
+            if legs[j, SEEN, day]:
+                arrived = before[day] + legs[j, RUN, day]
+                shown[0, day, j] = (left[day] if on_leaving[j] else arrived + planned[j]) - times[j]
+                shown[1, day, j] = max(left[day] - arrived - max(legs[j, DWELL, day], planned[j]), 0)
+        before, left = left, before

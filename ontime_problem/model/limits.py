@@ -36,6 +36,16 @@ def build_limits(
     return points, values[points["variable"] >= 0]
 
 
+def for_other_days(points: Array, legs: Array) -> Array:
+    """Return the same limits for other legs, whose visits the wait limit is summed over."""
+    points, visits = points.copy(), np.count_nonzero(legs[:, SEEN], axis=1)
+    scaled = points["max_wait"] * visits // np.maximum(points["visits"], 1)
+    points["max_wait"] = np.where(points["max_wait"] < UNLIMITED, scaled, UNLIMITED)
+    points["visits"] = visits
+    points.flags.writeable = False
+    return points
+
+
 def segment_bounds(trips: tuple[Trip, ...], legs: Array) -> Bounds:
     """From the fastest run to the slowest, plus any scheduled dwell, and the published minutes."""
     lower, upper = [], []

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.display import Summarised
-from .kernel import DWELL, RUN, SEEN, simulate
+from .kernel import simulate
 from .rules import Rules, window_seconds
 from .trip import Trip, end_to_end, first_timepoints
 
@@ -75,25 +75,16 @@ def replay(
     trips: tuple[Trip, ...], dates: Array, legs: Array, rules: Rules, times: Array
 ) -> Replay:
     """Replay the legs of some trips against scheduled times."""
-    run, dwell, seen = (legs[:, field, : len(dates)].T for field in (RUN, DWELL, SEEN))
-    readable = legs.view()
-    readable.flags.writeable = False  # or numba would compile anew
-    left = simulate(times, readable)[:, : len(dates)].T
-    arrived = np.roll(left, 1, axis=1) + run
-    starts = np.zeros(len(times), bool)
-    starts[first_timepoints(trips)] = True
-    planned = end_to_end(trips, "published_dwell")
+    legs = np.ascontiguousarray(legs).view()
+    legs.flags.writeable = False  # or numba would compile anew
+    firsts, shown = first_timepoints(trips), np.full((2, len(dates), len(times)), np.nan)
     # A trip's last timepoint is left on arrival, so judging by departure needs no exception.
-    judged = np.where(starts | (rules.judge == "departure"), left, arrived + planned)
-    wait = np.maximum(left - arrived - np.maximum(dwell, planned), 0)
-    return Replay(
-        stops=tuple(stop for trip in trips for stop in trip.stops),
-        times=times,
-        dates=dates,
-        delay=np.where(seen, judged - times, np.nan),
-        wait=np.where(seen, np.where(starts, 0, wait), np.nan),
-        window=window_seconds(rules),
-    )
+    on_leaving = np.full(len(times), rules.judge == "departure")
+    on_leaving[firsts] = True
+    simulate(np.array(times), legs, end_to_end(trips, "published_dwell"), on_leaving, shown)
+    shown[1][:, firsts] *= 0  # a layover is no wait
+    stops = tuple(stop for trip in trips for stop in trip.stops)
+    return Replay(stops, times, dates, shown[0], shown[1], window_seconds(rules))
 
 
 def observed_delays(trip: Trip, rules: Rules) -> Array:

@@ -1,6 +1,5 @@
 """Shared history: a trip with few days borrows runs from the trips around it."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,14 +14,10 @@ from .legs import trip_legs
 from .rules import Rules
 from .trip import Trip, by_trip
 
-_REACH = (
-    int(os.environ.get("REACH", 4)) * 3600
-)  # seconds; on an hourly route, two days then give ten runs at either end
-_FADE = (
-    int(os.environ.get("FADE", 90)) * 60
-)  # a run that starts this much further away counts 1/e as much
+_BREAK = 5 * 3600  # seconds; nothing is lent across a longer gap in the service
+_FADE = 2 * 3600  # a run that starts this much further away counts 1/e as much
 _MOST_RUNS = 40
-_WORTH = int(os.environ.get("WORTH", 4))  # borrowed runs count as this many days at most...
+_WORTH = 3  # borrowed runs count as this many days at most...
 _ENOUGH = 20  # ...falling to none for a trip with this many of its own
 
 
@@ -42,6 +37,9 @@ class _Pattern:
         runs, dates = [len(trip.dates) for trip in trips], np.concatenate([t.dates for t in trips])
         self.ids = np.repeat(np.array([trip.id for trip in trips], object), runs)
         self.starts = np.repeat([trip.published[0] for trip in trips], runs)
+        starts = np.unique(self.starts)
+        self.spell_starts = starts[np.append(True, np.diff(starts) > _BREAK)]
+        self.spells = np.searchsorted(self.spell_starts, self.starts, side="right")
         self.day_types, self.months = day_types(dates), months_of(dates)
 
     @cached_property
@@ -70,7 +68,8 @@ class Lenders:
             return np.empty(0, int), np.empty(0)
         gaps = np.abs(pattern.starts - trip.published[0])
         same_days = np.bincount(day_types(trip.dates), minlength=3)[pattern.day_types] > 0
-        lent = (gaps <= _REACH) & same_days & (pattern.ids != trip.id)
+        spell = np.searchsorted(pattern.spell_starts, trip.published[0], side="right")
+        lent = (pattern.spells == spell) & same_days & (pattern.ids != trip.id)
         runs = np.flatnonzero(lent if months is None else lent & months[pattern.months])
         if len(runs) > _MOST_RUNS:  # the nearest trips, each with all of its runs
             runs = runs[gaps[runs] <= np.sort(gaps[runs])[_MOST_RUNS - 1]]

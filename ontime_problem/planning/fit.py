@@ -1,6 +1,6 @@
 """One timetable for a trip or block, from the runs given and no others."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -8,31 +8,33 @@ from typing import Literal
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, aligned
 from ..common.errors import check_whole, unknown
 from ..model.legs import Days, build_legs
-from ..model.limits import Conflict, segment_bounds
+from ..model.limits import Conflict, for_other_days, segment_bounds
 from ..model.problem import TimetableProblem
 from ..model.replay import replay
 from ..model.resample import resampled_legs
 from ..model.rules import Rules
 from ..model.sharing import Lenders, Pool
 from ..model.trip import Trip, by_trip, end_to_end, first_timepoints
-from ..solvers.baselines import percentile_minutes
+from ..solvers.baselines import greedy_minutes, percentile_minutes
 from ..solvers.budget import MOST_EVALUATIONS
 from ..solvers.options import Configured
-from ..solvers.solve import run_solver
+from ..solvers.solve import best_found
 
 Months = Literal["auto", "always", "never"]
 
 PERCENTILES = (5, 10, 15, 20, 30, 40, 50, 65, 80)  # that the percentile rule may choose from
 
 _LEAST_RUNS = 2  # in a fold; `min_days` applies to the whole history and to a season
-import os
-
-_RESAMPLED_DAYS = int(os.environ.get("DAYS", 512))
-_TIGHT_WAIT = 0.25  # minutes; a lower limit turns on the fastest days, which resampling exaggerates
-_STANDARD_ERRORS = float(os.environ.get("SE", 1))  # a gain smaller than this is weak evidence
+_RESAMPLED_DAYS = 256  # or a multiple, so that each run has a few copies
+_COPIES = 4
+# Where the published times are already the best, a fit to n runs still finds a gain. On synthetic
+# routes it is about 0.17 n^(-2/3), and seldom twice that.
+_LUCK = 0.34
+_MOST_LUCK = 0.05  # real timetables are so often off that a larger gain is worth taking anyway
+_TIGHT_WAIT = 0.25  # minutes; a lower limit turns on the fastest days, which blurring exaggerates
 
 
 class Status(StrEnum):
@@ -59,6 +61,7 @@ class Method:
     max_groups: int
     min_days: int
     guard: bool
+    least_evidence: float = 0  # for a change; each route's own is set by `routes.py`
 
     def __post_init__(self) -> None:
         if self.months not in ("auto", "always", "never"):
@@ -78,6 +81,7 @@ class Fit:
     rule_on_time: Array  # and how many of their visits it expects on time
     conflicts: list[str] = field(default_factory=list)
     proven: bool | None = None  # None if no trip may change
+    evidence: dict[str, float] = field(default_factory=dict)  # for each trip that may
 
 
 def fit(
@@ -97,7 +101,7 @@ def fit(
     for trip, weights in zip(trips, by_trip(trips, pool.weights), strict=True):
         if np.count_nonzero(weights[0]) < _LEAST_RUNS:
             result.status.setdefault(trip.id, Status.THIN)
-    problem = _feasible_problem(trips, days, pool, method.rules, result)
+    problem = _feasible_problem(trips, days, pool.legs, method.rules, result.status, result.conflicts)
     if problem is None:
         return result
 
@@ -108,7 +112,9 @@ def fit(
     result.rule_on_time = problem.visits * target.evaluate(rule_xs)
     result.rule_times = problem.model.timetables(rule_xs)
 
-    weak = _weak_changes(problem, pool, result) if method.guard else {}
+    if method.guard:
+        result.evidence = _evidence(problem, pool, result)
+    weak = _weak_changes(problem, result.evidence, method.least_evidence)
     if keep := [trip_id for trip_id, status in weak.items() if status is Status.WEAK]:
         refitted = _refit(problem, keep, drawn, method)
         result.times = result.times if refitted is None else refitted
@@ -119,19 +125,47 @@ def fit(
     return result
 
 
+class Sketcher:
+    """Rough timetables from some of a unit's days, at a hundredth of the cost of `fit`.
+
+    They only ever meet each other, in a trial of seasons, so greedy's are good enough.
+    """
+
+    def __init__(self, trips: tuple[Trip, ...], kept: dict[str, Status], method: Method, days: Days) -> None:
+        self._trips, self._days, self._guard = trips, days, method.guard
+        self._ran = [np.isin(days[0], trip.dates) for trip in trips]
+        self._problem = _feasible_problem(trips, days, days[1], method.rules, dict(kept), [])
+
+    def times(self, days: Array) -> Array:
+        """`days` is a mask over the unit's dates."""
+        if self._problem is None or days.sum() < _LEAST_RUNS:
+            return end_to_end(self._trips)
+        model, legs = self._problem.model, self._days[1][:, :, : len(days)]
+        if self._guard:
+            legs = _blurred(self._trips, legs, [ran & days for ran in self._ran], _RESAMPLED_DAYS)
+        else:
+            legs = legs[:, :, days]
+        x = greedy_minutes(aligned(legs), for_other_days(model.points, legs), self._problem.published)
+        times: Array = model.timetables(x[None])[0]
+        return times
+
+
 def _feasible_problem(
-    trips: tuple[Trip, ...], days: Days, pool: Pool, rules: Rules, result: Fit
+    trips: tuple[Trip, ...], days: Days, runs: Array, rules: Rules, kept: dict[str, Status], conflicts: list[str]
 ) -> TimetableProblem | None:
-    """Keep, in `result`, one trip after another until the rules can be met for the rest."""
-    bounds = segment_bounds(trips, pool.legs)
-    while free := [trip.id for trip in trips if trip.id not in result.status]:
+    """Add one trip after another to `kept`, until the rules can be met for the rest.
+
+    The bounds come from the legs of `runs`, which may include borrowed ones.
+    """
+    bounds = segment_bounds(trips, runs)
+    while free := [trip.id for trip in trips if trip.id not in kept]:
         try:
-            return TimetableProblem(trips[0].id, _fixing(trips, result.status), rules, bounds, days)
+            return TimetableProblem(trips[0].id, _fixing(trips, kept), rules, bounds, days)
         except Conflict as conflict:
             # Should a kept trip be the one that is stuck, its neighbours are to blame.
             stuck = conflict.trip_id if conflict.trip_id in free else free[0]
-            result.status[stuck] = Status.CONFLICT
-            result.conflicts.append(str(conflict))
+            kept[stuck] = Status.CONFLICT
+            conflicts.append(str(conflict))
     return None
 
 
@@ -145,10 +179,16 @@ def _drawn_days(problem: TimetableProblem, pool: Pool, method: Method) -> Days |
         return None
     rules, legs = method.rules, pool.legs
     if rules.hold == "none" or rules.max_wait is None or rules.max_wait >= _TIGHT_WAIT:
-        count = _RESAMPLED_DAYS * -(-legs.shape[2] // _RESAMPLED_DAYS)
-        starts = problem.model.points["starts"] == 1
-        legs = resampled_legs(legs, pool.weights, starts, count, method.seed)
+        count = _RESAMPLED_DAYS * -(-_COPIES * legs.shape[2] // _RESAMPLED_DAYS)
+        trips = problem.model.trips
+        weights = pool.weights[first_timepoints(trips)]
+        legs = _blurred(trips, legs, weights, count)
     return np.arange(legs.shape[2]).astype("M8[D]"), legs
+
+
+def _blurred(trips: tuple[Trip, ...], legs: Array, weights: Iterable[Array], days: int) -> Array:
+    parts = zip(by_trip(trips, legs), weights, strict=True)
+    return np.concatenate([resampled_legs(own, shares, days) for own, shares in parts])
 
 
 def _on_days(problem: TimetableProblem, days: Days | None) -> TimetableProblem:
@@ -163,27 +203,33 @@ def _solve(
     problem: TimetableProblem, target: TimetableProblem, method: Method
 ) -> tuple[Array, bool]:
     """Fit the target's days, and repair on the real ones. Also say if the fit is proven."""
-    result = run_solver(target, method.solver, method.budget, method.seed)
-    return problem.timetable(result.x), result.proven
+    x, proven = best_found(target, method.solver, method.budget, method.seed)
+    return problem.model.timetables(x[None].copy())[0], proven
 
 
-def _weak_changes(problem: TimetableProblem, pool: Pool, new: Fit) -> dict[str, Status]:
-    """Find the trips whose gain is within noise. FORCED ones break a rule as published."""
+def _evidence(problem: TimetableProblem, pool: Pool, new: Fit) -> dict[str, float]:
+    """Return each free trip's gain in on-time share on its runs, over what luck could give."""
     trips, rules, runs = problem.model.trips, problem.rules, np.arange(pool.legs.shape[2])
-    firsts = first_timepoints(trips)
     before, after = (
         replay(trips, runs, pool.legs, rules, times).punctual
         for times in (end_to_end(trips), new.times)
     )
-    gains = np.add.reduceat(after.astype(int) - before, firsts, axis=1).T
-    weak = []
-    for trip, gain, weights in zip(trips, gains, pool.weights[firsts], strict=True):
+    gains, found = by_trip(trips, after.T.astype(int) - before.T), {}
+    for trip, gain, weights in zip(trips, gains, by_trip(trips, pool.weights), strict=True):
         if trip.id not in new.status:
-            shares = weights / weights.sum()
-            mean, one_in = shares @ gain, shares @ shares  # 1 / the effective number of runs
-            error = np.sqrt(shares @ np.square(gain - mean) * one_in / (1 - one_in))
-            if mean <= _STANDARD_ERRORS * error:
-                weak.append(trip.id)
+            shares = weights[0] / weights[0].sum()
+            effective_runs = 1 / (shares @ shares)
+            luck = min(_LUCK * effective_runs ** (-2 / 3), _MOST_LUCK)
+            found[trip.id] = float((gain @ shares).sum() / len(gain) / luck)
+    return found
+
+
+def _weak_changes(
+    problem: TimetableProblem, evidence: dict[str, float], least: float
+) -> dict[str, Status]:
+    """Find the trips whose gain is within luck. FORCED ones break a rule as published."""
+    trips, rules = problem.model.trips, problem.rules
+    weak = [trip_id for trip_id, own in evidence.items() if own <= least]
     forced = set(weak) if (rules.max_added or 0) < 0 else set()
     if weak:
         forced |= _waiting_too_long(problem, end_to_end(trips))

@@ -1,6 +1,7 @@
 """Month clustering (paper 5.1)."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 from scipy.special import chdtrc
@@ -47,8 +48,11 @@ def cluster_months(
     usable = names[counts >= _LEAST_DAYS]
     if len(usable) < 2 or max_groups < 2:
         return (tuple(served),)
-    features = np.ma.masked_invalid([month_features(runs[months == month]) for month in usable])
-    scaled = ((features - features.mean(axis=0)) / features.std(axis=0)).filled(0)
+    features = np.array([month_features(runs[months == month]) for month in usable])
+    known = np.maximum(np.count_nonzero(~np.isnan(features), axis=0), 1)
+    centred = np.nan_to_num(features - np.nansum(features, axis=0) / known)
+    deviation = np.sqrt(np.square(centred).sum(axis=0) / known)
+    scaled = centred / np.where(deviation > 1e-9, deviation, np.inf)
     nearest = {month: usable.tolist().index(nearest_month(month, usable)) for month in served}
     for labels in _labelings(scaled, max_groups):
         groups = [tuple(m for m in served if labels[nearest[m]] == label) for label in set(labels)]
@@ -59,35 +63,36 @@ def cluster_months(
 
 def _labelings(features: Array, max_groups: int) -> list[Array]:
     """Return a labelling for each k from 2, best silhouette first."""
-    from sklearn import config_context
-    from sklearn.cluster import KMeans
-    from sklearn.metrics import silhouette_score
+    from scipy.cluster.hierarchy import cut_tree, ward
 
-    distinct = len(np.unique(features.round(9), axis=0))
+    distinct = len({row.tobytes() for row in features.round(9) + 0.0})
     if len(features) == 2:  # no silhouette exists, and only one split does
         return [np.arange(2)] if distinct == 2 else []
-    ks = range(2, min(max_groups, distinct, len(features) - 1) + 1)
-    starts = _starts(features, ks)
+    ks = list(range(2, min(max_groups, distinct, len(features) - 1) + 1))
+    # Ward's groups lower the same sum of squares, so one start from them does for many.
+    labelings = [_k_means(features, start) for start in cut_tree(ward(features), ks).T] if ks else []
     distances = np.linalg.norm(features[:, None] - features, axis=2)
-    # On a dozen points, scikit-learn's checks take longer than its work.
-    with config_context(assume_finite=True, skip_parameter_validation=True):
-        labelings = [
-            KMeans(len(own), init=own).fit(features).labels_ for own in starts if len(own) > 1
-        ]
-        return sorted(
-            labelings, key=lambda own: -silhouette_score(distances, own, metric="precomputed")
-        )
+    return sorted(labelings, key=lambda labels: -silhouette(distances, labels))
 
 
-def _starts(features: Array, ks: range) -> list[Array]:
-    """Ward's groups lower the same sum of squares, so one start from them does for many."""
-    from scipy.cluster.hierarchy import fcluster, ward
+def _k_means(features: Array, labels: Array) -> Array:
+    from scipy.cluster.vq import ClusterError, kmeans2
 
-    tree = ward(features)
-    return [
-        np.array([features[labels == label].mean(axis=0) for label in np.unique(labels)])
-        for labels in (fcluster(tree, k, "maxclust") for k in ks)
-    ]
+    centres = np.array([features[labels == label].mean(axis=0) for label in np.unique(labels)])
+    with suppress(ClusterError):
+        labels = kmeans2(features, centres, minit="matrix", missing="raise")[1]
+    return labels
+
+
+def silhouette(distances: Array, labels: Array) -> float:
+    """Equation 3. On a dozen points, scikit-learn's would take longer than the whole plan."""
+    members = labels == np.unique(labels)[:, None]
+    totals, sizes = members @ distances, members.sum(axis=1)[:, None]
+    companions = (members * (sizes - 1)).sum(axis=0)
+    inside = (members * totals).sum(axis=0) / np.maximum(companions, 1)
+    outside = np.where(members, np.inf, totals / sizes).min(axis=0)
+    widths = (outside - inside) / np.maximum(np.maximum(inside, outside), 1e-12)
+    return float(np.mean(widths * (companions > 0)))
 
 
 def months_differ(runs: Array, months: Array) -> bool:

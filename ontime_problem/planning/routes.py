@@ -1,7 +1,7 @@
 """Routes that are planned together, and their timetables from all weeks or from all but a fold."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -65,11 +65,18 @@ def plan_routes(routes: Routes, method: Method, unseen: int | None) -> list[Sche
         units = units_with_habits(units)
     lenders = _lenders(tuple(trip for unit in units for trip in unit), method)
 
-    def plan(unit: Unit) -> Schedule:
+    def plan(unit: Unit, method: Method) -> Schedule:
         kept = {trip.id: routes.kept[trip.id] for trip in unit if trip.id in routes.kept}
         return plan_seasons(unit, kept, method, lenders)
 
-    schedules, order = list(map(plan, units)), RunningOrder(routes.trips, routes.room)
+    schedules = [plan(unit, method) for unit in units]
+    evidence = [[e for _, one in own for e in one.evidence.values()] for own in schedules]
+    method = replace(method, least_evidence=_least_evidence([e for own in evidence for e in own]))
+    for number, own in enumerate(evidence):
+        if any(0 < one <= method.least_evidence for one in own):
+            schedules[number] = plan(units[number], method)
+
+    order = RunningOrder(routes.trips, routes.room)
     times = list(map(_monthly_times, schedules))
     units = list(units)
     while fences := order.fences(np.hstack(times)):
@@ -77,9 +84,17 @@ def plan_routes(routes: Routes, method: Method, unseen: int | None) -> list[Sche
             if any(trip.id in fences for trip in unit):
                 unit = units[number] = tuple(t.fenced(*fences.get(t.id, ())) for t in unit)
                 if not _within_fences(unit, times[number]):
-                    schedules[number] = plan(unit)
+                    schedules[number] = plan(unit, method)
                     times[number] = _monthly_times(schedules[number])
     return schedules
+
+
+def _least_evidence(of_route: list[float]) -> float:
+    """A change must stand out from luck, and its route's evidence counts twice as much as its own.
+
+    So where a route's times are plainly off, any gain will do, and where they are sound, few.
+    """
+    return max(0.0, 3 - 2 * float(np.mean(of_route))) if of_route else 0.0
 
 
 def units_with_habits(units: list[Unit]) -> list[Unit]:

@@ -50,6 +50,12 @@ class Scorer:
             delay[days] = replayed.delay[days]
         return self._count(replace(self._published, delay=delay))
 
+    def on_time(self, times: Array, days: Array) -> Array:
+        """Count the visits on time on each of some days."""
+        legs = self.legs[:, :, np.flatnonzero(days)]
+        counts: Array = replay(self._trips, self.dates[days], legs, self._rules, times).punctual.sum(axis=1)
+        return counts
+
     def observed(self) -> Scores:
         delay = np.full_like(self._published.delay, np.nan)
         for trip, first in zip(self._trips, self._firsts, strict=True):

@@ -10,7 +10,7 @@ from ..common.clock import months_of
 from ..model.kernel import RUN, SEEN
 from ..model.sharing import Lenders
 from ..model.trip import Trip, first_timepoints
-from .fit import Fit, Method, Status, fit
+from .fit import Fit, Method, Sketcher, Status, fit
 from .months import Group, cluster_months, months_differ, nearest_month
 from .scoring import Scorer, folds_of, gain_interval
 
@@ -81,21 +81,16 @@ class _Unit:
         """Whether seasons gain on weeks that their timetables were not made from."""
         scorer = self._scorer
         folds, months = folds_of(scorer.dates), months_of(scorer.dates)
-        seasonal, single = [], []
+        sketch = Sketcher(self._trips, self._kept, self._method, (scorer.dates, scorer.legs))
+        gained = np.zeros(len(folds))
         for fold in np.unique(folds):
             for group in (*groups, self.served):
-                season = _mask(group)[months]
+                season, sign = _mask(group)[months], -1 if group is self.served else 1
                 if (tested := season & (folds == fold)).any():
-                    times = self._trial(season & (folds != fold))
-                    (single if group is self.served else seasonal).append((tested, times))
-        gained = scorer.score(seasonal).by_day - scorer.score(single).by_day
+                    times = sketch.times(season & (folds != fold))
+                    gained[tested] += sign * scorer.on_time(times, tested)
         interval = gain_interval(scorer.dates, gained, scorer.visits, _CONFIDENCE)
         return interval is not None and interval[0] > 0
-
-    def _trial(self, days: Array) -> Array:
-        dates = self._scorer.dates
-        own = tuple(trip.on(days[np.searchsorted(dates, trip.dates)]) for trip in self._trips)
-        return fit(own, self._kept, self._method, Lenders((), self._method.rules)).times
 
     @cached_property
     def _scorer(self) -> Scorer:

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Interval
 
-from ..common.arrays import Array
+from ..common.arrays import Array, row_percentiles
 from ..model.jit import compiled
 from ..model.kernel import DWELL, LAG, NEVER, RUN, SEEN, choices, choose, visit
 from ..model.problem import TimetableProblem
@@ -23,7 +23,7 @@ def random_search(objective: Objective, rng: np.random.Generator) -> None:
 def greedy(objective: Objective, rng: np.random.Generator) -> None:
     """The best minutes for each timepoint in turn (paper 5.3). Reads the model."""
     problem = objective.problem
-    objective(_greedy(problem.model.legs, problem.model.points, problem.published.copy()))
+    objective(greedy_minutes(problem.model.legs, problem.model.points, problem.published))
 
 
 def percentile(
@@ -52,16 +52,17 @@ def percentile_minutes(
         if early_starts:
             stands[0] = legs[0, LAG]
         elapsed = np.cumsum(np.maximum(legs[:, RUN], 0) + stands, axis=0) - stands + planned
-        seconds = np.percentile(elapsed, percents, axis=1) if elapsed.size else 0 * planned.T
-        seconds = np.broadcast_to(seconds, (len(percents), len(legs)))
-        steps.append(np.diff((seconds + 30) // 60, prepend=0).astype(np.int64))
+        minutes = (row_percentiles(elapsed, percents).T + 30) // 60
+        minutes[:, 1:] -= minutes[:, :-1].copy()
+        steps.append(minutes.astype(np.int64))
     xs = np.hstack(steps)[:, model.points["variable"] >= 0]
     within: Array = np.ascontiguousarray(xs.clip(problem.lower, problem.upper))
     return within
 
 
 @compiled
-def _greedy(legs: Array, points: Array, x: Array) -> Array:
+def greedy_minutes(legs: Array, points: Array, published: Array) -> Array:
+    x = published.copy()
     left, trial = np.zeros(legs.shape[2], np.int32), np.zeros(legs.shape[2], np.int32)
     shift, offset, due = 0, 0, NEVER
     for j in range(len(points)):

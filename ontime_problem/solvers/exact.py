@@ -87,7 +87,7 @@ class _Search:
         before = None
         while not self._settled and before != self._value:
             before = self._value
-            times = self._objective.problem.timetable(self.x)
+            times = self._objective.problem.model.timetables(self.x[None].copy())[0]
             self._improve(grain, times[:, None] + [-60 * minutes, 60 * minutes])
 
     def report(self) -> None:

@@ -1,0 +1,160 @@
+"use strict";
+// Plays the recorded runs. Python has done all the scoring, and this only draws.
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const [INK, ORANGE, BLUE, GREEN, PLUM] = ["#1b2430", "#e69f00", "#0072b2", "#009e73", "#8b2f5e"];
+const STEP = Math.max(1, Math.round(data.clock / 100));
+const LONE_CANDIDATES = 25; // shown at once, for a solver that scores one at a time
+const percent = (share) => `${(100 * share).toFixed(2)}%`;
+const latest = (items, when) => items.findLast(when) ?? items[0];
+const lowestScore = Math.min(data.optimum - 0.12, ...data.runs.map((run) => run.trace.at(-1)[1]));
+let timer = null;
+
+// Clears a canvas and draws its axes. Returns the pen, and functions from values to pixels.
+function chart(canvas, [x0, x1], [y0, y1], xLabel, yLabel, xTicks = ticks(x0, x1, 6)) {
+  const pen = canvas.getContext("2d");
+  const [left, right, top, bottom] = [96, canvas.width - 46, 16, canvas.height - 78];
+  const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
+  const y = (value) => bottom - ((Math.min(y1, Math.max(y0, value)) - y0) / (y1 - y0)) * (bottom - top);
+  pen.clearRect(0, 0, canvas.width, canvas.height);
+  Object.assign(pen, { font: "26px system-ui, sans-serif", fillStyle: INK, textAlign: "center" });
+  for (const [value, text] of xTicks) pen.fillText(text, x(value), bottom + 30, 130);
+  pen.fillText(xLabel, (left + right) / 2, bottom + 64, right - left);
+  pen.rotate(-Math.PI / 2);
+  pen.fillText(yLabel, -(top + bottom) / 2, 26, bottom);
+  pen.resetTransform();
+  pen.textAlign = "right";
+  for (const [value, text] of ticks(y0, y1, canvas.height / 80)) pen.fillText(text, left - 10, y(value) + 9);
+  line(pen, [[left, top], [left, bottom], [right, bottom]], INK, 2);
+  return { pen, x, y };
+}
+
+function ticks(low, high, most) {
+  const gaps = [0, 1, 2, 3, 4, 5, 6].flatMap((power) => [1, 2, 5].map((n) => n * 10 ** power));
+  const gap = gaps.find((size) => (high - low) / size <= most), found = [];
+  for (let at = Math.ceil(low / gap) * gap; at <= high; at += gap) found.push([at, String(at)]);
+  return found;
+}
+
+function line(pen, points, strokeStyle, lineWidth) {
+  Object.assign(pen, { strokeStyle, lineWidth }).beginPath();
+  for (const point of points) pen.lineTo(...point);
+  pen.stroke();
+}
+
+function dot(pen, x, y, radius, fillStyle, strokeStyle = "transparent", lineWidth = 2) {
+  Object.assign(pen, { fillStyle, strokeStyle, lineWidth }).beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.fill();
+  pen.stroke();
+}
+
+// The range of candidates in the latest call of the objective, which is usually a generation.
+function population(run, now) {
+  const last = Math.floor((Math.min(now, run.evaluations) - 1) / run.stride);
+  if (!run.calls) return [Math.max(0, last + 1 - LONE_CANDIDATES), last + 1];
+  const call = run.calls.findLastIndex((start) => start <= last);
+  const size = (run.calls[call + 1] ?? run.positions.length / 2) - run.calls[call];
+  return [Math.max(0, last + 1 - Math.max(size, 10)), last + 1];
+}
+
+function drawLandscape(canvas, run, now, best) {
+  const span = (values) => [values[0] - 0.5, values.at(-1) + 0.5];
+  const { pen, x, y } = chart(canvas, span(data.across), span(data.up), ...data.labels);
+  const edge = (values, i) => (values[i] ?? values.at(-1) + 1) - 0.5;
+  const [low, high] = [Math.min(...data.shares.flat()), Math.max(...data.shares.flat())];
+  data.shares.forEach((row, j) => row.forEach((share, i) => {
+    const [left, top] = [x(edge(data.across, i)), y(edge(data.up, j + 1))];
+    pen.fillStyle = `hsl(205 65% ${96 - 66 * ((share - low) / (high - low || 1)) ** 2}%)`;
+    pen.fillRect(left, top, x(edge(data.across, i + 1)) - left + 1, y(edge(data.up, j)) - top + 1);
+  }));
+  Object.assign(pen, { font: "64px system-ui", textAlign: "center", fillStyle: "#fff" });
+  pen.fillText("★", x(data.target[0]), y(data.target[1]) + 22);
+  const [first, end] = population(run, now);
+  for (let i = first; i < end; i++) {
+    const [a, b] = run.positions.slice(2 * i, 2 * i + 2).map((tenths) => tenths / 10);
+    // Whole-minute candidates would hide each other, so they are nudged apart.
+    const nudge = Number.isInteger(a) && Number.isInteger(b) ? 0.4 * Math.sqrt((i * 0.618) % 1) : 0;
+    dot(pen, x(a + nudge * Math.cos(i * 2.4)), y(b + nudge * Math.sin(i * 2.4)), 7, ORANGE, INK);
+  }
+  dot(pen, x(best.place[0]), y(best.place[1]), 30, "transparent", "#fff", 10);
+  dot(pen, x(best.place[0]), y(best.place[1]), 30, "transparent", INK, 5);
+}
+
+function drawDays(canvas, best) {
+  const [early, late] = data.window, count = data.stops.length;
+  const names = data.stops.map((stop, j) => [j, stop]).filter(([j]) => j % Math.ceil(count / 5) === 0);
+  const { pen, x, y } = chart(canvas, [-0.3, count - 0.7], [early - 6, late + 8], "Stop", "Minutes late", names);
+  pen.fillStyle = "#009e7330";
+  pen.fillRect(x(-0.3), y(late), x(count - 0.7) - x(-0.3), y(early) - y(late));
+  best.delays.forEach((day, number) => {
+    const aside = (0.3 * number) / best.delays.length - 0.15;
+    const seen = day.flatMap((seconds, j) => (seconds === null ? [] : [[j + aside, seconds / 60]]));
+    line(pen, seen.map(([j, delay]) => [x(j), y(delay)]), "#7f7f7f40", 2);
+    for (const [j, delay] of seen) dot(pen, x(j), y(delay), 4.5, delay < early || delay > late ? PLUM : GREEN);
+  });
+}
+
+function drawProgress(canvas, run, now) {
+  const range = [100 * lowestScore - 1, 100 * data.optimum + 1];
+  const { pen, x, y } = chart(canvas, [0, data.clock], range, "Evaluations", "On time (%)");
+  line(pen, [0, data.clock].map((at) => [x(at), y(100 * data.optimum)]), GREEN, 3);
+  const steps = run.trace.filter(([at]) => at <= now);
+  const corners = steps.flatMap(([at, share], i) => [at, steps[i + 1]?.[0] ?? now].map((t) => [x(t), y(100 * share)]));
+  line(pen, corners, BLUE, 6);
+}
+
+function show(moment) {
+  const now = (byId("clock").value = Math.min(data.clock, Math.max(1, moment)));
+  byId("time").textContent = `Evaluation ${now.toLocaleString("en")} of ${data.clock.toLocaleString("en")}`;
+  document.querySelectorAll("section").forEach((section, number) => {
+    const run = data.runs[number], part = (name) => section.querySelector(`.${name}`);
+    const best = latest(run.bests, ({ at }) => at <= now), share = latest(run.trace, ([at]) => at <= now)[1];
+    const gap = 100 * (data.optimum - share);
+    part("score").textContent = percent(share);
+    part("gap").textContent = gap > 1e-9 ? `${gap.toFixed(2)} points short` : `the ${data.goal}`;
+    part("x").textContent = `x = [${best.x.join(", ")}]`;
+    drawLandscape(part("landscape"), run, now, best);
+    drawDays(part("days"), best);
+    drawProgress(part("progress"), run, now);
+  });
+  if (now === data.clock) pause();
+}
+
+const current = () => Number(byId("clock").value);
+
+function pause() {
+  timer = clearInterval(timer);
+  byId("play").textContent = "Play";
+}
+
+function toggle() {
+  if (timer) return pause();
+  if (current() === data.clock) show(1);
+  byId("play").textContent = "Pause";
+  timer = setInterval(() => show(current() + STEP), 200);
+}
+
+function jump(moment) {
+  pause();
+  show(moment);
+}
+
+const keys = {
+  " ": toggle,
+  ArrowLeft: () => jump(current() - STEP),
+  ArrowRight: () => jump(current() + STEP),
+  Home: () => jump(1),
+  End: () => jump(data.clock),
+};
+byId("play").onclick = toggle;
+byId("back").onclick = keys.ArrowLeft;
+byId("step").onclick = keys.ArrowRight;
+byId("clock").oninput = () => jump(current());
+document.onkeydown = (event) => {
+  const pressesButton = event.key === " " && event.target.tagName === "BUTTON";
+  if (!keys[event.key] || pressesButton || event.altKey || event.metaKey) return;
+  event.preventDefault();
+  keys[event.key]();
+};
+show(1);

@@ -1,0 +1,134 @@
+"""watch.html: recorded runs, played side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.display import Summarised
+from ..common.files import PathLike, write_files
+from ..model.problem import TimetableProblem
+from ..plots import landscape
+from ..solvers.result import Result
+from .pages import page
+
+# Each limit keeps the page under 3 MB, whatever the budget and the history.
+_MOST_CANDIDATES = 120_000  # of all solvers together
+_MOST_DELAYS = 250_000  # likewise, in the pictures of the best timetables
+_MOST_DAYS = 60
+_MOST_CELLS = 60  # along each side of the landscape
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Watch(Summarised):
+    """Solvers at work on one problem. A notebook shows it as a page that plays.
+
+    Attributes
+    ----------
+    results
+        Each solver's result, with its record.
+    best
+        What `exact` found.
+    html
+        The page, which needs no other file and no network.
+    """
+
+    results: list[Result]
+    best: Result
+    html: str
+
+    def save(self, out: PathLike) -> Path:
+        """Write watch.html into a folder, and return its path."""
+        write_files(out, {"watch.html": self.html})
+        return Path(out, "watch.html")
+
+    def facts(self) -> dict[str, str]:
+        top = "proven optimum" if self.best.proven else "best known"
+        shares = {result.solver: result.on_time for result in self.results}
+        return {name: f"{share:.2%} on time" for name, share in (shares | {top: self.best.on_time}).items()}
+
+    def _repr_html_(self) -> str:
+        return (
+            f'<iframe srcdoc="{escape(self.html)}" sandbox="allow-scripts" title="Solvers at work" '
+            'style="width:100%;height:900px;border:0"></iframe>'
+        )
+
+
+def watch_page(
+    problem: TimetableProblem, results: Sequence[Result], best: Result, variables: tuple[int, int] | None
+) -> str:
+    axes = variables or _most_telling(problem)
+    across, up, shares = landscape(problem, best.x, axes, _MOST_CELLS)
+    stops = problem.replay().stops
+    data = {
+        "clock": max(result.evaluations for result in results),
+        "optimum": best.on_time,
+        "goal": "optimum" if best.proven else "best known",
+        "target": best.x[list(axes)].tolist(),
+        "labels": [_variable_name(problem, stops, variable) for variable in axes],
+        "across": across.tolist(),
+        "up": up.tolist(),
+        "shares": shares.round(3).tolist(),
+        "stops": stops,
+        "window": [float(minutes) for minutes in problem.rules.window],
+        "runs": [_run(problem, result, axes, len(results)) for result in results],
+    }
+    synthetic = any(trip.synthetic for trip in problem.model.trips)
+    script = Path(__file__).with_name("templates").joinpath("watch.js").read_text("utf-8")
+    thinned = any(run["stride"] > 1 for run in data["runs"])
+    return page(
+        "watch.html", data=data, script=script, problem=problem, synthetic=synthetic,
+        days=len(problem.model.dates), most_days=_MOST_DAYS, thinned=thinned,
+    )  # fmt: skip
+
+
+def _most_telling(problem: TimetableProblem) -> tuple[int, int]:
+    """Choose two neighbouring variables that both have room to move. Early ones matter most."""
+    room = np.minimum(problem.upper - problem.lower, 6)
+    first = int(np.argmax(room[:-1] * room[1:])) if problem.n_var > 1 else 0
+    return first, min(first + 1, problem.n_var - 1)
+
+
+def _variable_name(problem: TimetableProblem, stops: tuple[str, ...], variable: int) -> str:
+    points = problem.model.points
+    at = int(np.flatnonzero(points["variable"] == variable)[0])
+    what = f"shift at {stops[at]}" if points["starts"][at] else f"{stops[at - 1]} to {stops[at]}"
+    return f"x[{variable}]: minutes, {what}"
+
+
+def _run(problem: TimetableProblem, result: Result, axes: tuple[int, int], solvers: int) -> dict[str, Any]:
+    record = result.record
+    assert record is not None  # `watch` records every run
+    stride = -(-result.evaluations * solvers // _MOST_CANDIDATES)
+    positions = record.asked.clip(problem.lower - 0.5, problem.upper + 0.5)[::stride, list(axes)]
+    starts = np.flatnonzero(np.diff(record.call[::stride], prepend=0))
+
+    # The last picture is of the result itself, which may be a later timetable of equal score.
+    steps = [(int(at), record.x[int(at) - 1], share) for at, share in result.trace]
+    final = int(np.flatnonzero((record.x == result.x).all(axis=1))[0]) + 1
+    steps += [(final, result.x, result.on_time)] * (final > steps[-1][0])
+    points = len(problem.model.points)
+    days = int(np.clip(_MOST_DELAYS // (solvers * len(steps) * points), 4, _MOST_DAYS))
+    pictures = max(2, _MOST_DELAYS // (solvers * (days + 1) * points))
+    kept = np.unique(np.linspace(0, len(steps) - 1, min(len(steps), pictures)).round().astype(int))
+    return {
+        "name": result.solver,
+        "reference": result.reference,
+        "evaluations": result.evaluations,
+        "stride": stride,
+        "positions": np.rint(10 * positions).astype(int).ravel().tolist(),  # tenths of a minute
+        "calls": starts.tolist() if len(starts) * 2 <= len(positions) else None,
+        "trace": [[at, share] for at, _, share in steps],
+        "bests": [_best(problem, *steps[number][:2], axes, days) for number in kept],
+    }
+
+
+def _best(problem: TimetableProblem, at: int, x: Array, axes: tuple[int, int], days: int) -> dict[str, Any]:
+    delay = problem.replay(x).delay
+    shown = delay[np.unique(np.linspace(0, len(delay) - 1, days).round().astype(int))]
+    seconds = [[None if np.isnan(value) else int(value) for value in day] for day in shown]
+    return {"at": at, "x": x.tolist(), "place": x[list(axes)].tolist(), "delays": seconds}
