@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .planning.plan import Plan as Plan
     from .planning.saved import Score as Score
     from .planning.saved import score as score
+    from .report.watch_page import Watch as Watch
     from .report.write import write_report as write_report
     from .solvers.objective import Objective as Objective
     from .solvers.result import Record as Record
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from .study import compare as compare
     from .study import sweep as sweep
     from .study import watch as watch
-    from .report.watch_page import Watch as Watch
 
 # Names load on first use, so that `ontime --help` waits for neither numba nor pandas.
 _HOMES = {

@@ -13,16 +13,16 @@ from .history.history import History
 from .history.read import read_history
 from .lab.comparison import Comparison
 from .lab.experiment import DEFAULT_SOLVERS, Cases, history_instances
-from .lab.storage.merging import BASELINE_BUDGET
 from .lab.runner import Execution, Grid
+from .lab.storage.merging import BASELINE_BUDGET
 from .lab.suite import Instance, load_suite
 from .lab.sweeps import variants
 from .model.problem import TimetableProblem
 from .report.folder import conduct
-from .solvers.budget import evaluations, settle_budget
-from .solvers.solve import run_solver, solve
 from .report.watch_page import Watch, watch_page
+from .solvers.budget import evaluations, settle_budget
 from .solvers.options import Configured, SolverSpec, configure
+from .solvers.solve import run_solver, solve
 
 LIBRARY_SOLVERS = DEFAULT_SOLVERS[:3]
 _PROOF_WORK = 2000  # a few seconds, where the default could keep a class waiting for a minute

@@ -40,7 +40,15 @@ class Route:
         for trip in range(self.trips):
             arrival, departure = self.drive(self.published(trip), days, rng)
             for date, came, left in zip(dates, arrival, departure, strict=True):
-                runs.append(run_rows(date, f"T{trip}", self.published(trip), came, None if self.one_time else left))
+                runs.append(
+                    run_rows(
+                        date,
+                        f"T{trip}",
+                        self.published(trip),
+                        came,
+                        None if self.one_time else left,
+                    )
+                )
         return read_history(frame(*runs))
 
     def score(self, times):
@@ -56,6 +64,8 @@ class Route:
         """Move each time by a minute for as long as that helps."""
         times = self.published(0)
         moves = [sign * 60 * row for row in (*np.eye(7)[1:], *np.tri(7).T[1:]) for sign in (1, -1)]
-        while self.score(best := max((times + move for move in moves), key=self.score)) > self.score(times):
+        while self.score(
+            best := max((times + move for move in moves), key=self.score)
+        ) > self.score(times):
             times = best
         return tuple(np.diff(times) // 60)

@@ -99,7 +99,10 @@ def main() -> None:
         if name not in known:
             instance = solved(real_problem(name, recipe))
             entries[name] = {"recipe": recipe, "checksum": instance.problem.checksum}
-            entries[name] |= {"best_known": instance.best_known, "upper_bound": instance.upper_bound}
+            entries[name] |= {
+                "best_known": instance.best_known,
+                "upper_bound": instance.upper_bound,
+            }
     # A released suite keeps its members, so new instances need a suite of a new name.
     ids = list(entries)
     index["suites"] = {"full": ids[:30], "quick": QUICK, "train": ids[30:42], "real": ids[42:62]}

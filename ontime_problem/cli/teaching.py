@@ -45,7 +45,12 @@ def watch(
     ] = None,
     trip: Annotated[
         str | None,
-        Option("--trip", "--trips", metavar="ID", help="Of the history.  [default: the one with most days]"),
+        Option(
+            "--trip",
+            "--trips",
+            metavar="ID",
+            help="Of the history.  [default: the one with most days]",
+        ),
     ] = None,
     solvers: Solvers = None,
     budget: Annotated[str, Option(metavar="N", help="Evaluations for each solver.")] = "1000",
@@ -94,4 +99,6 @@ def examples(out: Out = Path("examples")) -> None:
     write_files(out, new)
     if kept := len(wanted) - len(new):
         print(f"Left {kept} files that were there already as they are.")
-    print(f"Wrote {len(new)} files to {out}. The lessons are the notebooks: start with lesson.ipynb.")
+    print(
+        f"Wrote {len(new)} files to {out}. The lessons are the notebooks: start with lesson.ipynb."
+    )

@@ -43,3 +43,9 @@ def row_percentiles(values: Array, percents: ArrayLike) -> Array:
     low, high = ordered[:, below], ordered[:, np.minimum(below + 1, values.shape[1] - 1)]
     share = places - below
     return np.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share))
+
+
+def steps(values: Array) -> Array:
+    """np.diff of a vector, without the checks that cost more than a short one's arithmetic."""
+    differences: Array = values[1:] - values[:-1]
+    return differences

@@ -16,8 +16,8 @@ from ..common.errors import InputError
 from ..common.files import PathLike
 from ..solvers.budget import describe_budget, evaluations, settle_budget
 from . import measures, statistics
-from .storage.merging import merged
 from .storage.folders import Manifest, Records, read_manifest, read_records, run_keys
+from .storage.merging import merged
 
 _MEASURED = ["evaluations", "distinct", "on_time", "seconds", "objective_seconds"]
 _TIMES = ["seconds", "objective_seconds"]

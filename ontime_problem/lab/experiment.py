@@ -20,8 +20,8 @@ from ..model.problem import TimetableProblem, check_pins
 from ..model.rules import Rules
 from ..solvers.budget import settle_budget
 from ..solvers.options import Configured, configure
-from .storage.merging import BASELINE_BUDGET
 from .runner import Grid
+from .storage.merging import BASELINE_BUDGET
 from .suite import Instance, load_suite
 
 FORMAT_VERSION = 2

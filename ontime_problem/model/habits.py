@@ -182,10 +182,12 @@ def _from_running_times(visits: _Visits) -> _Evidence:
     xx, xy = np.bincount(stop, x * x) + 1e-9, np.bincount(stop, x * y)
     noise = np.square(y - x * (xy / xx)[stop]).sum() / freedom + 1
     route = xy.sum() / xx.sum()
-    route *= route > _SURE * np.sqrt(noise / xx.sum())
+    # One wrong time stamp looks like a long wait, so many visits must agree, not a few large ones.
+    scatter = np.bincount(stop, np.square(x * y)) * usual.sum() / freedom
+    route *= xy.sum() > _SURE * np.sqrt(scatter.sum())
     lean = noise / _STOPS_DIFFER**2
     shares = (xy + lean * route) / (xx + lean)
-    shares *= (route > 0) | (shares > _SURE * np.sqrt(noise / (xx + lean)))
+    shares *= (route > 0) | (xy > _SURE * np.sqrt(scatter))
     share = shares.clip(0, 1)[stop]
 
     def likelihood(surprise: Array) -> Array:

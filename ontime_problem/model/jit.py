@@ -5,16 +5,22 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+ZERO: int = np.int64(0)  # type: ignore[assignment]  # for a plain 0, numba compiles each callee twice
+
+# No divisor is ever zero, and nothing is called through a pointer. Less code compiles sooner.
+_LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: F) -> F:
     """Compile on first use, and keep the machine code on disk if any folder will take it."""
     try:
-        return cast(F, numba.njit(cache=True, nogil=True)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **_LEAN)(function))
     except RuntimeError:  # a read-only install with a read-only home
-        return cast(F, numba.njit(nogil=True)(function))
+        return cast(F, numba.njit(nogil=True, **_LEAN)(function))
 
 
 def compiled_to_tuple(function: F) -> F:
@@ -37,6 +43,31 @@ def compiled_to_tuple(function: F) -> F:
     return cast(F, call)
 
 
+def direct(function: F) -> F:
+    """Compile for the types of the first call, which all later calls must have too.
+
+    That skips the microseconds that numba takes to find the type of a read-only array.
+    """
+    dispatcher: Any = compiled(function)
+    entry_points: list[Any] = []
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not entry_points:
+            types = tuple(map(numba.typeof, arguments))
+            entry_points.append(function if dispatcher is function else dispatcher.compile(types))
+        return entry_points[0](*arguments)
+
+    return cast(F, call)
+
+
 def inlined(function: F) -> F:
-    """Compile into each caller, so that loops over days become vector instructions."""
+    """Compile once, and copy into each caller. It counts no references, so can make no array."""
+    return cast(
+        F, numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_LEAN)(function)
+    )
+
+
+def spliced(function: F) -> F:
+    """Inline before compiling. That costs more, but the caller's equal arguments then merge."""
     return cast(F, numba.njit(inline="always")(function))

@@ -16,7 +16,7 @@ import numpy as np
 from numpy import int32
 
 from ..common.arrays import Array
-from .jit import compiled, inlined
+from .jit import ZERO, compiled, inlined, spliced
 
 RUN, DWELL, LAG, SEEN = range(4)
 NEVER = -(2**28)  # a time so early that it loses every max()
@@ -49,7 +49,7 @@ POINT = np.dtype(
 )
 
 
-@inlined
+@spliced
 def visit_range(
     legs: Array, j: int, point: Any, due: int, least: Any, most: Any, least_out: Any, most_out: Any
 ) -> tuple[int, int]:
@@ -78,7 +78,7 @@ def visit_range(
 
 @inlined
 def visit(legs: Array, j: int, point: Any, due: int, left: Any, out: Any) -> tuple[int, int]:
-    """The same for known times. `out` may be `left`."""
+    """The same for known times. `out` must not be `left`, or the loop runs a day at a time."""
     return visit_range(legs, j, point, due, left, left, out, out)
 
 
@@ -100,24 +100,31 @@ def choose(point: Any, shift: int, offset: int, value: int) -> tuple[int, int, i
 
 
 @inlined
-def _drive(x: Array, legs: Array, points: Array, first: int, left: Array, trial: Array) -> int:
+def _drive(
+    x: Array, legs: Array, points: Array, first: int, left: Array, out: Array, spare: Array
+) -> int:
     """Count the visits on time, clipping each variable in turn to the rules. -1 is a dead end."""
-    total = shift = offset = 0
-    due = NEVER
+    total = shift = offset = ZERO
+    due = ZERO + NEVER
     for j in range(first, len(points)):
         point = points[j]
         lowest, highest = choices(point, shift, offset, due)
         value = min(max(x[point.variable] if point.variable >= 0 else 0, lowest), highest)
-        while point.max_wait < UNLIMITED and value >= lowest:
-            waited = visit(legs, j, point, choose(point, shift, offset, value)[2], left, trial)[1]
+        while True:
+            if value < lowest:
+                return -1
+            chosen = choose(point, shift, offset, value)
+            if point.max_wait == UNLIMITED:  # the compiler then leaves out the sum of waits
+                on_time, waited = visit(legs, j, point, chosen[2], left, out)[0], ZERO
+            else:
+                on_time, waited = visit(legs, j, point, chosen[2], left, out)
             if waited <= point.max_wait:
                 break
             # A minute less saves at most a minute a visit, so this never cuts too much.
             value += (point.max_wait - waited) // (60 * point.visits)
-        if value < lowest:
-            return -1
-        shift, offset, due = choose(point, shift, offset, value)
-        total += visit(legs, j, point, due, left, left)[0]
+        shift, offset, due = chosen
+        total += on_time
+        left, out, spare = out, spare, out
         if point.variable >= 0:
             x[point.variable] = value
     return total
@@ -127,17 +134,17 @@ def _drive(x: Array, legs: Array, points: Array, first: int, left: Array, trial:
 def score(xs: Array, legs: Array, points: Array, feasible: Array) -> Array:
     """Repair each row of xs in place, and count its visits on time."""
     counts = np.empty(len(xs), np.int64)
-    rows = np.zeros((3, legs.shape[2]), int32)
-    start, left, trial = rows[0], rows[1], rows[2]
+    rows = np.empty((3, legs.shape[2]), int32)
+    start, out, spare = rows[0], rows[1], rows[2]
+    for day in range(len(start)):
+        start[day] = out[day] = 0
     # A first departure that cannot move is the same for every row.
     first = 1 if points[0].variable < 0 else 0
-    at_start = first * visit(legs, 0, points[0], points[0].anchor, left, start)[0]
+    at_start = first * visit(legs, ZERO, points[0], points[0].anchor, out, start)[0]
     for row in range(len(xs)):
         x = xs[row]
         while True:
-            for day in range(len(start)):
-                left[day] = start[day]
-            count = _drive(x, legs, points, first, left, trial)
+            count = _drive(x, legs, points, first, start, out, spare)
             if count >= 0:
                 counts[row] = at_start + count
                 break
@@ -151,7 +158,7 @@ def score(xs: Array, legs: Array, points: Array, feasible: Array) -> Array:
 def checked_shares(
     values: Array, legs: Array, points: Array, feasible: Array, visits: int
 ) -> Array:
-    """Score rows of floats. Return no shares at all unless each is an integer within bounds."""
+    """Score rows of numbers. Return no shares at all unless each is an integer within bounds."""
     xs = np.empty(values.shape, np.int64)
     for point in points:
         if point.variable >= 0:
@@ -178,5 +185,7 @@ def simulate(times: Array, legs: Array, planned: Array, on_leaving: Array, shown
             if legs[j, SEEN, day]:
                 arrived = before[day] + legs[j, RUN, day]
                 shown[0, day, j] = (left[day] if on_leaving[j] else arrived + planned[j]) - times[j]
-                shown[1, day, j] = max(left[day] - arrived - max(legs[j, DWELL, day], planned[j]), 0)
+                shown[1, day, j] = max(
+                    left[day] - arrived - max(legs[j, DWELL, day], planned[j]), 0
+                )
         before, left = left, before

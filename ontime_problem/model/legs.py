@@ -1,20 +1,23 @@
 """History becomes what the simulator replays: running times, dwells and start delays."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
-from ..common.arrays import Array, column_medians
+from ..common.arrays import Array, column_medians, frozen
 from .kernel import DWELL, LAG, NEVER, RUN, SEEN
 from .rules import Rules
-from .trip import Trip, first_timepoints
+from .trip import Trip, end_to_end, first_timepoints
 
 Days = tuple[Array, Array]  # dates, and their legs
 
+_LONE_LEGS: "WeakKeyDictionary[Trip, dict[object, Array]]" = WeakKeyDictionary()
 _LANES = 32  # days are padded to whole vector steps, with days that score nothing
 
 
 def build_legs(trips: tuple[Trip, ...], rules: Rules) -> Days:
     """Return the dates on which any of the trips ran, and the kernel's `legs` array."""
-    dates = np.unique(np.concatenate([trip.dates for trip in trips]))
+    dates = np.unique(end_to_end(trips, "dates")) if len(trips) > 1 else trips[0].dates
     width = max(1, -(-len(dates) // _LANES)) * _LANES
     legs = np.zeros((sum(len(trip.stops) for trip in trips), 4, width), np.int32)
     ended = np.full(width, np.nan)  # when the previous trip reached its end, and with what
@@ -23,17 +26,27 @@ def build_legs(trips: tuple[Trip, ...], rules: Rules) -> Days:
         own, days = legs[first : first + len(trip.stops)], np.searchsorted(dates, trip.dates)
         vehicles = np.zeros(len(days), np.int64) if trip.vehicles is None else trip.vehicles
         own[0, RUN] = NEVER
-        if len(days):
+        if len(days) and not first:
+            own[:, :, days] = lone_legs(trip, rules)
+        elif len(days):
             previous_end = np.where(vehicle[days] == vehicles, ended[days], np.nan)
-            own[:, :, days] = trip_legs(trip, rules, previous_end)
+            own[:, :, days] = _trip_legs(trip, rules, previous_end)
         ended[:] = np.nan
         ended[days], vehicle[days] = trip.arrival[:, -1], vehicles
     legs.flags.writeable = False
     return dates, legs
 
 
-def trip_legs(trip: Trip, rules: Rules, previous_end: Array | float = np.nan) -> Array:
-    """Return one trip's legs, run by run. By default each run starts as if alone."""
+def lone_legs(trip: Trip, rules: Rules) -> Array:
+    """Return the legs of runs that each start as if alone. A plan asks for them several times."""
+    known, key = _LONE_LEGS.setdefault(trip, {}), (rules.hold, rules.judge)
+    if key not in known:
+        known[key] = frozen(_trip_legs(trip, rules, np.nan), np.int32)
+    return known[key]
+
+
+def _trip_legs(trip: Trip, rules: Rules, previous_end: Array | float) -> Array:
+    """Return one trip's legs, run by run, given when its vehicle ended the trip before."""
     hold, seen = rules.hold, ~np.isnan(trip.arrival)
     arrival, departure = (trip.arrival, trip.departure) if seen.all() else _fill_gaps(trip, seen)
     legs = np.zeros((4, *seen.shape))

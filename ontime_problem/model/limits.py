@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, steps
 from ..common.errors import InputError
-from .jit import compiled, compiled_to_tuple
-from .kernel import POINT, RUN, SEEN, UNLIMITED, visit
+from .jit import compiled
+from .kernel import LAG, POINT, RUN, SEEN, UNLIMITED, visit
 from .rules import Rules, window_seconds
 from .trip import Trip, by_trip, first_timepoints
 
@@ -29,32 +29,50 @@ def build_limits(
     """Return the kernel's `points` array and a feasible x, or name the rules in conflict."""
     bounds = bounds or segment_bounds(trips, legs)
     points = _points(trips, legs, rules, bounds)
-    minutes, stuck = _latest_timetable(legs, points)
+    feasible, stuck = feasible_minutes(legs, points)
     if stuck >= 0:
         raise _conflict(trips, legs, rules, bounds, stuck)
-    values = np.where(points["starts"], minutes, np.diff(minutes, prepend=0))
-    return points, values[points["variable"] >= 0]
+    return points, feasible
 
 
-def for_other_days(points: Array, legs: Array) -> Array:
+def for_other_days(points: Array, legs: Array, rules: Rules) -> Array:
     """Return the same limits for other legs, whose visits the wait limit is summed over."""
-    points, visits = points.copy(), np.count_nonzero(legs[:, SEEN], axis=1)
-    scaled = points["max_wait"] * visits // np.maximum(points["visits"], 1)
-    points["max_wait"] = np.where(points["max_wait"] < UNLIMITED, scaled, UNLIMITED)
-    points["visits"] = visits
+    points = points.copy()
+    points["visits"] = visits = (legs[:, SEEN] != 0).sum(axis=1)
+    if (limited := points["max_wait"] < UNLIMITED).any():
+        points["max_wait"][limited] = _total_wait(rules, visits[limited])
     points.flags.writeable = False
     return points
 
 
-def segment_bounds(trips: tuple[Trip, ...], legs: Array) -> Bounds:
-    """From the fastest run to the slowest, plus any scheduled dwell, and the published minutes."""
+def feasible_minutes(legs: Array, points: Array) -> tuple[Array, int]:
+    """Return an x that meets the limits and -1, or else the timepoint at which none can."""
+    minutes, times = np.full(len(points), UNLIMITED), np.zeros((2, legs.shape[2]), np.int32)
+    stuck = _latest_timetable(legs, points, minutes, *times)
+    minutes[1:] -= minutes[:-1] * (1 - points["starts"][1:])
+    return minutes[points["variable"] >= 0], stuck
+
+
+def _total_wait(rules: Rules, visits: Array) -> Array:
+    seconds: Array = np.floor(60 * (rules.max_wait or 0) * visits + 1e-6)
+    return seconds
+
+
+def segment_bounds(trips: tuple[Trip, ...], legs: Array, early_starts: bool = False) -> Bounds:
+    """From the fastest run to the slowest, plus any scheduled dwell, and the published minutes.
+
+    With `early_starts`, the first segment may be as short as a bus made it by leaving early.
+    """
     lower, upper = [], []
     for trip, own in zip(trips, by_trip(trips, legs), strict=True):
-        published = np.diff(_published_offsets(trip))
-        runs = own[1:, RUN][:, own[:, SEEN].any(axis=0)] + trip.published_dwell[1:, None]
-        runs = np.column_stack([runs, 60 * published])
-        lower.append(runs.min(axis=1) // 60)
+        published = steps(_published_offsets(trip))
+        ran = own[:, :, own[:, SEEN].any(axis=0)]
+        runs = ran[1:, RUN] + trip.published_dwell[1:, None]
+        runs = np.concatenate([runs, 60 * published[:, None]], axis=1)
         upper.append(-(-runs.max(axis=1) // 60))
+        if early_starts:  # never to under half the run, which would be no timetable to drive to
+            runs[:1, :-1] += np.clip(ran[0, LAG], -runs[:1, :-1] // 2, 0)
+        lower.append(runs.min(axis=1) // 60)
     return np.concatenate(lower), np.concatenate(upper)
 
 
@@ -71,7 +89,7 @@ def least_layover(published: int, rules: Rules) -> int:
 def _points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds) -> Array:
     points = np.zeros(len(legs), POINT)
     points["early"], points["late"] = window_seconds(rules)
-    points["visits"] = np.count_nonzero(legs[:, SEEN], axis=1)
+    points["visits"] = (legs[:, SEEN] != 0).sum(axis=1)
     points["max_offset"] = points["deadline"] = points["max_wait"] = UNLIMITED
     firsts = first_timepoints(trips)
     shifts = len(trips) > 1 and rules.max_shift > 0
@@ -93,17 +111,17 @@ def _points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds) 
 
 def _limit_trip(points: Array, trip: Trip, rules: Rules, max_shift: int, bounds: Bounds) -> None:
     start, dwell, offsets = trip.published[0], trip.published_dwell, _published_offsets(trip)
-    published = np.diff(offsets)
+    published = steps(offsets)
     pinned = np.array([trip.fixed or stop in rules.pinned for stop in trip.stops])
     anchor = np.where(pinned, trip.published - 60 * offsets, start)
 
     lower, upper = (published, published) if trip.fixed else bounds
     if rules.max_change is not None:
-        unchanged = np.diff(trip.published - anchor)  # seconds, which published times may have
+        unchanged = steps(trip.published - anchor)  # seconds, which published times may have
         lower = np.maximum(lower, -(-unchanged // 60) - rules.max_change)
         upper = np.minimum(upper, unchanged // 60 + rules.max_change)
     # No arrival may be due before the last departure, even with a pin between minutes.
-    in_order = -((np.diff(anchor) - dwell[1:]) // 60)
+    in_order = -((steps(anchor) - dwell[1:]) // 60)
 
     points["anchor"], points["published"][1:], points["dwell"] = anchor, published, dwell
     points["lower"][1:], points["upper"][1:] = np.maximum(lower, in_order), upper
@@ -128,7 +146,7 @@ def _limit_trip(points: Array, trip: Trip, rules: Rules, max_shift: int, bounds:
         longest = (trip.published[-1] + 60 * added - anchor[-1]) // 60
         points["max_offset"][-1] = min(points["max_offset"][-1], longest)
     if rules.hold != "none" and rules.max_wait not in (None, math.inf):
-        points["max_wait"][1:-1] = np.floor(60 * rules.max_wait * points["visits"][1:-1] + 1e-6)
+        points["max_wait"][1:-1] = _total_wait(rules, points["visits"][1:-1])
 
 
 def _max_added(rules: Rules) -> float:
@@ -151,15 +169,13 @@ def _look_ahead(points: Array) -> None:
             before.min_offset = max(before.min_offset, point.min_offset - point.upper)
 
 
-@compiled_to_tuple
-def _latest_timetable(legs: Array, points: Array) -> tuple[Array, int]:
-    """Return shift + offset by timepoint for the latest feasible timetable, and -1.
+@compiled
+def _latest_timetable(legs: Array, points: Array, minutes: Array, left: Array, out: Array) -> int:
+    """Lower `minutes`, the shift + offset by timepoint, to the latest feasible ones. Return -1.
 
     Each rule caps one time by a rising function of the others. So lowering whatever breaks a
     rule ends at a feasible timetable if there is one. If not, return the timepoint that fails.
     """
-    minutes = np.full(len(points), UNLIMITED)
-    left, out = np.zeros(legs.shape[2], np.int32), np.zeros(legs.shape[2], np.int32)
     while True:
         first = 0
         for j in range(len(points)):
@@ -175,7 +191,7 @@ def _latest_timetable(legs: Array, points: Array) -> tuple[Array, int]:
                 minutes[j], due = minutes[j] - 1, due - 60
             left, out = out, left
             if minutes[j] < points[first].lower + point.min_offset or point.lower > point.upper:
-                return minutes, j
+                return j
         settled = True
         for j in range(len(points) - 1, 0, -1):
             point = points[j]
@@ -186,7 +202,7 @@ def _latest_timetable(legs: Array, points: Array) -> tuple[Array, int]:
             if latest < minutes[j - 1]:
                 minutes[j - 1], settled = latest, False
         if settled:
-            return minutes, -1
+            return -1
 
 
 def _conflict(
@@ -203,7 +219,7 @@ def _conflict(
     causes = []
     for name, value in lifted.items():
         relaxed = replace(rules, **{name: value})  # type: ignore[arg-type]
-        if _latest_timetable(legs, _points(trips, legs, relaxed, bounds))[1] >= 0:
+        if feasible_minutes(legs, _points(trips, legs, relaxed, bounds))[1] >= 0:
             rules = relaxed
         else:
             shown = _max_added(rules) if name == "max_added" else getattr(rules, name)

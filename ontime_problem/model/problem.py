@@ -16,7 +16,7 @@ from ..common.errors import InputError, unknown
 from . import kernel
 from .habits import with_habits
 from .legs import Days, build_legs
-from .limits import Bounds, build_limits
+from .limits import Bounds, build_limits, feasible_minutes, for_other_days
 from .replay import Replay, replay
 from .rules import Rules, check_rules
 from .trip import Trip, by_trip, end_to_end
@@ -53,7 +53,7 @@ class Model:
         """Repair rows of integers in place, and return the times that each stands for."""
         kernel.score(xs, self.legs, self.points, self.feasible)
         variable = self.points["variable"]
-        steps = np.where(variable >= 0, xs[:, variable], 0).T
+        steps = xs.T[variable] * (variable >= 0)[:, None]
         minutes = np.concatenate([own.cumsum(axis=0) for own in by_trip(self.trips, steps)])
         times: Array = self.points["anchor"] + 60 * minutes.T
         return np.ascontiguousarray(times)
@@ -170,7 +170,7 @@ class TimetableProblem(Summarised):
 
         A vector that breaks a rule scores as its `repair`.
         """
-        values = as_floats(x, self.n_var)
+        values = as_floats(x, self.n_var, keep_integers=True)
         rows, model = values.reshape(-1, self.n_var), self.model
         shares = kernel.checked_shares(rows, model.legs, model.points, model.feasible, self.visits)
         if len(shares) < len(rows):
@@ -201,6 +201,19 @@ class TimetableProblem(Summarised):
     def with_rules(self, rules: Rules) -> Self:
         """Return the same history under other rules."""
         return type(self)(self.name, self.model.trips, rules, self.model.bounds)
+
+    def on_days(self, days: Days) -> Self | None:
+        """Internal: the same bounds and rules on other days, or None if they cannot be met there."""
+        dates, legs = days[0], aligned(days[1])
+        points = for_other_days(self.model.points, legs, self.rules)
+        feasible, stuck = feasible_minutes(legs, points)
+        if stuck >= 0 or not points["visits"].any():
+            return None
+        model = Model(self.model.trips, self.model.bounds, dates, legs, points, frozen(feasible))
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), model=model, visits=int(points["visits"].sum()))
+        vars(other).pop("checksum", None)
+        return other
 
     @cached_property
     def checksum(self) -> str:
@@ -246,10 +259,11 @@ class TimetableProblem(Summarised):
         return type(self), (self.name, self.model.trips, self.rules, self.model.bounds, days)
 
 
-def as_floats(x: ArrayLike, n_var: int) -> Array:
+def as_floats(x: ArrayLike, n_var: int, keep_integers: bool = False) -> Array:
     """Return a vector, or a matrix of rows, of n_var floats."""
+    whole = keep_integers and isinstance(x, np.ndarray) and x.dtype == np.int64
     try:
-        values = np.asarray(x, np.float64, "C")
+        values = np.asarray(x, None if whole else np.float64, "C")
     except (TypeError, ValueError) as error:
         raise InputError(f"x must be a vector of {n_var} numbers, or rows of them.") from error
     if not 1 <= values.ndim <= 2 or values.shape[-1] != n_var:

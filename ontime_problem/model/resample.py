@@ -30,7 +30,8 @@ def resampled_legs(legs: Array, weights: Array, days: int) -> Array:
     elapsed = np.sort(steps.cumsum(axis=0))
     middle_half = elapsed[:, 3 * days // 4] - elapsed[:, days // 4]
     spread = np.minimum(elapsed.std(axis=1), _IQR_TO_SPREAD * middle_half)
-    blur = np.rint(spread[:, None] * (shares @ shares) ** 0.2 * slowness)  # Silverman's rule
+    widths = spread * (shares @ shares) ** 0.2  # Silverman's rule
+    blur = np.rint(widths[:, None] * slowness)
     blur[1:] -= blur[:-1].copy()
     new[1:, RUN] = np.maximum(new[1:, RUN] + blur, 0)
     return new

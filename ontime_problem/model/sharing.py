@@ -10,7 +10,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.clock import day_types, months_of
 from .kernel import NEVER, RUN
-from .legs import trip_legs
+from .legs import lone_legs
 from .rules import Rules
 from .trip import Trip, by_trip
 
@@ -44,8 +44,8 @@ class _Pattern:
 
     @cached_property
     def legs(self) -> Array:
-        own = [trip_legs(trip, self._rules) for trip in self._trips]
-        return np.concatenate(own, axis=2).astype(np.int32)
+        own = [lone_legs(trip, self._rules) for trip in self._trips]
+        return np.concatenate(own, axis=2)
 
 
 class Lenders:
@@ -67,7 +67,7 @@ class Lenders:
         if pattern is None or not 0 < len(trip.dates) < _ENOUGH:
             return np.empty(0, int), np.empty(0)
         gaps = np.abs(pattern.starts - trip.published[0])
-        same_days = np.bincount(day_types(trip.dates), minlength=3)[pattern.day_types] > 0
+        same_days = np.array([day in trip.day_types for day in range(3)])[pattern.day_types]
         spell = np.searchsorted(pattern.spell_starts, trip.published[0], side="right")
         lent = (pattern.spells == spell) & same_days & (pattern.ids != trip.id)
         runs = np.flatnonzero(lent if months is None else lent & months[pattern.months])

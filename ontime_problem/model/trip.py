@@ -1,6 +1,7 @@
 """One trip's history as plain arrays: what the readers hand to the model."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
 from typing import Self
 
@@ -51,7 +52,7 @@ class Trip:
     def synthetic(self) -> bool:
         return self.route.startswith(SYNTHETIC)
 
-    @property
+    @cached_property
     def day_types(self) -> frozenset[int]:
         return frozenset(day_types(self.dates).tolist())
 
@@ -89,6 +90,8 @@ def first_timepoints(trips: tuple[Trip, ...]) -> Array:
 
 def end_to_end(trips: tuple[Trip, ...], name: str = "published") -> Array:
     """Join an array that each trip has for its timepoints."""
+    if len(trips) == 1:
+        return np.array(getattr(trips[0], name))
     return np.concatenate([getattr(trip, name) for trip in trips])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..model.habits import with_habits
-from ..model.legs import trip_legs
+from ..model.legs import lone_legs
 from ..model.replay import observed_delays, replay
 from ..model.rules import Rules, window_seconds
 from ..model.trip import Trip
@@ -63,8 +63,7 @@ def _foretell(past: Trip, trip: Trip, spell: slice, rules: Rules) -> Array:
     known = np.flatnonzero(~np.isnan(times))
     moved = np.interp(np.arange(len(times)), known, (times - trip.published)[known])
     dwell = trip.scheduled_dwell[spell].max(axis=0)
-    past = past.retimed(np.rint(trip.published + moved), dwell)
-    legs = np.ascontiguousarray(trip_legs(past, rules), np.int32)
+    legs, past = lone_legs(past, rules), past.retimed(np.rint(trip.published + moved), dwell)
     replayed = replay((past,), past.dates, legs, rules, past.published)
     visits = np.count_nonzero(~np.isnan(replayed.delay), axis=0)
     shares: Array = replayed.punctual.sum(axis=0) / np.where(visits, visits, np.nan)

@@ -1,7 +1,7 @@
 """One timetable for a trip or block, from the runs given and no others."""
 
+import math
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Literal
@@ -20,8 +20,9 @@ from ..model.sharing import Lenders, Pool
 from ..model.trip import Trip, by_trip, end_to_end, first_timepoints
 from ..solvers.baselines import greedy_minutes, percentile_minutes
 from ..solvers.budget import MOST_EVALUATIONS
+from ..solvers.exact import auto, beam, climb
 from ..solvers.options import Configured
-from ..solvers.solve import best_found
+from ..solvers.solve import run_solver
 
 Months = Literal["auto", "always", "never"]
 
@@ -29,7 +30,8 @@ PERCENTILES = (5, 10, 15, 20, 30, 40, 50, 65, 80)  # that the percentile rule ma
 
 _LEAST_RUNS = 2  # in a fold; `min_days` applies to the whole history and to a season
 _RESAMPLED_DAYS = 256  # or a multiple, so that each run has a few copies
-_COPIES = 4
+_COPIES = 16
+_MOST_COPIED = 768  # days; so many runs hardly need blurring
 # Where the published times are already the best, a fit to n runs still finds a gain. On synthetic
 # routes it is about 0.17 n^(-2/3), and seldom twice that.
 _LUCK = 0.34
@@ -101,16 +103,22 @@ def fit(
     for trip, weights in zip(trips, by_trip(trips, pool.weights), strict=True):
         if np.count_nonzero(weights[0]) < _LEAST_RUNS:
             result.status.setdefault(trip.id, Status.THIN)
-    problem = _feasible_problem(trips, days, pool.legs, method.rules, result.status, result.conflicts)
+    problem = _feasible_problem(
+        trips, days, pool.legs, method.rules, result.status, result.conflicts
+    )
     if problem is None:
         return result
 
     drawn = _drawn_days(problem, pool, method)
     target = _on_days(problem, drawn)
-    result.times, result.proven = _solve(problem, target, method)
     rule_xs = percentile_minutes(target, PERCENTILES)
     result.rule_on_time = problem.visits * target.evaluate(rule_xs)
     result.rule_times = problem.model.timetables(rule_xs)
+    if method.solver.function is auto and target is not problem and len(trips) == 1:
+        x = climb(target, rule_xs[result.rule_on_time.argmax()])
+        result.times, result.proven = problem.model.timetables(x[None])[0], False
+    else:
+        result.times, result.proven = _solve(problem, target, method)
 
     if method.guard:
         result.evidence = _evidence(problem, pool, result)
@@ -131,7 +139,9 @@ class Sketcher:
     They only ever meet each other, in a trial of seasons, so greedy's are good enough.
     """
 
-    def __init__(self, trips: tuple[Trip, ...], kept: dict[str, Status], method: Method, days: Days) -> None:
+    def __init__(
+        self, trips: tuple[Trip, ...], kept: dict[str, Status], method: Method, days: Days
+    ) -> None:
         self._trips, self._days, self._guard = trips, days, method.guard
         self._ran = [np.isin(days[0], trip.dates) for trip in trips]
         self._problem = _feasible_problem(trips, days, days[1], method.rules, dict(kept), [])
@@ -145,19 +155,28 @@ class Sketcher:
             legs = _blurred(self._trips, legs, [ran & days for ran in self._ran], _RESAMPLED_DAYS)
         else:
             legs = legs[:, :, days]
-        x = greedy_minutes(aligned(legs), for_other_days(model.points, legs), self._problem.published)
+        x = greedy_minutes(
+            aligned(legs),
+            for_other_days(model.points, legs, self._problem.rules),
+            self._problem.published,
+        )
         times: Array = model.timetables(x[None])[0]
         return times
 
 
 def _feasible_problem(
-    trips: tuple[Trip, ...], days: Days, runs: Array, rules: Rules, kept: dict[str, Status], conflicts: list[str]
+    trips: tuple[Trip, ...],
+    days: Days,
+    runs: Array,
+    rules: Rules,
+    kept: dict[str, Status],
+    conflicts: list[str],
 ) -> TimetableProblem | None:
     """Add one trip after another to `kept`, until the rules can be met for the rest.
 
     The bounds come from the legs of `runs`, which may include borrowed ones.
     """
-    bounds = segment_bounds(trips, runs)
+    bounds = segment_bounds(trips, runs, early_starts=rules.hold == "observed")
     while free := [trip.id for trip in trips if trip.id not in kept]:
         try:
             return TimetableProblem(trips[0].id, _fixing(trips, kept), rules, bounds, days)
@@ -179,10 +198,10 @@ def _drawn_days(problem: TimetableProblem, pool: Pool, method: Method) -> Days |
         return None
     rules, legs = method.rules, pool.legs
     if rules.hold == "none" or rules.max_wait is None or rules.max_wait >= _TIGHT_WAIT:
-        count = _RESAMPLED_DAYS * -(-_COPIES * legs.shape[2] // _RESAMPLED_DAYS)
         trips = problem.model.trips
         weights = pool.weights[first_timepoints(trips)]
-        legs = _blurred(trips, legs, weights, count)
+        wanted = max(legs.shape[2], min(_COPIES * weights.sum(axis=1).max(), _MOST_COPIED))
+        legs = _blurred(trips, legs, weights, _RESAMPLED_DAYS * math.ceil(wanted / _RESAMPLED_DAYS))
     return np.arange(legs.shape[2]).astype("M8[D]"), legs
 
 
@@ -192,19 +211,19 @@ def _blurred(trips: tuple[Trip, ...], legs: Array, weights: Iterable[Array], day
 
 
 def _on_days(problem: TimetableProblem, days: Days | None) -> TimetableProblem:
-    if days:
-        with suppress(Conflict):  # if the rules are met so narrowly, only the real days will do
-            model = problem.model
-            return TimetableProblem(problem.name, model.trips, problem.rules, model.bounds, days)
-    return problem
+    # If the rules are met so narrowly that other days break them, only the real days will do.
+    return (days and problem.on_days(days)) or problem
 
 
 def _solve(
     problem: TimetableProblem, target: TimetableProblem, method: Method
 ) -> tuple[Array, bool]:
     """Fit the target's days, and repair on the real ones. Also say if the fit is proven."""
-    x, proven = best_found(target, method.solver, method.budget, method.seed)
-    return problem.model.timetables(x[None].copy())[0], proven
+    solver = method.solver
+    if solver.function is auto and target is not problem:  # blurred days are not worth a proof
+        solver = replace(solver, function=beam)
+    result = run_solver(target, solver, method.budget, method.seed)
+    return problem.timetable(result.x), result.proven
 
 
 def _evidence(problem: TimetableProblem, pool: Pool, new: Fit) -> dict[str, float]:

@@ -70,7 +70,9 @@ def _labelings(features: Array, max_groups: int) -> list[Array]:
         return [np.arange(2)] if distinct == 2 else []
     ks = list(range(2, min(max_groups, distinct, len(features) - 1) + 1))
     # Ward's groups lower the same sum of squares, so one start from them does for many.
-    labelings = [_k_means(features, start) for start in cut_tree(ward(features), ks).T] if ks else []
+    labelings = (
+        [_k_means(features, start) for start in cut_tree(ward(features), ks).T] if ks else []
+    )
     distances = np.linalg.norm(features[:, None] - features, axis=2)
     return sorted(labelings, key=lambda labels: -silhouette(distances, labels))
 

@@ -226,7 +226,11 @@ class Plan(Summarised):
     def summary(self) -> dict[str, Any]:
         """Return the content of summary.json."""
         history, method = self.history, self.detail.method
-        settings = {name: value for name, value in vars(method).items() if name not in ("rules", "least_evidence")}
+        settings = {
+            name: value
+            for name, value in vars(method).items()
+            if name not in ("rules", "least_evidence")
+        }
         return {
             "format_version": FORMAT_VERSION,
             "synthetic": history.synthetic,

@@ -1,12 +1,14 @@
 """Scoring a trip or block day by day, in folds of whole weeks, and how sure a gain is."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ..common.arrays import Array
 from ..common.clock import iso_weeks, mondays
+from ..model.kernel import SEEN
 from ..model.legs import build_legs
 from ..model.replay import Replay, observed_delays, replay
 from ..model.rules import Rules
@@ -34,9 +36,15 @@ class Scorer:
         self.dates, self.legs = build_legs(trips, rules)
         self._trips, self._rules, self._firsts = trips, rules, first_timepoints(trips)
         self._replays: dict[bytes, Replay] = {}
-        self._published = self._replay(end_to_end(trips))
-        self.published = self._count(self._published)
-        self.visits = np.count_nonzero(~np.isnan(self._published.delay), axis=1)  # by day
+        self.visits = (self.legs[:, SEEN, : len(self.dates)] != 0).sum(axis=0)  # by day
+
+    @cached_property
+    def published(self) -> Scores:
+        return self._count(self._published)
+
+    @cached_property
+    def _published(self) -> Replay:
+        return self._replay(end_to_end(self._trips))
 
     def score(self, assignment: Assignment) -> Scores:
         """Days that are not assigned keep the published times."""
@@ -53,7 +61,9 @@ class Scorer:
     def on_time(self, times: Array, days: Array) -> Array:
         """Count the visits on time on each of some days."""
         legs = self.legs[:, :, np.flatnonzero(days)]
-        counts: Array = replay(self._trips, self.dates[days], legs, self._rules, times).punctual.sum(axis=1)
+        counts: Array = replay(
+            self._trips, self.dates[days], legs, self._rules, times
+        ).punctual.sum(axis=1)
         return counts
 
     def observed(self) -> Scores:

@@ -47,7 +47,7 @@ class _Unit:
     ) -> None:
         self._trips, self._kept, self._method, self._lenders = trips, kept, method, lenders
         self._months = [months_of(trip.dates) for trip in trips]
-        self._observed = set(np.concatenate(self._months).tolist())
+        self._observed = {month for own in self._months for month in own.tolist()}
         self.served = tuple(sorted(self._observed.union(*(trip.months for trip in trips))))
 
     @cached_property

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from ..common.errors import InputError
 from ..common.files import PathLike, is_input, read_toml, refuse_overwrite, write_files
-from ..lab.storage import folders
 from ..lab.comparison import Comparison, checkpoints
 from ..lab.experiment import Cases, experiment_toml
-from ..lab.storage.merging import Part, baselines_for, merged, without
 from ..lab.runner import Execution, Grid
+from ..lab.storage import folders
+from ..lab.storage.merging import Part, baselines_for, merged, without
 from ..lab.suite import suite_files
 
 RECIPE = "experiment.toml"

@@ -49,7 +49,10 @@ class Watch(Summarised):
     def facts(self) -> dict[str, str]:
         top = "proven optimum" if self.best.proven else "best known"
         shares = {result.solver: result.on_time for result in self.results}
-        return {name: f"{share:.2%} on time" for name, share in (shares | {top: self.best.on_time}).items()}
+        return {
+            name: f"{share:.2%} on time"
+            for name, share in (shares | {top: self.best.on_time}).items()
+        }
 
     def _repr_html_(self) -> str:
         return (
@@ -59,7 +62,10 @@ class Watch(Summarised):
 
 
 def watch_page(
-    problem: TimetableProblem, results: Sequence[Result], best: Result, variables: tuple[int, int] | None
+    problem: TimetableProblem,
+    results: Sequence[Result],
+    best: Result,
+    variables: tuple[int, int] | None,
 ) -> str:
     axes = variables or _most_telling(problem)
     across, up, shares = landscape(problem, best.x, axes, _MOST_CELLS)
@@ -100,7 +106,9 @@ def _variable_name(problem: TimetableProblem, stops: tuple[str, ...], variable: 
     return f"x[{variable}]: minutes, {what}"
 
 
-def _run(problem: TimetableProblem, result: Result, axes: tuple[int, int], solvers: int) -> dict[str, Any]:
+def _run(
+    problem: TimetableProblem, result: Result, axes: tuple[int, int], solvers: int
+) -> dict[str, Any]:
     record = result.record
     assert record is not None  # `watch` records every run
     stride = -(-result.evaluations * solvers // _MOST_CANDIDATES)
@@ -127,7 +135,9 @@ def _run(problem: TimetableProblem, result: Result, axes: tuple[int, int], solve
     }
 
 
-def _best(problem: TimetableProblem, at: int, x: Array, axes: tuple[int, int], days: int) -> dict[str, Any]:
+def _best(
+    problem: TimetableProblem, at: int, x: Array, axes: tuple[int, int], days: int
+) -> dict[str, Any]:
     delay = problem.replay(x).delay
     shown = delay[np.unique(np.linspace(0, len(delay) - 1, days).round().astype(int))]
     seconds = [[None if np.isnan(value) else int(value) for value in day] for day in shown]

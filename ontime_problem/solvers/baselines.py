@@ -76,7 +76,8 @@ def greedy_minutes(legs: Array, points: Array, published: Array) -> Array:
             if waited <= point.max_wait and rank > best_rank:
                 best, best_rank = value, rank
         shift, offset, due = choose(point, shift, offset, best)
-        visit(legs, j, point, due, left, left)
+        visit(legs, j, point, due, left, trial)
+        left, trial = trial, left
         if point.variable >= 0:
             x[point.variable] = best
     return x

@@ -15,16 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
-from ..model.jit import compiled, compiled_to_tuple, inlined
+from ..model.jit import ZERO, compiled, compiled_to_tuple, inlined
 from ..model.kernel import NEVER, UNLIMITED, choices, choose, visit_range
 
 DEAD = -(2**60)
 _FINEST = 0.004  # below this grain only equal states share a node
 _PRIME = 1_000_003
 
-# The columns of an arc, and of a node while its layer is built.
+# The columns of an arc, of a node while its layer is built, and of a state in the outline.
 _VALUE, _DUE, _HEAD, _GAIN = range(4)
-_SCORE, _COARSE = range(2)
+_SCORE, _COARSE, _KEY, _NEXT = range(4)
+_SHIFT, _OFFSET, _LAST_DUE = range(3)
 
 
 class Diagram(NamedTuple):
@@ -34,45 +35,18 @@ class Diagram(NamedTuple):
     arcs: Array
     to_go: Array  # the most that any path on from a node can gain
 
+    def longest_path(self, layers: int) -> Array:
+        """Return the value chosen at each layer along the longest path."""
+        values = np.empty(layers, np.int64)
+        _follow(*self, values)
+        return values
 
-Parts = tuple[Array, Array, Array]  # of a Diagram
 
-
-@compiled_to_tuple
-def outline(points: Array, weight: int) -> Parts:
+def outline(points: Array, weight: int) -> Diagram:
     """Return the diagram of all that the rules allow, wait aside, with every visit on time."""
-    first_arc, arcs, n_arcs = [0], np.empty((1024, 4), np.int64), 0
-    states = [(0, 0, NEVER)]  # shift, offset and due time of the nodes in a layer
-    layer_start, least_shift, shifts, span = 0, 0, 1, 1
-    for point in points:
-        if point.starts:
-            least_shift, shifts, span = point.lower, point.upper - point.lower + 1, 1
-        else:
-            span += point.upper
-        heads = np.full((shifts, shifts + span), -1)
-        layer_start += len(states)
-        next_states = [(0, 0, 0)][:0]
-        perfect = weight * point.visits
-        for shift, offset, previous_due in states:
-            lowest, highest = choices(point, shift, offset, previous_due)
-            arcs = _with_room(arcs, n_arcs + highest + 1 - lowest)
-            for value in range(lowest, highest + 1):
-                state = choose(point, shift, offset, value)
-                place = (state[0] - least_shift, state[1])
-                if point.max_offset > UNLIMITED // 2:  # with no cap, only the time itself matters
-                    place = (0, place[0] + place[1])
-                if heads[place] < 0:
-                    heads[place] = layer_start + len(next_states)
-                    next_states.append(state)
-                gain = perfect - abs(value - point.published)
-                _set_arc(arcs, n_arcs, value, state[2], heads[place], gain)
-                n_arcs += 1
-            first_arc.append(n_arcs)
-        states = next_states
-    return _finish(first_arc, arcs[:n_arcs], len(states))
+    return _finished(*_outline(points, weight))
 
 
-@compiled_to_tuple
 def sweep(
     coarse: Diagram,
     legs: Array,
@@ -84,38 +58,115 @@ def sweep(
     corridor: Array,
     max_arcs: int,
     max_nodes: int,
-) -> tuple[Parts, int]:
+) -> tuple[Diagram, int]:
     """Refine a diagram, keeping only paths that could beat a value. Also count the arcs tried.
 
     `grain` says how alike two timetables must be to share a node. At infinity
     they share one whenever they did in `coarse`. Times stay within `corridor`, the earliest
     and latest for each layer. Past either limit, the count returned is -1.
     """
-    days = legs.shape[2]
-    first_arc, arcs, n_arcs, tried = [0], np.empty((1024, 4), np.int64), 0, 0
-    nodes, times = np.zeros((1, 2), np.int64), np.zeros((1, 2 * days), np.int32)
-    next_nodes, next_times = np.empty((64, 2), np.int64), np.empty((64, 2 * days), np.int32)
-    out = np.empty(2 * days, np.int32)
-    earliest_out, latest_out = out[:days], out[days:]
-    width, layer_start = 1, 0
+    ends, arcs, inner, leaves, tried = _sweep(
+        *coarse, legs, points, weight, to_beat, relaxed, float(grain), corridor, max_arcs, max_nodes
+    )
+    return coarse if tried < 0 else _finished(ends, arcs, inner, leaves), tried
+
+
+def _finished(ends: Array, arcs: Array, inner: int, leaves: int) -> Diagram:
+    diagram = Diagram(ends[: inner + 1, 0].copy(), arcs, np.zeros(inner + leaves, np.int64))
+    _look_back(*diagram)
+    return diagram
+
+
+# The compiled code below uses tables of int64 alone: a list or a dict takes seconds to compile.
+
+
+@compiled_to_tuple
+def _outline(points: Array, weight: int) -> tuple[Array, Array, int, int]:
+    ends, arcs, states = (
+        np.empty((64, 1), np.int64),
+        np.empty((1024, 4), np.int64),
+        np.empty((1, 3), np.int64),
+    )
+    ends[0, 0] = states[0, _SHIFT] = states[0, _OFFSET] = n_arcs = inner = ZERO
+    states[0, _LAST_DUE] = NEVER
+    width, least_shift, shifts, span = ZERO + 1, 0, 1, 1
     for j in range(len(points)):
         point = points[j]
-        layer_start += width
-        found = {0: 0}
-        found.clear()
+        if point.starts:
+            least_shift, shifts, span = point.lower, point.upper - point.lower + 1, 1
+        else:
+            span += point.upper
+        heads, next_states = (
+            _no_nodes(shifts * (shifts + span)),
+            np.empty((shifts * (shifts + span), 3), np.int64),
+        )
+        ends, count = _with_room(ends, inner + 1, width), ZERO
+        arcs = _with_room(arcs, n_arcs, width * (point.upper - point.lower + 1))
+        for node in range(width):
+            shift, offset = states[node, _SHIFT], states[node, _OFFSET]
+            lowest, highest = choices(point, shift, offset, states[node, _LAST_DUE])
+            for value in range(lowest, highest + 1):
+                new_shift, new_offset, due = choose(point, shift, offset, value)
+                # With no cap on the offset, only the time itself matters.
+                stride = 1 if point.max_offset > UNLIMITED // 2 else shifts + span
+                place = (new_shift - least_shift) * stride + new_offset
+                if heads[place, 0] < 0:
+                    next_states[count, _SHIFT], next_states[count, _OFFSET] = new_shift, new_offset
+                    next_states[count, _LAST_DUE], heads[place, 0] = due, count
+                    count += 1
+                gain = weight * point.visits - abs(value - point.published)
+                _set_arc(arcs, n_arcs, value, due, inner + width + heads[place, 0], gain)
+                n_arcs += 1
+            ends[inner + node + 1, 0] = n_arcs
+        states, inner, width = next_states, inner + width, count
+    return ends, arcs, inner, width
+
+
+@compiled_to_tuple
+def _sweep(
+    first_arc: Array,
+    coarse_arcs: Array,
+    to_go: Array,
+    legs: Array,
+    points: Array,
+    weight: int,
+    to_beat: int,
+    relaxed: bool,
+    grain: float,
+    corridor: Array,
+    max_arcs: int,
+    max_nodes: int,
+) -> tuple[Array, Array, int, int, int]:
+    days = legs.shape[2]
+    ends, arcs, nodes = (
+        np.empty((64, 1), np.int64),
+        np.empty((1024, 4), np.int64),
+        np.empty((1, 4), np.int64),
+    )
+    ends[0, 0] = nodes[0, _SCORE] = nodes[0, _COARSE] = n_arcs = tried = inner = ZERO
+    times, next_times = np.empty((1, 2 * days), np.int32), np.empty((1, 2 * days), np.int32)
+    for i in range(2 * days):
+        times[0, i] = 0
+    out = np.empty((1, 2 * days), np.int32)[0]
+    earliest_out, latest_out, width = out[:days], out[days:], ZERO + 1
+    for j in range(len(points)):
+        point, most_arcs, count = points[j], ZERO + 1, ZERO
+        for node in range(width):
+            most_arcs += first_arc[nodes[node, _COARSE] + 1] - first_arc[nodes[node, _COARSE]]
+        most_nodes = min(most_arcs, max_nodes + point.upper - point.lower + 2)
+        ends, arcs = _with_room(ends, inner + 1, width), _with_room(arcs, n_arcs, most_arcs)
+        next_nodes, buckets = np.empty((most_nodes, 4), np.int64), _no_nodes(most_nodes | 1)
+        if len(next_times) < most_nodes:
+            next_times = np.empty((most_nodes, 2 * days), np.int32)
         for node in range(width):
             earliest, latest = times[node, :days], times[node, days:]
             score, tail = nodes[node, _SCORE], nodes[node, _COARSE]
-            start, end = coarse.first_arc[tail], coarse.first_arc[tail + 1]
-            arcs = _with_room(arcs, n_arcs + end - start)
-            next_nodes = _with_room(next_nodes, len(found) + end - start)
-            next_times = _with_room(next_times, len(found) + end - start)
-            for arc in range(start, end):
-                value, due = coarse.arcs[arc, _VALUE], coarse.arcs[arc, _DUE]
-                head = coarse.arcs[arc, _HEAD]
+            for arc in range(first_arc[tail], first_arc[tail + 1]):
+                value, due = coarse_arcs[arc, _VALUE], coarse_arcs[arc, _DUE]
+                head = coarse_arcs[arc, _HEAD]
                 if not corridor[j, 0] <= due <= corridor[j, 1]:
                     continue
-                if score + coarse.arcs[arc, _GAIN] + coarse.to_go[head] <= to_beat:
+                if score + coarse_arcs[arc, _GAIN] + to_go[head] <= to_beat:
                     continue
                 tried += 1
                 on_time, waited = visit_range(
@@ -124,7 +175,7 @@ def sweep(
                 if waited > point.max_wait:
                     break  # later times wait longer still
                 gain = weight * on_time - abs(value - point.published)
-                if score + gain + coarse.to_go[head] <= to_beat:
+                if score + gain + to_go[head] <= to_beat:
                     continue
 
                 key = head << 32
@@ -135,9 +186,9 @@ def sweep(
                         score_class = int((score + gain) / (weight * days * grain))
                         likeness = (likeness * _PRIME + score_class) * 8191 + value
                     key |= likeness & 0xFFFF_FFFF  # a collision merges more, which is safe
-                count = len(found)
-                new = found.setdefault(key, count)
+                new = _node_for(key, next_nodes, buckets, count)
                 fresh = new == count
+                count += fresh
                 if fresh or (not relaxed and score + gain > next_nodes[new, _SCORE]):
                     next_nodes[new, _SCORE], next_nodes[new, _COARSE] = score + gain, head
                     _copy(out, next_times, new)
@@ -146,26 +197,45 @@ def sweep(
                     _widen(out, next_times, new)
                 else:
                     continue
-                _set_arc(arcs, n_arcs, value, due, layer_start + new, gain)
+                _set_arc(arcs, n_arcs, value, due, inner + width + new, gain)
                 n_arcs += 1
-            first_arc.append(n_arcs)
-            if tried > max_arcs or len(found) > max_nodes:
-                return (coarse.first_arc, coarse.arcs, coarse.to_go), -1
-        width = len(found)
-        nodes, next_nodes, times, next_times = next_nodes, nodes, next_times, times
-    return _finish(first_arc, arcs[:n_arcs], width), tried
+            ends[inner + node + 1, 0] = n_arcs
+            if tried > max_arcs or count > max_nodes:
+                return ends, arcs, 0, 0, -1
+        nodes, inner, width = next_nodes, inner + width, count
+        times, next_times = next_times, times
+    return ends, arcs, inner, width, tried
 
 
 @compiled
-def longest_path(diagram: Diagram, layers: int) -> Array:
-    """Return the value chosen at each layer along the longest path."""
-    values, node = np.empty(layers, np.int64), 0
-    for j in range(layers):
-        for arc in diagram.arcs[diagram.first_arc[node] : diagram.first_arc[node + 1]]:
-            if arc[_GAIN] + diagram.to_go[arc[_HEAD]] == diagram.to_go[node]:
-                values[j], node = arc[_VALUE], arc[_HEAD]
-                break
-    return values
+def _look_back(first_arc: Array, arcs: Array, to_go: Array) -> None:
+    for node in range(len(first_arc) - 2, -1, -1):
+        to_go[node] = DEAD
+        for arc in range(first_arc[node], first_arc[node + 1]):
+            to_go[node] = max(to_go[node], arcs[arc, _GAIN] + to_go[arcs[arc, _HEAD]])
+
+
+@compiled
+def _follow(first_arc: Array, arcs: Array, to_go: Array, values: Array) -> None:
+    node = 0
+    for j in range(len(values)):
+        arc = first_arc[node]
+        while arcs[arc, _GAIN] + to_go[arcs[arc, _HEAD]] != to_go[node]:
+            arc += 1
+        values[j], node = arcs[arc, _VALUE], arcs[arc, _HEAD]
+
+
+@inlined
+def _node_for(key: int, nodes: Array, buckets: Array, unused: int) -> int:
+    """Find the node with a key in a chained hash table, or else give the key to an unused one."""
+    bucket = ((key >> 32) * _PRIME + (key & 0xFFFF_FFFF)) % len(buckets)
+    node: int = buckets[bucket, 0]
+    while node >= 0 and nodes[node, _KEY] != key:
+        node = nodes[node, _NEXT]
+    if node < 0:
+        node, nodes[unused, _KEY], nodes[unused, _NEXT] = unused, key, buckets[bucket, 0]
+        buckets[bucket, 0] = unused
+    return node
 
 
 @inlined
@@ -203,21 +273,19 @@ def _set_arc(arcs: Array, row: int, value: int, due: int, head: int, gain: int) 
 
 
 @compiled
-def _with_room(table: Array, rows: int) -> Array:
-    if rows <= len(table):
-        return table
-    larger = np.empty((2 * rows, table.shape[1]), table.dtype)
-    for row in range(len(table)):
-        _copy(table[row], larger, row)
-    return larger
+def _no_nodes(rows: int) -> Array:
+    table = np.empty((rows, 1), np.int64)
+    for row in range(rows):
+        table[row, 0] = -1
+    return table
 
 
 @compiled
-def _finish(first_arc: list[int], arcs: Array, leaves: int) -> Parts:
-    inner = len(first_arc) - 1
-    to_go = np.zeros(inner + leaves, np.int64)
-    for node in range(inner - 1, -1, -1):
-        to_go[node] = DEAD
-        for arc in range(first_arc[node], first_arc[node + 1]):
-            to_go[node] = max(to_go[node], arcs[arc, _GAIN] + to_go[arcs[arc, _HEAD]])
-    return np.array(first_arc), arcs, to_go
+def _with_room(table: Array, used: int, more: int) -> Array:
+    if used + more <= len(table):
+        return table
+    larger = np.empty((2 * used + more, table.shape[1]), np.int64)
+    for row in range(used):
+        for column in range(table.shape[1]):
+            larger[row, column] = table[row, column]
+    return larger

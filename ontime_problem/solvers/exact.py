@@ -7,13 +7,16 @@ from annotated_types import Ge
 
 from ..common.arrays import Array
 from ..model.kernel import UNLIMITED, score
-from .diagram import Diagram, longest_path, outline, sweep
+from ..model.problem import TimetableProblem
+from .baselines import greedy_minutes
+from .diagram import Diagram, outline, sweep
 from .objective import Objective
 
 _REFINEMENT = 1.6  # each round divides the grain by this
 _MAX_CELLS = 50_000_000  # nodes times days in one layer, at 8 bytes each
 _LEAST_DAYS = 128  # below this, the cost of an arc hardly depends on the days
 _COSTLY = 100_000  # arcs in a round
+_STRIDE = 3  # minutes either way, in one round of `climb`
 _PROVABLE = 14  # variables; beyond this `auto` does not try for a proof
 
 
@@ -45,6 +48,45 @@ def auto(objective: Objective, rng: np.random.Generator) -> None:
     search.report()
 
 
+def climb(problem: TimetableProblem, start: Array) -> Array:
+    """Return the best timetable near a start, or near greedy's, moving on while that helps.
+
+    It is no solver of its own: the planner uses it on days that are not worth a proof.
+    """
+    model, weight = problem.model, _weight(problem)
+    free = model.points["variable"] >= 0
+    # Greedy looks at every value, which finds the better of two far-apart peaks.
+    starts = start.copy(), greedy_minutes(model.legs, model.points, problem.published)
+    value, x = max(((_value(problem, x, weight), x) for x in starts), key=lambda pair: pair[0])
+    while True:
+        points = model.points.copy()
+        points["lower"][free] = np.maximum(problem.lower, x - _STRIDE)
+        points["upper"][free] = np.minimum(problem.upper, x + _STRIDE)
+        points.flags.writeable = False
+        times = model.timetables(x[None])[0]
+        limits = times[:, None] + [-60 * _STRIDE, 60 * _STRIDE], UNLIMITED, UNLIMITED
+        every = outline(points, weight)
+        paths = sweep(every, model.legs, points, weight, value, False, np.inf, *limits)[0]
+        if paths.to_go[0] <= value:
+            return x
+        before, x, value = x, paths.longest_path(len(points))[free], int(paths.to_go[0])
+        if max(abs(x - before).max(), abs(np.cumsum(x - before)).max()) < _STRIDE:
+            return x  # it touched no edge, so a move would find nothing new
+
+
+def _weight(problem: TimetableProblem) -> int:
+    """Above any total change, even from published minutes that lie outside the bounds."""
+    reach = np.maximum(problem.upper - problem.published, problem.published - problem.lower)
+    return int(reach.sum()) + 1
+
+
+def _value(problem: TimetableProblem, x: Array, weight: int) -> int:
+    """Repair x in place, and return its value as a path."""
+    model = problem.model
+    count = score(x[None], model.legs, model.points, model.feasible)[0]
+    return int(weight * count - np.abs(x - problem.published).sum())
+
+
 class _Search:
     """The best timetable so far, and a diagram that holds every better one."""
 
@@ -54,13 +96,10 @@ class _Search:
         self._legs, self._points = problem.model.legs, problem.model.points
         self._days = max(self._legs.shape[2], _LEAST_DAYS)
         self._anywhere = np.tile([-UNLIMITED, UNLIMITED], (len(self._points), 1))
-        # Above any total change, even from published minutes that lie outside the bounds.
-        reach = np.maximum(problem.upper - problem.published, problem.published - problem.lower)
-        self._weight = int(reach.sum()) + 1
-        self._diagram = Diagram(*outline(self._points, self._weight))
+        self._weight = _weight(problem)
+        self._diagram = outline(self._points, self._weight)
         self.x = problem.published.copy()
-        count = score(self.x[None], self._legs, self._points, problem.model.feasible)[0]
-        self._value = int(self._weight * count - np.abs(self.x - problem.published).sum())
+        self._value = _value(problem, self.x, self._weight)
         self._improve(np.inf, self._anywhere)
 
     @property
@@ -102,7 +141,7 @@ class _Search:
         paths, tried = self._sweep(False, grain, corridor, UNLIMITED)
         if tried >= 0 and paths.to_go[0] > self._value:
             self._value = int(paths.to_go[0])
-            self.x = longest_path(paths, len(self._points))[self._points["variable"] >= 0]
+            self.x = paths.longest_path(len(self._points))[self._points["variable"] >= 0]
         return max(tried, 0)
 
     def _sweep(
@@ -110,5 +149,4 @@ class _Search:
     ) -> tuple[Diagram, int]:
         model = self._legs, self._points, self._weight
         limits = corridor, max_arcs, _MAX_CELLS // self._days
-        parts, tried = sweep(self._diagram, *model, self._value, relaxed, float(grain), *limits)
-        return Diagram(*parts), tried
+        return sweep(self._diagram, *model, self._value, relaxed, grain, *limits)

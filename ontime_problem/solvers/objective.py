@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.errors import InputError, check_whole
-from ..model.jit import compiled
+from ..model.jit import direct
 from ..model.kernel import score
 from ..model.problem import TimetableProblem, as_floats
 
@@ -184,7 +184,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-@compiled
+@direct
 def _tally(
     rows: Array,
     legs: Array,

@@ -13,7 +13,6 @@ from ..common.arrays import Array, frozen
 from ..common.errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
 from .budget import evaluations, settle_budget
-from .exact import auto, beam, exact
 from .objective import COUNT, FINGERPRINT, ONE_CALL, BudgetSpent, BudgetSpentInThread, Objective
 from .options import Configured, SolverSpec, configure
 from .result import Record, Result
@@ -101,17 +100,6 @@ def run_solver(
         record=_record(problem, ledger.calls, shares) if ledger.calls else None,
         warnings=() if ledger.read_model else likely_slips(problem, shares, distinct),
     )
-
-
-def best_found(problem: TimetableProblem, solver: Configured, budget: int, seed: int) -> tuple[Array, bool]:
-    """Return only a run's x and whether it is proven, for a caller that makes thousands."""
-    if solver.function not in (auto, beam, exact):
-        result = run_solver(problem, solver, budget, seed)
-        return result.x, result.proven
-    objective = Objective(problem, 1)  # these draw nothing at random, and evaluate once
-    solver.function(objective, None, **solver.options)
-    best, bound = objective.ledger.best, objective.ledger.upper_bound
-    return best[:-2], bound is not None and bool(best[-2] / problem.visits >= bound)
 
 
 def _call(solver: Configured, objective: Objective, rng: np.random.Generator) -> None:

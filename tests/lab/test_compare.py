@@ -24,8 +24,8 @@ from ontime_problem import (
     synthetic_history,
 )
 from ontime_problem.common.files import read_toml
-from ontime_problem.lab.storage import fingerprint
 from ontime_problem.lab import suite
+from ontime_problem.lab.storage import fingerprint
 from support import ontime, python, small_problem, trip_frame
 
 SUITE, SOLVERS = "trip-004,wait-009,block-015", ["pymoo-ga", "deap-ga", "pyswarms-pso", "greedy"]
