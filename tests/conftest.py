@@ -1,3 +1,4 @@
+import gzip
 import json
 
 import matplotlib
@@ -5,7 +6,8 @@ import pytest
 from hypothesis import settings
 
 from ontime_problem import read_history
-from support import DATA
+from ontime_problem.common.files import write_files
+from support import CHROMIUM, DATA
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -15,6 +17,44 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("ONTIME_DATA", str(tmp_path / "cache"))  # never the user's own
+
+
+@pytest.fixture
+def fetched(tmp_path_factory, monkeypatch):
+    """The real records, as `ontime fetch` leaves them."""
+    if not DATA.is_dir():
+        pytest.skip("the agencies' files are not in ../shared")
+    folder = tmp_path_factory.getbasetemp() / "fetched"
+    if not folder.exists():
+        files = {"dublin-84a/bus_84A_merge.csv": (DATA / "dublin/all_stops.csv").read_bytes()}
+        for path in DATA.glob("mbta/2022-*.gz"):
+            files[f"mbta-saturdays/{path.stem}"] = gzip.decompress(path.read_bytes())
+        write_files(folder, files)
+    monkeypatch.setenv("ONTIME_DATA", str(folder))
+    return folder
+
+
+@pytest.fixture
+def browser():
+    if CHROMIUM is None:
+        pytest.skip("there is no Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = (
+            playwright.chromium.launch(executable_path=CHROMIUM)
+            .new_context(offline=True)
+            .new_page()
+        )
+        errors = []
+        page.on(
+            "console",
+            lambda message: errors.append(message.text) if message.type == "error" else None,
+        )
+        page.on("pageerror", errors.append)
+        yield page
+        assert errors == []
 
 
 @pytest.fixture(scope="session")

@@ -1,10 +1,13 @@
 """Small synthetic inputs, and ways to run the product, for all tests."""
 
 import io
+import shutil
 import subprocess
 import sys
+import threading
 import zipfile
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from http.server import ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -18,6 +21,9 @@ from ontime_problem.common.clock import clock
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
+CHROMIUM = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
 needs_data = pytest.mark.skipif(
     not DATA.is_dir(), reason="the agencies' files are not in ../shared"
 )
@@ -96,6 +102,16 @@ def ontime(*arguments):
     with argv, redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
         cli.main()
     return SimpleNamespace(code=ended.value.code or 0, out=out.getvalue(), err=err.getvalue())
+
+
+@contextmanager
+def serving(handler):
+    """Run a server on loopback, and give its address."""
+    quiet = type("Quiet", (handler,), {"log_message": lambda *_: None})
+    with ThreadingHTTPServer(("127.0.0.1", 0), quiet) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
 
 
 def python(*arguments, **keywords):

@@ -62,7 +62,8 @@ def _merge_stands(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     next_came = next_came.groupby(rows["run"]).bfill()
     same_call = ~starts(rows, ["run", "stop_sequence", "scheduled_time"])
     # Two rows of one call in mid-route, each with a lone time of one kind, tell of two buses.
-    rivals = same_call & ~starts(rows[ACTUALS].isna(), ACTUALS) & rows[ACTUALS].isna().any(axis=1)
+    lone = rows[ACTUALS].isna().assign(instant=came == left)
+    rivals = same_call & ~starts(lone, list(lone)) & lone["instant"]
     rivals &= rows["stop_sequence"] != rows.groupby("run")["stop_sequence"].transform("min")
     apart = (
         (came < left.shift())

@@ -48,18 +48,22 @@ class Network:
             return {}
         planned = {trip for match in self.matches.values() for trip in match.feed_trips}
         calls = feed.stop_times.join(feed.trips, on="trip_id", how="inner").dropna(subset="time")
+        order = calls.groupby("trip_id")["stop_sequence"]
+        calls["end"] = (order.cumcount(ascending=False) == 0).astype(int) - (order.cumcount() == 0)
         others = defaultdict(list)
         for call in calls[~calls["trip_id"].isin(planned | feed.frequency_based)].itertuples():
-            others[call.route_id, call.direction_id, call.stop_id].append((call.time, call.trip_id))
+            others[call.route_id, call.direction_id, call.stop_id].append(call)
         routes, directions = (feed.trips[name].to_dict() for name in ("route_id", "direction_id"))
         rooms = {}
         for name, match in self.matches.items():
             trip, own, limits = self.trips[name], match.feed_trips, []
-            for stop, time in zip(trip.stops, trip.published.tolist(), strict=True):
+            for j, (stop, time) in enumerate(zip(trip.stops, trip.published.tolist(), strict=True)):
+                end = (j == len(trip.stops) - 1) - (j == 0)
                 near = [
-                    other_time
-                    for other_time, other in others[routes[own[0]], directions[own[0]], stop]
-                    if any(feed.share_a_day(one, other) for one in own)
+                    call.time
+                    for call in others[routes[own[0]], directions[own[0]], stop]
+                    if call.end * end != -1  # a trip that ends cannot overtake one that starts
+                    if any(feed.share_a_day(one, call.trip_id) for one in own)
                 ]
                 before = max((other for other in near if other < time), default=-np.inf)
                 after = min((other for other in near if other > time), default=np.inf)

@@ -24,7 +24,6 @@ _RESPELLINGS = {
     r"[\x{a0}\x{202f}]": " ",
     r"(?i)(^|\s)(\d\d?)\.?(\d\d)(\s*[apx]\.?(?:\s?m\.?)?)$": r"\1\2:\3\4",  # 705a, 7.05 pm
     r"(\d\s+\d\d?)\.(\d\d)$": r"\1:\2",  # 7.05 after a date
-    r"(?i)^(\d\d?)h(\d\d)$": r"\1:\2",
 }
 _UNIX_TIMES = 10**8  # a number above this is seconds since 1970
 _LATEST_HHMM = 4759
@@ -72,7 +71,7 @@ def settle_numbers(columns: Mapping[str, pd.Index], audit: Audit) -> dict[str, s
         labels = labels[_plain_numbers(labels) < _UNIX_TIMES]
         fitting = (_below_48, _below_4800, _larger)[size](labels, _plain_numbers(labels))
         example = labels[len(labels) // 2]
-        if len(fitting) != 1 or fitting[0] in ("minutes", "hours"):
+        if len(fitting) != 1 or fitting[0] in ("minutes", "hours", "hhmmss"):
             choices = " or ".join(f'numbers = "{name}"' for name in fitting)
             raise InputError(
                 f"{names[0]} holds numbers such as {example}, which are not seconds after "
@@ -104,7 +103,11 @@ def _below_48(labels: pd.Index, values: Array) -> list[str]:
 def _below_4800(labels: pd.Index, values: Array) -> list[str]:
     if len(values) < 4 and not (values % 60).any() and not _padded(labels):
         return ["seconds"]
-    return ["hhmm"] if _mostly((values % 100 < 60) & (values % 1 == 0)) else ["minutes", "seconds"]
+    if not _mostly((values % 100 < 60) & (values % 1 == 0)):
+        return ["minutes", "seconds"]
+    # Minutes after midnight would pass 59 in their last digits, if they ran through an hour.
+    telling = _padded(labels) or values.max() >= 30 * 60 or np.ptp(values % 100) >= 45
+    return ["hhmm"] if telling else ["hhmm", "minutes"]
 
 
 def _larger(labels: pd.Index, values: Array) -> list[str]:

@@ -9,11 +9,13 @@ import pytest
 from deap import algorithms, tools
 from pymoo.algorithms.soo.nonconvex.es import ES
 from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.core.mixed import MixedVariableGA
 from pymoo.optimize import minimize
 
 from ontime_adapters import deap, pymoo, pyswarms, tradeoff
 from ontime_adapters.glue import real_bounds, to_minutes
 from ontime_problem import Rules, TimetableProblem, solve
+from ontime_problem.testing import check_solver
 from support import small_problem
 
 PROBLEM = small_problem()
@@ -67,6 +69,22 @@ def test_any_pymoo_algorithm_is_a_solver_that_starts_afresh():
     first, second = (solve(PROBLEM, solver, budget=211, seed=3) for _ in range(2))
     assert (first.solver, first.evaluations) == ("pymoo:ES", 211)
     assert first.trace.tolist() == second.trace.tolist()
+
+
+def test_pymoos_mixed_variable_ga_and_its_saved_history_work():
+    for algorithm in (MixedVariableGA(), GA(10, save_history=True)):
+        assert solve(PROBLEM, pymoo.solver(algorithm), budget=120).evaluations == 120
+
+
+@pytest.mark.parametrize(
+    "solver", ["scipy-de[updating=immediate]", "pymoo-cmaes[integer_variables=true]"]
+)
+def test_a_librarys_own_better_setting_can_be_chosen(solver):
+    check_solver(solver)
+    assert (
+        solve(PROBLEM, solver, budget=300).distinct
+        != solve(PROBLEM, solver.partition("[")[0], budget=300).distinct
+    )
 
 
 def test_deap_operators_of_the_users_choice_are_called():
@@ -126,3 +144,4 @@ def test_the_true_front_matches_enumeration_and_bounds_nsga2(rules):
         <= 1
     )
     assert tradeoff.hypervolume_ratio(true_front[::3], true_front) < 0.95
+    assert tradeoff.hypervolume_ratio(true_front[::-1] * [1, -1], true_front) == 1  # as res.F is

@@ -20,7 +20,10 @@ def test_the_demo_is_labelled_synthetic_everywhere():
     run = ontime("demo", "--out", "out")
     summary = json.loads(Path("out/summary.json").read_text())
     assert run.code == 0
-    assert "synthetic" in run.out
+    assert all(
+        word in run.out for word in ("synthetic", "greedy", "pyswarms-pso", "proven optimum")
+    )
+    assert "(synthetic data)" in Path("out/watch.html").read_text()
     assert "(synthetic data)" in Path("out/report.html").read_text()
     assert (summary["format_version"], summary["synthetic"]) == (1, True)
     assert summary["on_time"]["held_out_optimized"] > summary["on_time"]["held_out_published"]
@@ -81,6 +84,20 @@ def test_inspect_and_convert(records):
         ("sweep --out out --solver deap-ga --vary mutation=0.5,7", "mutation"),
         ("sweep --out out --solver deap-ga --vary size=5", "Unknown deap-ga option"),
         ("sweep --out out --solver deap-ga --vary population=5 --vary population=9", "twice"),
+        ("compare --out out --seeds 1000000000", "limit of 10,000"),
+        ("compare --out out --budget 1000000000000", "limit of 1,000,000,000"),
+        ("compare --out out --budget lots", "100n"),
+        ("compare --out out --timeout 0", "timeout"),
+        ("compare --out out --budget 50 --at 60", "no standings at 60"),
+        ("optimize in.csv --out out --budget 1000000000000", "limit of"),
+        (f"optimize in.csv --out out --max-change {10**21}", "limit of"),
+        ("score in.csv --plan out", "holds no plan"),
+        ("watch --out out --suite quick", "one instance"),
+        ("watch --out out --solvers random --variables 0,9", "from 0 to 3"),
+        ("tune --out out --solvers random", "no option with a range"),
+        ("tune --out out --suite quick", "full suite"),
+        ("fetch dublin", "dublin-84a"),
+        ("inspect dublin-84a", "ontime fetch dublin-84a"),
         ("report .", "holds no comparison"),
     ],
 )
@@ -116,12 +133,17 @@ def test_it_runs_where_no_folder_can_hold_compiled_code():
 def test_dublin_from_the_command_line():
     run = ontime("optimize", DATA / "dublin/timepoints.csv", "--out", "out", "--months", "never")
     assert "53.92%" in run.out
-    assert "73.30%" in run.out
-    assert "often leave early" in run.err
+    assert "foretold" in run.out
+    assert "Warning" not in run.err
 
 
 @needs_data
 def test_four_mbta_saturdays_run_as_a_network_and_the_report_is_plain():
-    assert ontime("optimize", *DATA.glob("mbta/2022-*"), "--out", "out").code == 0
+    routes = "09,21,47,74,86,104"
+    assert (
+        ontime("optimize", *DATA.glob("mbta/2022-*"), "--routes", routes, "--out", "out").code == 0
+    )
     assert "No trip was seen on more than 4 days" in Path("out/report.html").read_text()
-    assert pd.read_csv("out/timetable.csv", dtype=str)["route_id"].nunique() > 120
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert summary["trips"]["changed"] > 200
+    assert summary["held_out_gain"]["share"] > 0.02

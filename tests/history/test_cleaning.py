@@ -192,7 +192,7 @@ def test_one_block_id_on_weekdays_and_saturday_is_two_blocks():
         for day in (MON, TUE, SAT)
         for number, due in enumerate([DUE, later])
     ]
-    assert read_history(frame(*runs))._blocks == {
+    assert read_history(frame(*runs)).network.blocks == {
         "B": ("False0", "False1"),
         "B-saturday": ("True0", "True1"),
     }
@@ -232,7 +232,7 @@ def test_a_run_wholly_after_midnight_comes_last_in_its_block():
         run_rows(MON, "owl", [600, 1800], block_id="B"),
         run_rows(MON, "late", [84000, 86000], block_id="B"),
     )
-    assert read_history(table)._blocks == {"B": ("late", "owl")}
+    assert read_history(table).network.blocks == {"B": ("late", "owl")}
 
 
 def test_a_column_of_names_called_timepoint_is_no_flag():
@@ -255,7 +255,7 @@ def test_trips_are_found_in_a_feed_whose_ids_have_moved_and_in_each_period():
         trips="route_id,service_id,trip_id\nR,W,T\nR,W,winter\nR,X,summer\nR,S,saturday",
         calendar_dates="service_id,date,exception_type\nX,20250901,1\nS,20250111,1",
     )
-    match = read_history(frame(run_rows(MON, "T", DUE)), gtfs=feed)._matches["T"]
+    match = read_history(frame(run_rows(MON, "T", DUE)), gtfs=feed).network.matches["T"]
     assert sorted(match.feed_trips) == ["summer", "winter"]
 
 

@@ -49,12 +49,30 @@ def test_tides_joins_its_tables_and_leaves_out_what_was_not_service():
         "not a timepoint": 1,
     }
     assert history.to_frame().to_csv(index=False, header=False).splitlines() == [
-        "2025-01-06,R,0,T,5,s1,08:11:00,08:12:00,08:12:00,B",
-        "2025-01-06,R,0,T,20,s4,08:40:00,08:42:00,08:42:00,B",
+        "2025-01-06,R,0,T,5,s1,08:11:00,,,B,08:10:00",
+        "2025-01-06,R,0,T,20,s4,08:40:00,08:42:00,08:42:00,B,08:40:00",
     ]
     assert "trips_performed" in read_history("stop_visits.csv").notes[0]
     with pytest.raises(InputError, match="needs its stop_visits"):
         read_history("trips_performed.csv")
+
+
+def test_a_tides_trip_that_was_performed_in_two_parts_is_one_run():
+    Path("trips_performed.csv").write_text(
+        "service_date,trip_id_performed,trip_id_scheduled\n2025-01-06,p,T\n2025-01-06,q,T"
+    )
+    rows = [
+        "p,1,A,08:00,,08:01",
+        "p,2,B,08:10,08:11,",
+        "q,1,B,08:10,,08:14",
+        "q,2,C,08:20,,08:24",
+        "q,3,D,08:30,08:33,",
+    ]
+    header = "service_date,trip_id_performed,trip_stop_sequence,stop_id,schedule_departure_time,actual_arrival_time,actual_departure_time"
+    Path("stop_visits.csv").write_text("\n".join([header, *(f"2025-01-06,{row}" for row in rows)]))
+    table = read_history(".").to_frame()
+    assert table["stop_id"].tolist() == list("ABCD")
+    assert table["actual_departure"].tolist() == ["08:01:00", "08:14:00", "08:24:00", "08:33:00"]
 
 
 def test_wego_passes_midnight_runs_backwards_and_has_added_trips():

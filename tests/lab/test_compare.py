@@ -23,6 +23,7 @@ from ontime_problem import (
     solve,
     synthetic_history,
 )
+from ontime_problem.common import parallel
 from ontime_problem.common.files import read_toml
 from ontime_problem.lab import suite
 from ontime_problem.lab.storage import fingerprint
@@ -113,7 +114,8 @@ def test_flags_that_overrule_a_folder_leave_nothing_stale_in_it(done):
 
 @pytest.fixture
 def unreported(monkeypatch):
-    monkeypatch.setattr("ontime_problem.report.write.write_report", lambda *_: [])
+    monkeypatch.setattr("ontime_problem.report.study_files.study_figures", lambda _: {})
+    monkeypatch.setattr("ontime_problem.report.study_files.page", lambda *_, **__: "")
 
 
 def test_changed_data_options_budget_code_or_versions_are_run_afresh(unreported, monkeypatch):
@@ -219,7 +221,9 @@ def _start_slow_comparison(*flags):
         *flags,
     ]
     process = subprocess.Popen(
-        [sys.executable, "-m", "ontime_problem", *command], stdout=subprocess.PIPE
+        [sys.executable, "-m", "ontime_problem", *command],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
     )
     while len(list(Path("out/runs").glob("*.json"))) < 3:
         assert process.poll() is None
@@ -240,6 +244,26 @@ def test_a_comparison_killed_midway_is_reported_and_resumes():
     assert "unfinished" in ontime("report", "out").out
     assert python("-m", "ontime_problem", *command).startswith(f"Computed {30 - kept} runs")
     _expect_whole()
+
+
+def test_a_worker_with_another_version_of_a_solvers_library_is_refused(cluster, monkeypatch):
+    real = parallel.versions
+    monkeypatch.setattr(
+        parallel,
+        "versions",
+        lambda names: real(names) | ({"optuna": "0.1"} if "optuna" in names else {}),
+    )
+    with pytest.raises(InputError, match="other versions of optuna"):
+        compare("trip-004", ["optuna-tpe"], seeds=1, budget=5, scheduler=cluster.scheduler_address)
+
+
+def test_a_lost_scheduler_gets_one_message():
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as doomed:
+        process, _ = _start_slow_comparison("--scheduler", doomed.scheduler_address)
+    error = process.communicate(timeout=120)[1].decode()
+    assert (process.returncode, "was lost" in error, "Traceback" in error) == (2, True, False)
 
 
 def test_a_comparison_outlives_a_dask_worker(cluster):

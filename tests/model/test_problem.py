@@ -8,7 +8,7 @@ import pytest
 
 from ontime_problem import InputError, Rules, TimetableProblem, read_history
 from ontime_problem.model.kernel import RUN
-from ontime_problem.model.resample import resampled_days
+from ontime_problem.model.resample import resampled_legs
 from support import small_problem, trip_frame
 
 
@@ -97,15 +97,11 @@ def test_judging_by_departure_caps_running_time_unless_lifted():
     assert lifted.repair(lifted.upper).sum() > 18
 
 
-@pytest.mark.parametrize("correlation", [0, 0.8])
-def test_resampled_days_keep_each_segments_values_and_real_correlation(correlation):
-    rng = np.random.default_rng(0)
-    noise = np.sqrt(correlation) * rng.normal(size=(128, 1)) + np.sqrt(
-        1 - correlation
-    ) * rng.normal(size=(128, 5))
-    arrival = np.column_stack([np.zeros(128), (400 + 50 * noise).round().cumsum(axis=1)])
-    problem = TimetableProblem.from_arrays(400 * np.arange(6), arrival)
-    old, new = problem.model.legs[1:, RUN], resampled_days(problem, 512, rng)[1][1:, RUN]
-    np.testing.assert_array_equal(np.sort(new), np.repeat(np.sort(old), 4, axis=1))
-    assert np.corrcoef(new)[np.triu_indices(5, 1)].mean() == pytest.approx(correlation, abs=0.1)
-    assert len({tuple(day) for day in new.T}) > 400
+def test_resampled_days_follow_the_weights_and_blur_without_bias():
+    runs = np.random.default_rng(0).normal(400, 50, (16, 5)).round()
+    arrival = np.column_stack([np.zeros(16), runs.cumsum(axis=1)])
+    legs = TimetableProblem.from_arrays(400 * np.arange(6), arrival).model.legs[:, :, :16]
+    weights = np.repeat([3.0, 1.0], 8)
+    elapsed = resampled_legs(legs, weights, 512)[1:, RUN].cumsum(axis=0)
+    assert elapsed.mean(axis=1) == pytest.approx(np.average(arrival[:, 1:], 0, weights), abs=0.5)
+    assert (elapsed.std(axis=1) > np.sqrt(np.cov(arrival[:, 1:].T, aweights=weights, ddof=0).diagonal())).all()

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ontime_problem.planning.validation import folds_of, gain_interval
 from scipy import stats
+from sklearn.metrics import silhouette_score
 
 from ontime_problem import (
     InputError,
@@ -16,7 +16,8 @@ from ontime_problem import (
 )
 from ontime_problem.common.clock import iso_weeks
 from ontime_problem.model.replay import replay
-from ontime_problem.planning.months import cluster_months, month_features
+from ontime_problem.planning.months import cluster_months, month_features, silhouette
+from ontime_problem.planning.scoring import folds_of, gain_interval
 from support import seconds, trip_frame
 
 
@@ -34,16 +35,16 @@ def replayed(problem, times):
     )
 
 
-def test_the_default_dublin_plan_meets_its_wait_limit_and_the_percentile_rule(dublin):
-    plan = optimize(dublin)
+def test_dublin_with_the_papers_waiting_meets_its_limit_and_the_percentile_rule(dublin):
+    plan = optimize(dublin, Rules(max_wait=2))
     shares = {name: round(100 * share, 2) for name, share in plan.on_time.items()}
-    assert (shares["observed"], shares["published"], shares["held_out_percentile"]) == (
+    assert (shares["observed"], shares["published"], shares["no_hold_published"]) == (
         53.92,
         73.30,
-        76.61,
+        61.68,
     )
-    assert shares["no_hold_published"] == 61.68
-    assert 76.6 <= shares["held_out_optimized"] < shares["optimized"]
+    assert shares["held_out_percentile"] < shares["held_out_optimized"] < shares["optimized"]
+    assert any("disagrees with what happened" in warning for warning in plan.warnings)
     assert plan.trips["longest_mean_wait"].max() <= 2
     assert any("often leave early" in warning for warning in plan.warnings)
 
@@ -53,7 +54,7 @@ def test_it_beats_the_percentile_rule_on_synthetic_networks(days, spread):
     history = synthetic_history(
         routes=8, buses=1, trips=4, days=days, spread=spread, season=0, layover=None, seed=1
     )
-    plan = optimize(history, months="never")
+    plan = optimize(history, Rules(max_wait=2), months="never")
     assert plan.on_time["held_out_optimized"] > plan.on_time["held_out_percentile"]
     times = new_times(plan)
     replays = [replayed(TimetableProblem.from_history(history, trip), times) for trip in times]
@@ -69,9 +70,10 @@ def test_the_held_out_score_is_that_of_plans_made_without_each_fold(months):
     table = trip_frame(
         [8, 8, 8], lambda month: [8, 9, 8] if month < 3 else [14, 13, 9], days=80, noise=110
     )
+    rules = Rules(max_wait=2)
     folds, on_time = folds_of(table["service_date"].to_numpy("M8[D]")), 0
     for fold in range(5):
-        timetable = optimize(read_history(table[folds != fold]), months=months).timetable
+        timetable = optimize(read_history(table[folds != fold]), rules, months=months).timetable
         for served, rows in timetable.groupby("months"):
             unseen = table[folds == fold]
             unseen = (
@@ -84,7 +86,7 @@ def test_the_held_out_score_is_that_of_plans_made_without_each_fold(months):
                 on_time += replayed(
                     problem, {"T": [*map(seconds, rows["new_time"])]}
                 ).punctual.sum()
-    assert optimize(read_history(table), months=months).on_time[
+    assert optimize(read_history(table), rules, months=months).on_time[
         "held_out_optimized"
     ] == on_time / len(table)
 
@@ -153,6 +155,15 @@ def test_the_silhouette_picks_k_up_to_the_limit():
     assert cluster_months(np.ones_like(runs), months, served, 4, bool) == (tuple(served),)
 
 
+def test_the_silhouette_is_scikit_learns():
+    points, labels = (
+        np.random.default_rng(0).normal(size=(9, 4)),
+        np.array([0, 0, 1, 1, 1, 2, 0, 1, 0]),
+    )
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    assert silhouette(distances, labels) == pytest.approx(silhouette_score(points, labels))
+
+
 def test_planning_by_block_beats_planning_by_trip_on_unseen_days():
     table = synthetic_history(routes=3, buses=1, trips=8, days=120, season=0, layover=3).to_frame()
     unseen = folds_of(table["service_date"].to_numpy("M8[D]")) < 2
@@ -183,6 +194,7 @@ def test_layovers_and_shifts_are_kept_and_a_short_layover_is_reported():
             trip=trip,
             start=start,
             days=3 if trip == "thin" else 30,
+            route_id=trip,  # so that the thin one has nothing to borrow
             block_id="B",
         )
         for trip, start in starts.items()

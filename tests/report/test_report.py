@@ -2,8 +2,6 @@
 
 import errno
 import os
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -15,9 +13,6 @@ from ontime_problem import optimize, plots, read_history, solve, write_report
 from support import small_problem, trip_frame
 
 HOSTILE = "<img src=x onerror=\"document.title='run'\">$\\bad$"
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
 
 
 @pytest.fixture(scope="module")
@@ -42,30 +37,15 @@ class Page(HTMLParser):
         self.text += data
 
 
-@pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium")
-def test_in_chromium_the_gain_comes_first_and_text_stays_text(plan, tmp_path):
+def test_in_chromium_the_gain_comes_first_and_text_stays_text(plan, browser):
     write_report(plan, "out")
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-sync",
-        "--dump-dom",
-    ]
-    flags += [
-        "--disable-background-networking",
-        "--disable-component-update",
-        f"--user-data-dir={tmp_path / 'profile'}",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [CHROMIUM, *flags, (tmp_path / "out/report.html").as_uri()]
-    page = Page(
-        subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    )
+    browser.goto(Path("out/report.html").absolute().as_uri())
+    page = Page(browser.content())
+    assert browser.locator("svg .new path").count() == 1
     sections = [
         f"{100 * plan.gain[0]:+.1f} points on time",
-        "If drivers do not wait",
+        "Where buses leave early",
+        "If drivers behaved otherwise",
         "By route",
         HOSTILE,
         "Month groups",
