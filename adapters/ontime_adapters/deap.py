@@ -41,7 +41,11 @@ def toolbox(source: Source) -> Any:
     return box
 
 
-@settings({"population": (4, 150)}, paper={"population": 90}, tuned={})
+@settings(
+    {"population": (4, 150)},
+    paper={"population": 90},
+    tuned={"population": 4, "crossover": 0.833, "mutation": 0.926},
+)
 def ga(
     objective: Objective,
     rng: np.random.Generator,

@@ -86,7 +86,11 @@ def solver(algorithm: Any) -> Callable[[Objective, np.random.Generator], None]:
     return run
 
 
-@settings({"population": (4, 150)}, paper={"population": 90}, tuned={})
+@settings(
+    {"population": (4, 150)},
+    paper={"population": 90},
+    tuned={"population": 32, "crossover": 0.975, "mutation": 0.662},
+)
 def ga(
     objective: Objective,
     rng: np.random.Generator,
@@ -98,7 +102,10 @@ def ga(
     solver(GA(pop_size=population, **integer_operators(crossover, mutation)))(objective, rng)
 
 
-@settings({"population": (6, 150), "scale": (0.1, 1.2)}, tuned={})
+@settings(
+    {"population": (6, 150), "scale": (0.1, 1.2)},
+    tuned={"population": 7, "crossover": 0.396, "scale": 0.547},
+)
 def de(
     objective: Objective,
     rng: np.random.Generator,
@@ -110,7 +117,7 @@ def de(
     solver(DE(pop_size=population, variant="DE/rand/1/bin", CR=crossover, F=scale))(objective, rng)
 
 
-@settings(SWARM_RANGES, tuned={})
+@settings(SWARM_RANGES, tuned={"particles": 46, "w": 0.249, "c1": 1.17, "c2": 2.57})
 def pso(
     objective: Objective,
     rng: np.random.Generator,
@@ -123,7 +130,10 @@ def pso(
     solver(PSO(pop_size=particles, w=w, c1=c1, c2=c2, adaptive=False))(objective, rng)
 
 
-@settings({"sigma": (0.02, 0.5), "population": (4, 60)}, tuned={})
+@settings(
+    {"sigma": (0.02, 0.5), "population": (4, 60)},
+    tuned={"sigma": 0.283, "integer_variables": True, "population": 11},
+)
 def cmaes(
     objective: Objective,
     rng: np.random.Generator,

@@ -34,7 +34,7 @@ def cost_and_bounds(source: Source) -> tuple[Callable[[Array], Array], tuple[Arr
 @settings(
     SWARM_RANGES | {"clamp": (0.02, 1.0), "patience": (2, 100)},
     paper={"particles": 30, "iterations": 30, "w": 5, "c1": 5, "c2": 5, "patience": None},
-    tuned={},
+    tuned={},  # no trial beat the defaults
 )
 def pso(
     objective: Objective,
@@ -77,7 +77,10 @@ def pso(
         swarm.position = topology.compute_position(swarm, bounds, on_bounds)
 
 
-@settings(SWARM_RANGES | {"neighbours": (2, 20)}, tuned={})
+@settings(
+    SWARM_RANGES | {"neighbours": (2, 20)},
+    tuned={"particles": 21, "w": 0.496, "c1": 1.3, "c2": 2.08, "neighbours": 11},
+)
 def local(
     objective: Objective,
     rng: np.random.Generator,

@@ -11,7 +11,9 @@ from ontime_problem import Objective
 from .glue import Rate, real_bounds, restarts, settings
 
 
-@settings({"population": (5, 150)}, tuned={})
+@settings(
+    {"population": (5, 150)}, tuned={"population": 6, "crossover": 0.338, "updating": "immediate"}
+)
 def de(
     objective: Objective,
     rng: np.random.Generator,

@@ -14,7 +14,7 @@ from ..model.legs import Days, build_legs
 from ..model.limits import Conflict, for_other_days, segment_bounds
 from ..model.problem import TimetableProblem
 from ..model.replay import replay
-from ..model.resample import resampled_legs
+from ..model.resample import repeated_runs, resampled_legs
 from ..model.rules import Rules
 from ..model.sharing import Lenders, Pool
 from ..model.trip import Trip, by_trip, end_to_end, first_timepoints
@@ -30,6 +30,7 @@ PERCENTILES = (5, 10, 15, 20, 30, 40, 50, 65, 80)  # that the percentile rule ma
 
 _LEAST_RUNS = 2  # in a fold; `min_days` applies to the whole history and to a season
 _RESAMPLED_DAYS = 256  # or a multiple, so that each run has a few copies
+_RULE_DAYS = 100
 _COPIES = 16
 _MOST_COPIED = 768  # days; so many runs hardly need blurring
 # Where the published times are already the best, a fit to n runs still finds a gain. On synthetic
@@ -80,7 +81,7 @@ class Fit:
     times: Array
     status: dict[str, Status]
     rule_times: Array  # what the percentile rule makes of the same runs, for each of PERCENTILES
-    rule_on_time: Array  # and how many of their visits it expects on time
+    rule_on_time: Array  # and how many visits of the training days it then has on time
     conflicts: list[str] = field(default_factory=list)
     proven: bool | None = None  # None if no trip may change
     evidence: dict[str, float] = field(default_factory=dict)  # for each trip that may
@@ -111,11 +112,11 @@ def fit(
 
     drawn = _drawn_days(problem, pool, method)
     target = _on_days(problem, drawn)
-    rule_xs = percentile_minutes(target, PERCENTILES)
-    result.rule_on_time = problem.visits * target.evaluate(rule_xs)
+    rule_xs = percentile_minutes(problem, PERCENTILES, _by_weight(trips, pool))
+    result.rule_on_time = problem.visits * problem.evaluate(rule_xs)
     result.rule_times = problem.model.timetables(rule_xs)
     if method.solver.function is auto and target is not problem and len(trips) == 1:
-        x = climb(target, rule_xs[result.rule_on_time.argmax()])
+        x = climb(target, rule_xs[target.evaluate(rule_xs).argmax()])
         result.times, result.proven = problem.model.timetables(x[None])[0], False
     else:
         result.times, result.proven = _solve(problem, target, method)
@@ -142,7 +143,7 @@ class Sketcher:
     def __init__(
         self, trips: tuple[Trip, ...], kept: dict[str, Status], method: Method, days: Days
     ) -> None:
-        self._trips, self._days, self._guard = trips, days, method.guard
+        self._trips, self._days, self._method = trips, days, method
         self._ran = [np.isin(days[0], trip.dates) for trip in trips]
         self._problem = _feasible_problem(trips, days, days[1], method.rules, dict(kept), [])
 
@@ -151,8 +152,14 @@ class Sketcher:
         if self._problem is None or days.sum() < _LEAST_RUNS:
             return end_to_end(self._trips)
         model, legs = self._problem.model, self._days[1][:, :, : len(days)]
-        if self._guard:
-            legs = _blurred(self._trips, legs, [ran & days for ran in self._ran], _RESAMPLED_DAYS)
+        if self._method.guard:
+            legs = _blurred(
+                self._trips,
+                legs,
+                [ran & days for ran in self._ran],
+                _RESAMPLED_DAYS,
+                self._method.seed,
+            )
         else:
             legs = legs[:, :, days]
         x = greedy_minutes(
@@ -201,13 +208,27 @@ def _drawn_days(problem: TimetableProblem, pool: Pool, method: Method) -> Days |
         trips = problem.model.trips
         weights = pool.weights[first_timepoints(trips)]
         wanted = max(legs.shape[2], min(_COPIES * weights.sum(axis=1).max(), _MOST_COPIED))
-        legs = _blurred(trips, legs, weights, _RESAMPLED_DAYS * math.ceil(wanted / _RESAMPLED_DAYS))
+        legs = _blurred(
+            trips, legs, weights, _RESAMPLED_DAYS * math.ceil(wanted / _RESAMPLED_DAYS), method.seed
+        )
     return np.arange(legs.shape[2]).astype("M8[D]"), legs
 
 
-def _blurred(trips: tuple[Trip, ...], legs: Array, weights: Iterable[Array], days: int) -> Array:
+def _by_weight(trips: tuple[Trip, ...], pool: Pool) -> Array:
+    """Return the runs as recorded, with borrowed ones in proportion to their weights."""
+    if not (pool.weights % 1).any():
+        return pool.legs
+    parts = zip(by_trip(trips, pool.legs), by_trip(trips, pool.weights), strict=True)
+    return np.concatenate(
+        [own.take(repeated_runs(weights[0], _RULE_DAYS)[0], axis=2) for own, weights in parts]
+    )
+
+
+def _blurred(
+    trips: tuple[Trip, ...], legs: Array, weights: Iterable[Array], days: int, seed: int
+) -> Array:
     parts = zip(by_trip(trips, legs), weights, strict=True)
-    return np.concatenate([resampled_legs(own, shares, days) for own, shares in parts])
+    return np.concatenate([resampled_legs(own, shares, days, seed) for own, shares in parts])
 
 
 def _on_days(problem: TimetableProblem, days: Days | None) -> TimetableProblem:

@@ -34,19 +34,23 @@ def percentile(
     """The scheduler's rule: a percentile of the time to reach each timepoint. Reads the model."""
     problem = objective.problem
     # Released results rest on a bus that never starts early; `observed` came later.
-    objective(percentile_minutes(problem, [percent], problem.rules.hold == "observed")[0])
+    objective(
+        percentile_minutes(
+            problem, [percent], problem.model.legs, problem.rules.hold == "observed"
+        )[0]
+    )
 
 
 def percentile_minutes(
-    problem: TimetableProblem, percents: Sequence[float], early_starts: bool = True
+    problem: TimetableProblem, percents: Sequence[float], runs: Array, early_starts: bool = True
 ) -> Array:
     """Return the percentile rule's x for each percent, within bounds. First departures stay.
 
-    The time to reach a timepoint is that of a bus that starts as it did and never waits, but for
+    `runs` are legs. The time to reach a timepoint is that of a bus that starts as it did and never waits, but for
     a scheduled dwell.
     """
     model, steps = problem.model, []
-    for trip, legs in zip(model.trips, by_trip(model.trips, model.legs), strict=True):
+    for trip, legs in zip(model.trips, by_trip(model.trips, runs), strict=True):
         legs, planned = legs[:, :, legs[:, SEEN].any(axis=0)], trip.published_dwell[:, None]
         stands = np.maximum(legs[:, DWELL], planned)
         if early_starts:

@@ -102,6 +102,8 @@ def test_resampled_days_follow_the_weights_and_blur_without_bias():
     arrival = np.column_stack([np.zeros(16), runs.cumsum(axis=1)])
     legs = TimetableProblem.from_arrays(400 * np.arange(6), arrival).model.legs[:, :, :16]
     weights = np.repeat([3.0, 1.0], 8)
-    elapsed = resampled_legs(legs, weights, 512)[1:, RUN].cumsum(axis=0)
+    elapsed = resampled_legs(legs, weights, 512, seed=0)[1:, RUN].cumsum(axis=0)
     assert elapsed.mean(axis=1) == pytest.approx(np.average(arrival[:, 1:], 0, weights), abs=0.5)
-    assert (elapsed.std(axis=1) > np.sqrt(np.cov(arrival[:, 1:].T, aweights=weights, ddof=0).diagonal())).all()
+    assert (
+        elapsed.std(axis=1) > np.sqrt(np.cov(arrival[:, 1:].T, aweights=weights, ddof=0).diagonal())
+    ).all()

@@ -132,8 +132,8 @@ def test_no_fold_learns_habits_or_borrows_runs_from_its_own_weeks():
 
 
 def test_no_trip_comes_to_meet_or_overtake_another():
-    slow = trip_frame([10, 10], [18, 18], trip="slow", days=30)
-    fast = trip_frame([10, 10], [7, 7], trip="fast", start=8 * 3600 + 240, days=30)
+    slow = trip_frame([10, 10], [18, 16], trip="slow", days=30)
+    fast = trip_frame([10, 10], [6, 7], trip="fast", start=8 * 3600 + 480, days=30)
     table = optimize(read_history(pd.concat([slow, fast]))).timetable
     times = table.pivot(index="stop_id", columns="trip_id", values="new_time")
     assert (times["slow"] < times["fast"]).all()
