@@ -8,12 +8,18 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - The model: model.md
-  - Planning timetables: planning.md
-  - Solvers and plugging in: solvers.md
+  - Teaching:
+      - Watching and teaching: teaching.md
+      - A lesson in timetabling: lessons/timetabling.md
+      - How a GA and a swarm work: lessons/ga-and-swarm.md
+  - Solvers: solvers.md
+  - Recipes: recipes.md
   - Comparing: comparing.md
   - Leaderboard: leaderboard.md
   - The paper's study: paper.md
-  - Data in and out: data.md
+  - Reading records: data.md
+  - Planning timetables: planning.md
+  - Data reference: formats.md
   - Commands: commands.md
   - Python API: api.md
   - Performance: performance.md
@@ -36,7 +42,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_missing_types: false }
-            filters: ["!^_"]
+            filters: ["!^_", "!^(facts|account|assemble|on_days|close|note_fork|hits|tests|swept_solver|records)$"]
             heading_level: 3
             members_order: source
             show_bases: false

@@ -49,7 +49,8 @@ def compare(
 ) -> Comparison:
     """Run every solver on every problem with each seed, at one budget.
 
-    `budget` and `seconds` are as for `solve`. `jobs`, `scheduler` and `progress` are as for `optimize`.
+    `budget` and `seconds` are as for `solve`. `jobs`, `scheduler` and `progress` are as for
+    `optimize`.
 
     Parameters
     ----------
@@ -145,7 +146,7 @@ def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Conf
     ]
 
 
-def _cases(problems: Problems) -> Cases:
+def _cases(problems: "Problems | Instance") -> Cases:
     if named_dataset(problems):
         problems = read_history(str(problems))
     if isinstance(problems, str | Path):

@@ -1,15 +1,20 @@
 """The examples, the notebook and the code in the manual all run."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from nbclient import NotebookClient
 
 import ontime_problem
+import plain_model
 from ontime_problem.solvers.registry import installed
 from support import ROOT, ontime, python
 
@@ -58,6 +63,35 @@ def test_the_lesson_runs_and_greedy_fails_in_it():
     assert notebook.cells[-1].outputs[0].text == "True\n"
 
 
+def test_the_lesson_on_a_ga_and_a_swarm_runs_and_breaking_them_hurts():
+    notebook = nbformat.read(ROOT / "examples/lesson_ga_and_swarm.ipynb", 4)
+    gaps = "gap = comparison.leaderboard.set_index('solver')['gap']\n"
+    check = "print(gap['my GA'] < gap['no mutation'], gap['my swarm'] < gap['w = 5'])"
+    notebook.cells.append(nbformat.v4.new_code_cell(gaps + check))
+    NotebookClient(notebook, timeout=200).execute()
+    assert notebook.cells[-1].outputs[0].text == "True True\n"
+
+
+def test_the_examples_are_copied_and_a_students_work_is_kept():
+    assert ontime("examples").code == 0
+    Path("examples/lesson.ipynb").write_text("mine")
+    ontime("examples")
+    assert Path("examples/lesson.ipynb").read_text() == "mine"
+    assert Path("examples/answers/lesson_ga_and_swarm.md").exists()
+
+
+@given(seed=st.integers(0, 10**6), timepoints=st.integers(2, 7), days=st.integers(1, 40))
+def test_the_model_pages_python_equals_the_kernel(seed, timepoints, days):
+    page, rng = {}, np.random.default_rng(seed)
+    exec(BLOCK.search((ROOT / "docs/model.md").read_text())[3], page)
+    recorded = np.array(plain_model.random_block(rng, 1, timepoints, days)[0])  # days, S A D, stops
+    problem = ontime_problem.TimetableProblem.from_arrays(*recorded.transpose(1, 0, 2))
+    x = rng.integers(problem.lower, problem.upper + 1)
+    assert page["on_time_share"](
+        x, recorded[-1, 0, 0], recorded.transpose(0, 2, 1)
+    ) == problem.evaluate(x)
+
+
 def test_the_example_plug_in_installs_shows_and_conforms():
     shutil.copytree(ROOT / "examples/plugin", "plugin")
     python(
@@ -82,6 +116,7 @@ def test_the_example_plug_in_installs_shows_and_conforms():
 def test_the_manual_builds_strictly_and_covers_the_public_names(tmp_path):
     python("-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path / "site", cwd=ROOT)
     assert "--max-shift" in Path("site/commands/index.html").read_text()
+    assert "my_swarm" in Path("site/lessons/ga-and-swarm/index.html").read_text()
     reference = (ROOT / "docs/api.md").read_text()
     assert [
         name for name in ontime_problem.__all__ if not re.search(rf"\b{name}\b", reference)
@@ -89,7 +124,8 @@ def test_the_manual_builds_strictly_and_covers_the_public_names(tmp_path):
     assert all(getattr(ontime_problem, name) for name in ontime_problem.__all__)
 
 
-def test_the_leaderboard_has_every_shipped_solver():
+def test_the_leaderboard_page_is_what_the_shipped_runs_give():
     page = (ROOT / "docs/leaderboard.md").read_text()
     shipped = [name for name, point in installed().items() if point.dist.name == "ontime-problem"]
     assert [name for name in shipped if f"| {name} |" not in page] == []
+    assert runpy.run_path(ROOT / "tools/build_leaderboard.py")["page"]() == page

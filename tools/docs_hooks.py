@@ -1,12 +1,26 @@
-"""MkDocs fills the command reference from the commands' own help, so that it cannot go stale."""
+"""MkDocs fills in the command reference and the lessons from their sources."""
 
 import io
+import json
+import re
 from contextlib import redirect_stdout
+from pathlib import Path
 
 from ontime_problem.cli import app
 
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def lesson(notebook: str, note: str) -> str:
+    cells = json.loads((EXAMPLES / notebook).read_text("utf-8"))["cells"]
+    forms = {"markdown": "{}", "code": "```python\n{}\n```"}
+    first, *rest = (forms[cell["cell_type"]].format("".join(cell["source"])) for cell in cells)
+    return "\n\n".join([first, note, *rest])
+
 
 def on_page_markdown(markdown: str, **_: object) -> str:
+    if found := re.match(r"<!-- notebook: (\S+) -->(.*)", markdown, re.DOTALL):
+        return lesson(*found.groups())
     if "<!-- commands -->" not in markdown:
         return markdown
     sections = []

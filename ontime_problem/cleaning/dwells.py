@@ -47,7 +47,8 @@ def _feed_times(rows: pd.DataFrame, feed: Feed, matches: dict[str, Match]) -> Ar
         times[matches[name].row(feed, step)] if name in matches else (np.nan, np.nan)
         for name, step in calls.size().index
     ]
-    return np.array(found)[calls.ngroup()].T
+    by_row: Array = np.array(found)[calls.ngroup()].T
+    return by_row
 
 
 def complete_halves(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:

@@ -42,7 +42,10 @@ def row_percentiles(values: Array, percents: ArrayLike) -> Array:
     ordered, below = np.sort(values), places.astype(int)
     low, high = ordered[:, below], ordered[:, np.minimum(below + 1, values.shape[1] - 1)]
     share = places - below
-    return np.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share))
+    found: Array = np.where(
+        share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share)
+    )
+    return found
 
 
 def steps(values: Array) -> Array:

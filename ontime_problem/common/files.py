@@ -110,7 +110,7 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else repr(value)
 
 
-def check_format(path: Path, stored: Mapping[str, Any], newest: int) -> None:
+def check_format(path: File, stored: Mapping[str, Any], newest: int) -> None:
     """Refuse a stored format from a later release."""
     version = stored.get("format_version", 1)
     if not isinstance(version, int) or version > newest:

@@ -191,7 +191,8 @@ class Feed:
         for found, what in findings:
             if len(ids := stops["trip_id"].iloc[np.flatnonzero(found) // 2].unique()):
                 self.notes.append(
-                    f"In the feed, the times of {counted(len(ids), 'trip')}, such as {ids[0]}, {what}."
+                    f"In the feed, the times of {counted(len(ids), 'trip')}, such as {ids[0]}, "
+                    f"{what}."
                 )
         return stops
 

@@ -108,6 +108,7 @@ class History(Summarised):
         }
 
     def facts(self) -> dict[str, str]:
+        dates = self.network.dates
         routes = {trip.route for trip in self.network.trips.values()}
         sizes = (
             (len(routes), "route"),
@@ -117,7 +118,7 @@ class History(Summarised):
         return {
             "data": ("synthetic: " if self.synthetic else "")
             + ", ".join(counted(*s) for s in sizes),
-            "dates": f"{self.network.dates[0]} to {self.network.dates[-1]}, {counted(len(self.network.dates), 'day')}",
+            "dates": f"{dates[0]} to {dates[-1]}, {counted(len(dates), 'day')}",
             "rows": f"{self.rows_read:,} read, {self.rows_kept:,} kept",
             "dropped": by_cause(self.dropped),
             "filled": by_cause(self.filled),

@@ -56,7 +56,8 @@ class Comparison(Summarised):
     @classmethod
     def assemble(cls, manifest: Manifest, records: Records, computed: int) -> Self:
         """Internal: lay out stored runs as tables."""
-        rows, steps, times = [], [], []
+        rows, steps = [], []
+        times: list[float] = []
         for instance, solver, seed, key in sorted(manifest["runs"]):
             if record := records.get(key):
                 run = {"instance": instance, "solver": solver, "seed": seed}

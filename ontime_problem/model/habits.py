@@ -106,7 +106,7 @@ def _from_stands(visits: _Visits, rng: np.random.Generator) -> _Evidence:
     """Where arrival and departure are both known: was it the clock that let the bus go?
 
     The clock and the passengers are competing risks. Each has a hazard: of the visits that were
-    over by some delay, or by some stand, the share that it ended just then. EM shares out the blame.
+    over by some delay, or by some stand, the share that it ended just then. EM shares the blame.
     """
     stop, delay, stand = visits.stop, visits.delay, visits.stand
     # Column 0 takes all that left too early for any lag, and the last all that left too late.

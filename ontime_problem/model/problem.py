@@ -203,7 +203,7 @@ class TimetableProblem(Summarised):
         return type(self)(self.name, self.model.trips, rules, self.model.bounds)
 
     def on_days(self, days: Days) -> Self | None:
-        """Internal: the same bounds and rules on other days, or None if they cannot be met there."""
+        """Internal: the same bounds and rules on other days, or None if those break them."""
         dates, legs = days[0], aligned(days[1])
         points = for_other_days(self.model.points, legs, self.rules)
         feasible, stuck = feasible_minutes(legs, points)

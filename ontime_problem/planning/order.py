@@ -54,16 +54,18 @@ class RunningOrder:
 
 def _neighbours(trips: tuple[Trip, ...], published: Array) -> Array:
     """Return the pairs of calls, by two trips, that are published one after the other."""
-    calls, owners = defaultdict(list), []
+    calls = defaultdict(list)
+    owners: list[str] = []
     for trip in trips:
         day_types = trip.day_types or range(3)  # a trip that was never seen could run on any day
         for stop in trip.stops:
             for day_type in day_types:
                 calls[trip.route, trip.direction, stop, day_type].append(len(owners))
             owners.append(trip.id)
-    time_of, pairs = published.tolist().__getitem__, set()
+    time_of = published.tolist().__getitem__
+    pairs: set[tuple[int, int]] = set()
     for own in calls.values():
         together = [list(same) for _, same in groupby(sorted(own, key=time_of), time_of)]
         for before, after in pairwise(together):
             pairs.update((a, b) for a, b in product(before, after) if owners[a] != owners[b])
-    return np.array(sorted(pairs), int).reshape(-1, 2).T
+    return np.array(sorted(pairs), np.int64).reshape(-1, 2).T

@@ -189,14 +189,14 @@ class Plan(Summarised):
             )
         elif apart := self._simulated_apart():
             found.append(
-                "The published timetable simulates at {:.0%} on time, but {:.0%} was observed under "
-                "it. Check --hold and the blocks before trusting any gain.".format(*apart)
+                "The published timetable simulates at {:.0%} on time, but {:.0%} was observed "
+                "under it. Check --hold and the blocks before trusting any gain.".format(*apart)
             )
         if self.backtest and self._backtest_disagrees(self.backtest):
             found.append(
                 "The simulator disagrees with what happened after past timetable changes: it "
-                "foretold {predicted:.1%} on time, and {observed:.1%} came. Expect an error of that "
-                "size in the new figures too.".format(**self.backtest)
+                "foretold {predicted:.1%} on time, and {observed:.1%} came. Expect an error of "
+                "that size in the new figures too.".format(**self.backtest)
             )
         if conflicts := list(
             dict.fromkeys(c for _, plan in self.detail.units for c in plan.conflicts)

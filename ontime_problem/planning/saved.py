@@ -98,16 +98,17 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
             "No trip of these records is in the plan. Read them with the flags that made the plan."
         )
     in_blocks = {trip_id for block in network.blocks.values() for trip_id in block}
-    rows, days = [], []
+    rows: list[tuple[Any, ...]] = []
+    days = []
     for ids in [*network.blocks.values(), *([i] for i in trips if i not in in_blocks)]:
-        if not (own := [saved[trip_id] for trip_id in ids if trip_id in saved]):
+        if not (planned := [saved[trip_id] for trip_id in ids if trip_id in saved]):
             continue
         unit = tuple(trips[i].retimed(saved[i].published) for i in ids if i in saved)
         scorer = Scorer(unit, rules)
         months = months_of(scorer.dates)
         new = scorer.score(
             [
-                (months == m, np.concatenate([one.new[m] for one in own]))
+                (months == m, np.concatenate([one.new[m] for one in planned]))
                 for m in set(months.tolist())
             ]
         )
@@ -117,7 +118,8 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
 
     table = pd.DataFrame(rows, columns=["trip_id", "visits", "observed", "published", "plan"])
     shares = {name: float(table[name].sum() / table["visits"].sum()) for name in table.columns[2:]}
-    interval = gain_interval(*map(np.concatenate, zip(*days, strict=True)))
+    dates, gained, visits = map(np.concatenate, zip(*days, strict=True))
+    interval = gain_interval(dates, gained, visits)
     gain = interval and (shares["plan"] - shares["published"], *interval)
     warnings = _warnings(len(trips) - len(saved), network.dates, summary)
     return Score(shares, gain, table, [*warnings, *history.notes], history.synthetic)
@@ -164,7 +166,7 @@ def _saved_trips(timetable: pd.DataFrame) -> dict[tuple[str, str], list[_SavedTr
         raise InputError(f"The plan's timetable.csv is not as it was written: {error}") from error
     lines = defaultdict(list)
     for (route, direction, trip_id), rows in rows_of.items():
-        times = {}
+        times: dict[int, Array] = {}
         for season in dict.fromkeys(seasons[rows]):
             own = rows[seasons[rows] == season]
             times |= dict.fromkeys(map(int, season.replace("all", "1").split()), new[own])

@@ -35,7 +35,11 @@ def conduct(
     at: Sequence[str] = (),
 ) -> Comparison:
     """Make a grid's runs, and write the results, the report and the file that reruns them."""
-    own = grid.manifest() | {"command": command, "baselines": baselines, "at": list(at)}
+    own: folders.Manifest = grid.manifest() | {
+        "command": command,
+        "baselines": baselines,
+        "at": list(at),
+    }
     checkpoints(own)
     others = [baselines_for(own)] if baselines else []
     folder = None if out is None else Path(out)
@@ -51,7 +55,7 @@ def conduct(
         records, computed, jobs = grid.compute(folder, execution)
         own["hardware"] |= {"workers": "dask" if execution.scheduler else jobs}
         whole = merged([(own, records), *others]) if others else (own, records)
-        comparison = Comparison.assemble(*whole, computed)
+        comparison = Comparison.assemble(whole[0], whole[1], computed)
         if folder:
             waiting = folders.waiting(folder)
             write_comparison(comparison, folder, waiting[1] if waiting else {})

@@ -46,8 +46,8 @@ def percentile_minutes(
 ) -> Array:
     """Return the percentile rule's x for each percent, within bounds. First departures stay.
 
-    `runs` are legs. The time to reach a timepoint is that of a bus that starts as it did and never waits, but for
-    a scheduled dwell.
+    `runs` are legs. The time to reach a timepoint is that of a bus that starts as it did and never
+    waits, but for a scheduled dwell.
     """
     model, steps = problem.model, []
     for trip, legs in zip(model.trips, by_trip(model.trips, runs), strict=True):

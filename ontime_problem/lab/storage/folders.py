@@ -21,7 +21,7 @@ MANIFEST = "manifest.json"
 
 _OTHERS = "runs/others.json.gz"  # the runs that were computed for another folder
 _WAITING = "unfinished"  # a study's own files, until its tables replace the earlier study's
-_SINCE_VERSION_1 = {"seconds": None, "origins": [], "untimed": [], "notes": []}
+_SINCE_VERSION_1: Manifest = {"seconds": None, "origins": [], "untimed": [], "notes": []}
 
 
 @contextmanager

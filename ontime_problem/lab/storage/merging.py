@@ -21,7 +21,9 @@ def merged(parts: list[Part]) -> Part:
     instances: dict[str, Any] = {}
     runs: dict[tuple[str, str, int], str] = {}
     records: Records = {}
-    solvers, untimed, origins = {}, set(), []
+    solvers: dict[str, str] = {}
+    untimed: set[str] = set()
+    origins: list[dict[str, Any]] = []
     for manifest, own in parts:
         _check_budgets(first, manifest)
         for instance in manifest["instances"]:
