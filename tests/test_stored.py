@@ -1,29 +1,57 @@
 """What a release stored still opens. The files in stored/ are synthetic, and are never rewritten."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from ontime_problem import Comparison, load_suite, read_history
+from ontime_problem import Comparison, load_suite, optimize, read_history, score, solve
 from support import ontime
 
-V1 = Path(__file__).parent / "stored/v1"
+V1, V2 = (Path(__file__).parent / "stored" / version for version in ("v1", "v2"))
 
 
+@pytest.mark.parametrize("folder", [V1, V2])
 @pytest.mark.parametrize("name", ["history.csv", "history.parquet"])
-def test_a_history(name):
-    stored = pd.read_csv(V1 / "history.csv", dtype=str, keep_default_na=False)
-    opened = read_history(V1 / name).to_frame()[stored.columns].astype(str)
+def test_a_history(folder, name):
+    stored = pd.read_csv(folder / "history.csv", dtype=str, keep_default_na=False)
+    opened = read_history(folder / name).to_frame()[stored.columns].astype(str)
     assert opened.to_numpy().tolist() == stored.to_numpy().tolist()
 
 
-def test_a_comparison_opens_and_its_experiment_reruns():
-    stored = pd.read_csv(V1 / "comparison/runs.csv", keep_default_na=False)
-    opened = Comparison.load(V1 / "comparison").runs
+@pytest.mark.parametrize("folder", [V1, V2])
+def test_a_comparison_opens_reruns_and_merges(folder):
+    stored = pd.read_csv(folder / "comparison/runs.csv", keep_default_na=False)
+    opened = Comparison.load(folder / "comparison").runs
     pd.testing.assert_frame_equal(opened[stored.columns], stored, check_dtype=False)
-    assert ontime("compare", V1 / "comparison/experiment.toml", "--out", "out").code == 0
-    assert Comparison.load("out").runs["optimum"].tolist() == opened["optimum"].tolist()
+    assert ontime("compare", folder / "comparison/experiment.toml", "--out", "out").code == 0
+    assert Comparison.load("out").runs[["optimum", "x"]].equals(opened[["optimum", "x"]])
+    assert len(Comparison.load(folder / "comparison", "out").runs) == len(opened)
+
+
+def test_a_plan_is_scored_and_its_summary_keeps_every_key():
+    history, stored = (
+        read_history(V1 / "plan/history.csv"),
+        json.loads((V1 / "plan/summary.json").read_text()),
+    )
+    shares = score(history, V1 / "plan", hold="paper").on_time
+    assert (shares["published"], shares["plan"]) == (
+        stored["on_time"]["published"],
+        stored["on_time"]["optimized"],
+    )
+    summary = optimize(history).summary()
+    assert stored.keys() <= summary.keys()
+    assert all(stored[key].keys() <= summary[key].keys() for key in ("on_time", "settings", "rows"))
+
+
+def test_every_shipped_solver_keeps_a_seeded_result_of_the_first_release():
+    """Solvers that wrap a library are pinned by the baselines, for the versions that made them."""
+    for line in (V1 / "results.txt").read_text().splitlines():
+        name, solver, *x = line.split()
+        assert solve(load_suite(name)[0].problem, solver, budget=300, seed=7).x.tolist() == list(
+            map(int, x)
+        )
 
 
 def test_suite_ids_keep_their_problems():

@@ -1,5 +1,6 @@
 """One way to run tasks: here, in local processes, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import pickle
@@ -166,6 +167,10 @@ class Workers:
 
     def _cluster(self) -> Callable[..., Future[Any]]:
         distributed, address = import_extra("distributed", "dask"), self._scheduler
+        # Dask logs a traceback for a lost scheduler, which gets a plain message here.
+        logger = logging.getLogger("distributed.client")
+        self._exits.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
         try:
             client = distributed.Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:

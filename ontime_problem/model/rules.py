@@ -96,7 +96,7 @@ def window_seconds(rules: Rules) -> tuple[int, int]:
 
 
 def _is_duration(value: Any) -> bool:
-    return isinstance(value, Real) and bool(abs(value) <= _LONGEST)
+    return isinstance(value, Real) and bool(-_LONGEST <= value <= _LONGEST)  # type: ignore[operator]
 
 
 def _check_minutes(name: str, value: float, least: float, most: float = _LONGEST) -> None:

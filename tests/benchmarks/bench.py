@@ -1,11 +1,13 @@
 """Speed, as ratios from runs side by side. `make bench`, or `make bench ARGS="evaluate exact"`."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from timeit import timeit
 
@@ -15,7 +17,9 @@ import rivals
 from ontime_problem import TimetableProblem, read_history, solve, synthetic_history
 from ontime_problem.common.versions import hardware, versions
 
-DUBLIN = Path(__file__).parents[3] / "shared/data/dublin/timepoints.csv"
+ROOT, RELEASE = Path(__file__).parents[2], "5b1d666"
+DATA = ROOT.parent / "shared/data"
+DUBLIN = DATA / "dublin/timepoints.csv"
 
 
 def trips():
@@ -48,18 +52,42 @@ def show(what, value, target, met, detail=""):
     )
 
 
-def command(*arguments):
+@cache
+def released():
+    """Unpack the last release beside this code, and return the environment that runs it."""
+    folder = ROOT / ".venv" / f"release-{RELEASE}"
+    if not folder.exists():
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True
+        )
+        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")  # noqa: SIM115
+    environment = {"PYTHONPATH": f"{folder}{os.pathsep}{folder / 'adapters'}"}
+    command("demo", environment=environment)  # compiles
+    return environment
+
+
+def command(*arguments, environment=None):
     """Run `ontime` into an empty folder. Return the seconds and the peak memory in GB."""
     with tempfile.TemporaryDirectory() as out:
         started = time.perf_counter()
-        line = [sys.executable, "-m", "ontime_problem", *map(str, arguments), "--out", out]
-        process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        line = [sys.executable, "-P", "-m", "ontime_problem", *map(str, arguments), "--out", out]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = subprocess.Popen(line, env=os.environ | (environment or {}), **quiet)
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             sys.exit(f"Failed: {line}")
         return time.perf_counter() - started, usage.ru_maxrss / (
             1e9 if sys.platform == "darwin" else 1e6
         )
+
+
+def printed(code, *arguments, environment=None):
+    """Run Python code in a new process, and return the numbers that it prints."""
+    line = [sys.executable, "-P", "-c", code, *map(str, arguments)]
+    done = subprocess.run(
+        line, env=os.environ | (environment or {}), capture_output=True, text=True, check=True
+    )
+    return np.array(done.stdout.split(), float)
 
 
 def evaluate():
@@ -75,8 +103,8 @@ def evaluate():
     show(
         "against NumPy",
         f"{vectorised / ours:.1f}x",
-        "10x",
-        vectorised / ours >= 10,
+        "16x",
+        vectorised / ours >= 16,
         f"{ours * 1e6:.1f} us",
     )
     show("against a plain loop", f"{plain / ours:.0f}x", "500x", plain / ours >= 500)
@@ -150,34 +178,106 @@ def proofs():
     )
 
 
-def _network(folder, routes, layover):
-    """160,000 synthetic records for each 15 routes. A third of the routes have seasons."""
-    path = Path(folder, f"{routes}.csv")
-    synthetic_history(routes=routes, buses=2, trips=7, layover=layover).save(path)
-    return path
+OVERHEAD = """
+import timeit, numpy as np, ontime_problem as ontime
+problem = ontime.load_suite("trip-006")[0].problem
+rows = np.random.default_rng(0).uniform(problem.lower, problem.upper, (30, problem.n_var))
+objective = ontime.Objective(problem, 10**9)
+print(*(min(timeit.repeat(lambda: objective(x), number=200, repeat=150)) for x in (rows[0], rows)))
+"""
 
 
-def network():
-    for kind, layover in ("lone trips", None), ("blocks", 8):
-        with tempfile.TemporaryDirectory() as folder:
-            path = _network(folder, 15, layover)
-            ours = command("optimize", path)[0]
-            floor = command("optimize", path, "--solver", "percentile")[0]  # all but the search
-            sample = ["optimize", path, "--routes", "synthetic-1,synthetic-2,synthetic-3"]
-            fixed = command(*sample, "--min-days", 999)[0]  # reading and reporting do not scale up
-            ga = fixed + 5 * (command(*sample, "--solver", "pymoo-ga")[0] - fixed)
+def objective():
+    turns = [[printed(OVERHEAD, environment=one) for one in (None, released())] for _ in range(3)]
+    for what, ours, theirs in zip(("one row", "30 rows"), *np.min(turns, axis=0), strict=True):
         show(
-            f"{kind}: against pymoo-ga (3 of 15 routes)",
-            f"{ga / ours:.1f}x",
-            "20x",
-            ga / ours >= 20,
-            f"{ours:.0f} s on one core, and {floor:.0f} s with no search",
+            f"a call of {what}, over the release's",
+            f"{ours / theirs:.2f}x",
+            "1.05x",
+            ours <= 1.05 * theirs,
+            f"{ours * 5e3:.1f} us",
         )
 
 
-def scale():
+PLANNING = """
+import sys, time, ontime_problem as ontime
+ontime.optimize(ontime.synthetic_history(routes=1, buses=1, trips=1))  # loads code
+history, started = ontime.read_history(sys.argv[1]), time.perf_counter()
+plan = ontime.optimize(history)
+print(time.perf_counter() - started, 100 * plan.on_time["held_out_optimized"])
+"""
+
+
+def planning():
     with tempfile.TemporaryDirectory() as folder:
-        small, large = (command("optimize", _network(folder, routes, 8)) for routes in (15, 150))
+        files = {
+            "synthetic, 20 timepoints": Path(folder, "long.csv"),
+            "Anglia": DATA / "anglia/stops.csv.gz",
+        }
+        synthetic_history(routes=1, trips=6, timepoints=20, days=250, layover=None).save(
+            Path(folder, "long.csv")
+        )
+        for name, path in files.items():
+            if path.exists():
+                ours, theirs = (
+                    printed(PLANNING, path, environment=one) for one in (None, released())
+                )
+                ratio = theirs[0] / ours[0]
+                show(
+                    f"{name}: optimize()",
+                    f"{ratio:.1f}x",
+                    "4x",
+                    ratio >= 4,
+                    f"{ours[0]:.1f} s, {ours[1]:.2f}% held out",
+                )
+                ours, theirs = (
+                    command("optimize", path, "--jobs", 1, environment=one)[0]
+                    for one in (None, released())
+                )
+                show(
+                    f"{name}: the whole command",
+                    f"{theirs / ours:.1f}x",
+                    "4x",
+                    theirs >= 4 * ours,
+                    f"{ours:.1f} s",
+                )
+
+
+def mbta():
+    if not (files := sorted(DATA.glob("mbta/2022-*"))):
+        print("  (the MBTA's files are absent)")
+        return
+    theirs = command("optimize", *files, environment=released())[0]
+    for name, flags in {"all cores": [], "one core": ["--jobs", 1]}.items():
+        ours = command("optimize", *files, *flags)[0]
+        show(
+            f"the network, {name}, over the release's",
+            f"{ours / theirs:.1f}x",
+            "2x",
+            ours <= 2 * theirs,
+            f"{ours:.0f} s",
+        )
+    table = read_history(files).to_frame()
+    tenth = table[table["route_id"].isin(table["route_id"].unique()[::10])]
+    with tempfile.TemporaryDirectory() as folder:
+        tenth.to_csv(Path(folder, "tenth.csv"), index=False)
+        small = command("optimize", Path(folder, "tenth.csv"), "--jobs", 1)[0]
+    growth = len(table) / len(tenth)
+    show(
+        f"{growth:.1f} times the records",
+        f"{ours / small:.1f}x",
+        f"{1.2 * growth:.1f}x",
+        ours <= 1.2 * growth * small,
+    )
+
+
+def scale():
+    def network(routes):  # 160,000 synthetic records for each 15 routes, in blocks
+        synthetic_history(routes=routes, buses=2, trips=7).save(Path(folder, "network.csv"))
+        return command("optimize", Path(folder, "network.csv"), "--jobs", 1)
+
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = network(15), network(150)
     show(
         "ten times the records, in blocks",
         f"{large[0] / small[0]:.1f}x",
@@ -189,13 +289,32 @@ def scale():
 
 
 def jobs():
-    one, two = (command("compare", "--suite", "full", "--jobs", count)[0] for count in (1, 2))
+    one, every = (command("compare", "--suite", "full", *flags)[0] for flags in (["--jobs", 1], []))
     show(
-        "the full suite, 2 jobs against 1",
-        f"{one / two:.2f}x",
+        "the full suite, all cores against one",
+        f"{one / every:.2f}x",
         "1.7x",
-        one / two >= 1.7,
+        one / every >= 1.7,
         f"{one:.0f} s on one",
+    )
+
+
+def compiling():
+    def seconds(environment):  # the first demo, less the second
+        with tempfile.TemporaryDirectory() as folder:
+            cold, warm = (
+                command("demo", environment=environment | {"NUMBA_CACHE_DIR": folder})[0]
+                for _ in range(2)
+            )
+        return cold - warm
+
+    ours, theirs = seconds({}), seconds(released())
+    show(
+        "the first demo's, over the release's",
+        f"{ours / theirs:.2f}x",
+        "0.5x",
+        ours <= theirs / 2,
+        f"{ours:.1f} s",
     )
 
 
@@ -217,10 +336,23 @@ def startup():
 
 if __name__ == "__main__":
     sections = {
-        f.__name__: f for f in (evaluate, libraries, exact, proofs, network, scale, jobs, startup)
+        f.__name__: f
+        for f in (
+            evaluate,
+            objective,
+            libraries,
+            exact,
+            proofs,
+            planning,
+            mbta,
+            scale,
+            jobs,
+            compiling,
+            startup,
+        )
     }
     print(hardware(), versions(), sep="\n")
-    solve(trips()[0], "exact")  # compiles
+    command("demo")  # compiles
     for name in sys.argv[1:] or sections:
         print(name)
         sections[name]()

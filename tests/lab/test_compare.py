@@ -263,7 +263,9 @@ def test_a_lost_scheduler_gets_one_message():
     ) as doomed:
         process, _ = _start_slow_comparison("--scheduler", doomed.scheduler_address)
     error = process.communicate(timeout=120)[1].decode()
-    assert (process.returncode, "was lost" in error, "Traceback" in error) == (2, True, False)
+    assert (process.returncode, "was lost" in error, "Traceback" in error) == (2, True, False), (
+        error
+    )
 
 
 def test_a_comparison_outlives_a_dask_worker(cluster):

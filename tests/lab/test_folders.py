@@ -148,9 +148,11 @@ def test_times_from_another_machine_are_left_out():
 def test_standings_are_those_of_shorter_runs_and_ert_is_not_pooled():
     long, short = (run(["random", "deap-ga"], "out", budget=budget) for budget in ("30n", "10n"))
     assert set(long.runs["evaluations"]) == {120, 270}
-    assert long.standings(["10n"])[["solver", "rank", "gap"]].equals(
-        short.leaderboard[["solver", "rank", "gap"]]
+    cut, whole = (
+        table.set_index("solver").sort_index()[["rank", "gap"]]
+        for table in (long.standings(["10n"]), short.leaderboard)
     )
+    assert cut.equals(whole)
     assert long.leaderboard["ert"].isna().all()
     assert run(["deap-ga"], None, "trip-004", budget=600).leaderboard["ert"].notna().all()
     assert set(pd.read_csv("out/ert_by_size.csv")["n_var"]) == {4, 9}
