@@ -1,5 +1,6 @@
 """Shared history: a trip with few days borrows runs from the trips around it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from ..common.arrays import Array
 from ..common.clock import day_types, months_of
 from .kernel import NEVER, RUN
 from .legs import lone_legs
+from .resample import repeated_runs, resampled_legs
 from .rules import Rules
 from .trip import Trip, by_trip
 
@@ -20,13 +22,35 @@ _MOST_RUNS = 40
 _WORTH = 3  # borrowed runs count as this many days at most...
 _ENOUGH = 20  # ...falling to none for a trip with this many of its own
 
+LEAST_DAYS = 256  # that are made from a pool
+_COPIES = 16
+_MOST_COPIED = 768  # days; so many runs hardly need blurring
+
 
 @dataclass(frozen=True)
 class Pool:
     """The runs behind a timetable: its own days first, and then borrowed ones."""
 
+    trips: tuple[Trip, ...]
     legs: Array  # as the kernel reads them
-    weights: Array  # timepoints x runs; 1 for a day of the trip's own
+    weights: Array  # trips x runs; 1 for a day of the trip's own
+
+    def blurred(self, seed: int, days: int | None = None) -> Array:
+        """Return the legs of new days: by default, enough for several copies of each run."""
+        copies = min(_COPIES * self.weights.sum(axis=1).max(), _MOST_COPIED)
+        days = days or LEAST_DAYS * math.ceil(max(self.legs.shape[2], copies) / LEAST_DAYS)
+        return np.concatenate([resampled_legs(*own, days, seed) for own in self._by_trip()])
+
+    def as_recorded(self) -> Array:
+        """Return the runs unchanged, but repeated in proportion to their weights."""
+        if not (self.weights % 1).any():
+            return self.legs
+        return np.concatenate(
+            [legs.take(repeated_runs(weights, 100)[0], axis=2) for legs, weights in self._by_trip()]
+        )
+
+    def _by_trip(self) -> Iterable[tuple[Array, Array]]:
+        return zip(by_trip(self.trips, self.legs), self.weights, strict=True)
 
 
 class _Pattern:
@@ -84,16 +108,16 @@ class Lenders:
         borrowed = [self.runs_for(trip, months) for trip in trips]
         days = len(dates)
         width = days + max(len(runs) for runs, _ in borrowed)
-        pool = Pool(np.zeros((len(legs), 4, width), np.int32), np.zeros((len(legs), width)))
+        pool = Pool(trips, np.zeros((len(legs), 4, width), np.int32), np.zeros((len(trips), width)))
         pool.legs[:, :, :days] = legs[:, :, :days]
-        parts = zip(trips, by_trip(trips, pool.legs), by_trip(trips, pool.weights), strict=True)
+        parts = zip(trips, by_trip(trips, pool.legs), pool.weights, strict=True)
         for (trip, own_legs, own_weights), (runs, weights) in zip(parts, borrowed, strict=True):
-            own_weights[:, np.searchsorted(dates, trip.dates)] = 1
+            own_weights[np.searchsorted(dates, trip.dates)] = 1
             own_legs[0, RUN, days:] = NEVER
             if len(runs):
                 added = slice(days, days + len(runs))
                 own_legs[:, :, added] = self._patterns[_pattern_of(trip)].legs[:, :, runs]
-                own_weights[:, added] = weights
+                own_weights[added] = weights
         return pool
 
 

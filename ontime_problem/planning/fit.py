@@ -1,24 +1,22 @@
 """One timetable for a trip or block, from the runs given and no others."""
 
-import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Literal
 
 import numpy as np
 
-from ..common.arrays import Array, aligned
+from ..common.arrays import Array
 from ..common.errors import check_whole, unknown
 from ..model.legs import Days, build_legs
-from ..model.limits import Conflict, for_other_days, segment_bounds
+from ..model.limits import Conflict, segment_bounds
 from ..model.problem import TimetableProblem
 from ..model.replay import replay
-from ..model.resample import repeated_runs, resampled_legs
 from ..model.rules import Rules
 from ..model.sharing import Lenders, Pool
 from ..model.trip import Trip, by_trip, end_to_end, first_timepoints
-from ..solvers.baselines import greedy_minutes, percentile_minutes
+from ..solvers.baselines import percentile_minutes
 from ..solvers.budget import MOST_EVALUATIONS
 from ..solvers.exact import auto, beam, climb
 from ..solvers.options import Configured
@@ -29,10 +27,6 @@ Months = Literal["auto", "always", "never"]
 PERCENTILES = (5, 10, 15, 20, 30, 40, 50, 65, 80)  # that the percentile rule may choose from
 
 _LEAST_RUNS = 2  # in a fold; `min_days` applies to the whole history and to a season
-_RESAMPLED_DAYS = 256  # or a multiple, so that each run has a few copies
-_RULE_DAYS = 100
-_COPIES = 16
-_MOST_COPIED = 768  # days; so many runs hardly need blurring
 # Where the published times are already the best, a fit to n runs still finds a gain. On synthetic
 # routes it is about 0.17 n^(-2/3), and seldom twice that.
 _LUCK = 0.34
@@ -101,18 +95,18 @@ def fit(
         return result
     days = build_legs(trips, method.rules)
     pool = lenders.pool(trips, *days, months)
-    for trip, weights in zip(trips, by_trip(trips, pool.weights), strict=True):
-        if np.count_nonzero(weights[0]) < _LEAST_RUNS:
+    for trip, weights in zip(trips, pool.weights, strict=True):
+        if np.count_nonzero(weights) < _LEAST_RUNS:
             result.status.setdefault(trip.id, Status.THIN)
-    problem = _feasible_problem(
+    problem = feasible_problem(
         trips, days, pool.legs, method.rules, result.status, result.conflicts
     )
     if problem is None:
         return result
 
-    drawn = _drawn_days(problem, pool, method)
+    drawn = _drawn_days(pool, method)
     target = _on_days(problem, drawn)
-    rule_xs = percentile_minutes(problem, PERCENTILES, _by_weight(trips, pool))
+    rule_xs = percentile_minutes(problem, PERCENTILES, pool.as_recorded())
     result.rule_on_time = problem.visits * problem.evaluate(rule_xs)
     result.rule_times = problem.model.timetables(rule_xs)
     if method.solver.function is auto and target is not problem and len(trips) == 1:
@@ -134,44 +128,7 @@ def fit(
     return result
 
 
-class Sketcher:
-    """Rough timetables from some of a unit's days, at a hundredth of the cost of `fit`.
-
-    They only ever meet each other, in a trial of seasons, so greedy's are good enough.
-    """
-
-    def __init__(
-        self, trips: tuple[Trip, ...], kept: dict[str, Status], method: Method, days: Days
-    ) -> None:
-        self._trips, self._days, self._method = trips, days, method
-        self._ran = [np.isin(days[0], trip.dates) for trip in trips]
-        self._problem = _feasible_problem(trips, days, days[1], method.rules, dict(kept), [])
-
-    def times(self, days: Array) -> Array:
-        """`days` is a mask over the unit's dates."""
-        if self._problem is None or days.sum() < _LEAST_RUNS:
-            return end_to_end(self._trips)
-        model, legs = self._problem.model, self._days[1][:, :, : len(days)]
-        if self._method.guard:
-            legs = _blurred(
-                self._trips,
-                legs,
-                [ran & days for ran in self._ran],
-                _RESAMPLED_DAYS,
-                self._method.seed,
-            )
-        else:
-            legs = legs[:, :, days]
-        x = greedy_minutes(
-            aligned(legs),
-            for_other_days(model.points, legs, self._problem.rules),
-            self._problem.published,
-        )
-        times: Array = model.timetables(x[None])[0]
-        return times
-
-
-def _feasible_problem(
+def feasible_problem(
     trips: tuple[Trip, ...],
     days: Days,
     runs: Array,
@@ -199,36 +156,14 @@ def _fixing(trips: tuple[Trip, ...], ids: Collection[str]) -> list[Trip]:
     return [replace(trip, fixed=True) if trip.id in ids else trip for trip in trips]
 
 
-def _drawn_days(problem: TimetableProblem, pool: Pool, method: Method) -> Days | None:
+def _drawn_days(pool: Pool, method: Method) -> Days | None:
     """Return the days that the solver sees, unless they are simply the recorded ones."""
     if not method.guard:
         return None
-    rules, legs = method.rules, pool.legs
-    if rules.hold == "none" or rules.max_wait is None or rules.max_wait >= _TIGHT_WAIT:
-        trips = problem.model.trips
-        weights = pool.weights[first_timepoints(trips)]
-        wanted = max(legs.shape[2], min(_COPIES * weights.sum(axis=1).max(), _MOST_COPIED))
-        legs = _blurred(
-            trips, legs, weights, _RESAMPLED_DAYS * math.ceil(wanted / _RESAMPLED_DAYS), method.seed
-        )
+    rules = method.rules
+    loose = rules.hold == "none" or rules.max_wait is None or rules.max_wait >= _TIGHT_WAIT
+    legs = pool.blurred(method.seed) if loose else pool.legs
     return np.arange(legs.shape[2]).astype("M8[D]"), legs
-
-
-def _by_weight(trips: tuple[Trip, ...], pool: Pool) -> Array:
-    """Return the runs as recorded, with borrowed ones in proportion to their weights."""
-    if not (pool.weights % 1).any():
-        return pool.legs
-    parts = zip(by_trip(trips, pool.legs), by_trip(trips, pool.weights), strict=True)
-    return np.concatenate(
-        [own.take(repeated_runs(weights[0], _RULE_DAYS)[0], axis=2) for own, weights in parts]
-    )
-
-
-def _blurred(
-    trips: tuple[Trip, ...], legs: Array, weights: Iterable[Array], days: int, seed: int
-) -> Array:
-    parts = zip(by_trip(trips, legs), weights, strict=True)
-    return np.concatenate([resampled_legs(own, shares, days, seed) for own, shares in parts])
 
 
 def _on_days(problem: TimetableProblem, days: Days | None) -> TimetableProblem:
@@ -255,9 +190,9 @@ def _evidence(problem: TimetableProblem, pool: Pool, new: Fit) -> dict[str, floa
         for times in (end_to_end(trips), new.times)
     )
     gains, found = by_trip(trips, after.T.astype(int) - before.T), {}
-    for trip, gain, weights in zip(trips, gains, by_trip(trips, pool.weights), strict=True):
+    for trip, gain, weights in zip(trips, gains, pool.weights, strict=True):
         if trip.id not in new.status:
-            shares = weights[0] / weights[0].sum()
+            shares = weights / weights.sum()
             effective_runs = 1 / (shares @ shares)
             luck = min(_LUCK * effective_runs ** (-2 / 3), _MOST_LUCK)
             found[trip.id] = float((gain @ shares).sum() / len(gain) / luck)

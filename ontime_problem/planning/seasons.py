@@ -5,12 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, aligned
 from ..common.clock import months_of
 from ..model.kernel import RUN, SEEN
-from ..model.sharing import Lenders
+from ..model.limits import for_other_days
+from ..model.problem import TimetableProblem
+from ..model.sharing import LEAST_DAYS, Lenders, Pool
 from ..model.trip import Trip, first_timepoints
-from .fit import Fit, Method, Sketcher, Status, fit
+from ..solvers.baselines import greedy_minutes
+from .fit import Fit, Method, Status, feasible_problem, fit
 from .months import Group, cluster_months, months_differ, nearest_month
 from .scoring import Scorer, folds_of, gain_interval
 
@@ -81,16 +84,37 @@ class _Unit:
         """Whether seasons gain on weeks that their timetables were not made from."""
         scorer = self._scorer
         folds, months = folds_of(scorer.dates), months_of(scorer.dates)
-        sketch = Sketcher(self._trips, self._kept, self._method, (scorer.dates, scorer.legs))
+        days, rules = (scorer.dates, scorer.legs), self._method.rules
+        problem = feasible_problem(self._trips, days, scorer.legs, rules, dict(self._kept), [])
+        if problem is None:
+            return False
         gained = np.zeros(len(folds))
         for fold in np.unique(folds):
             for group in (*groups, self.served):
                 season, sign = _mask(group)[months], -1 if group is self.served else 1
                 if (tested := season & (folds == fold)).any():
-                    times = sketch.times(season & (folds != fold))
+                    times = self._sketch(problem, season & (folds != fold))
                     gained[tested] += sign * scorer.on_time(times, tested)
         interval = gain_interval(scorer.dates, gained, scorer.visits, _CONFIDENCE)
         return interval is not None and interval[0] > 0
+
+    def _sketch(self, problem: TimetableProblem, days: Array) -> Array:
+        """Return rough times from some days. They only meet each other, so greedy's will do."""
+        if days.sum() < 2:
+            return problem.timetable()
+        model, legs = problem.model, problem.model.legs[:, :, : len(days)]
+        if self._method.guard:
+            legs = Pool(self._trips, legs, self._ran & days).blurred(self._method.seed, LEAST_DAYS)
+        else:
+            legs = legs[:, :, days]
+        points = for_other_days(model.points, legs, problem.rules)
+        x = greedy_minutes(aligned(legs), points, problem.published)
+        times: Array = model.timetables(x[None])[0]
+        return times
+
+    @cached_property
+    def _ran(self) -> Array:
+        return np.array([np.isin(self._scorer.dates, trip.dates) for trip in self._trips])
 
     @cached_property
     def _scorer(self) -> Scorer:

@@ -32,7 +32,8 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
     frames = [comparison.runs, comparison.traces, comparison.leaderboard, comparison.pairwise]
     frames += [ert, by_size, standings]
     files: dict[str, str | bytes] = dict(zip(TABLES, map(as_csv, frames), strict=True))
-    files |= {"leaderboard.md": markdown(table), "leaderboard.tex": latex(table)}
+    whole = leaderboard_text(comparison, keep_empty=True)
+    files |= {"leaderboard.md": markdown(whole), "leaderboard.tex": latex(whole)}
     pictures = {}
     for name, figure in study_figures(comparison).items():
         png = files[f"figures/{name}.png"] = render(figure, "png")
@@ -59,8 +60,8 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
     return files
 
 
-def leaderboard_text(comparison: Comparison) -> pd.DataFrame:
-    """Return the leaderboard as it is printed."""
+def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.DataFrame:
+    """Return the leaderboard as it is printed. Files keep empty columns, for what reads them."""
     board = comparison.leaderboard
 
     def shown(column: str, form: str, scale: float = 1) -> list[str]:
@@ -81,7 +82,7 @@ def leaderboard_text(comparison: Comparison) -> pd.DataFrame:
             "Solver (ms)": shown("library_seconds", ",.1f", 1000),
         }
     )
-    for name in ("ERT", "Objective (ms)", "Solver (ms)"):
+    for name in ("ERT", "Objective (ms)", "Solver (ms)") if not keep_empty else ():
         table = table.drop(columns=name) if (table[name] == "-").all() else table
     return table.assign(Failed=shown("failed", ".0f")) if board["failed"].any() else table
 

@@ -23,7 +23,7 @@ def read(text, **keywords):
 @pytest.mark.parametrize(
     "text",
     [
-        "service_date,trip_id,Depot sched,Depot actual,Mill St sched,Mill St actual,load\n2025-01-06,T,705,706,720,723,14",
+        "service_date,trip_id,Depot sched,Depot actual,Mill St sched,Mill St actual,load\n2025-01-06,T,0705,0706,0720,0723,14",
         "service_date,trip_id,sch_Depot,sch_Mill St,act_Depot,act_Mill St\n2025-01-06,T,7:05,7:20,7:06,7:23",
         "service_date,trip_id,kind,Depot,Mill St,Annex\n2025-01-06,T,Scheduled,7:05,7:20,-\n,,Actual,7:06,7:23,",
     ],
