@@ -104,12 +104,9 @@ def _number_visits(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     if loose.empty:
         return rows
     visit = ["run", "scheduled_time", "stop_id"]
-    loose = loose.assign(
-        seen=loose[ACTUALS]
-        .min(axis=1)
-        .groupby([loose[name] for name in visit], observed=True)
-        .transform("min")
-    ).sort_values(["run", "scheduled_time", "seen", "stop_id"])
+    by_visit = loose[ACTUALS].min(axis=1).groupby([loose[name] for name in visit], observed=True)
+    loose = loose.assign(seen=by_visit.transform("min"))
+    loose = loose.sort_values(["run", "scheduled_time", "seen", "stop_id"])
     sequence = pd.Series(starts(loose, visit), loose.index).groupby(loose["run"]).cumsum()
     return rows.assign(stop_sequence=rows["stop_sequence"].fillna(sequence))
 

@@ -59,7 +59,9 @@ def suite(
             )
             if recompute:
                 result = solve(problem, "exact")
-                same = (result.on_time, result.upper_bound) == stored
+                # A stored bound may come from a longer search, and so be the tighter.
+                same = result.on_time == stored[0] and (result.upper_bound or 0) >= (stored[1] or 0)
+                same &= result.proven == instance.proven
                 rows[-1].append(
                     "same" if same else f"{result.on_time:.2%} to {result.upper_bound:.2%}"
                 )

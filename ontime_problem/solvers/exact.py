@@ -74,6 +74,12 @@ def climb(problem: TimetableProblem, start: Array) -> Array:
             return x  # it touched no edge, so a move would find nothing new
 
 
+def nothing_beats(problem: TimetableProblem, count: int, work: int, cells: int) -> bool:
+    """Try to prove that no timetable has more visits on time. A high count prunes far more."""
+    search = _Search(Objective(problem, 1), cells)
+    return search.rule_out(count, work)
+
+
 def _weight(problem: TimetableProblem) -> int:
     """Above any total change, even from published minutes that lie outside the bounds."""
     reach = np.maximum(problem.upper - problem.published, problem.published - problem.lower)
@@ -90,9 +96,9 @@ def _value(problem: TimetableProblem, x: Array, weight: int) -> int:
 class _Search:
     """The best timetable so far, and a diagram that holds every better one."""
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, cells: int = _MAX_CELLS) -> None:
         problem = objective.problem
-        self._objective = objective
+        self._objective, self._cells = objective, cells
         self._legs, self._points = problem.model.legs, problem.model.points
         self._days = max(self._legs.shape[2], _LEAST_DAYS)
         self._anywhere = np.tile([-UNLIMITED, UNLIMITED], (len(self._points), 1))
@@ -121,6 +127,16 @@ class _Search:
                 self.polish()  # a better timetable now prunes more from every round to come
             grain /= _REFINEMENT
 
+    def rule_out(self, count: int, work: int) -> bool:
+        arcs_left, grain = work * 1_000_000 // self._days, 1.0
+        self._value = count * self._weight
+        while not self._settled:
+            self._diagram, tried = self._sweep(True, grain, self._anywhere, arcs_left)
+            if tried < 0:
+                return False
+            arcs_left, grain = arcs_left - tried, grain / _REFINEMENT
+        return True
+
     def polish(self, grain: float = 0.03, minutes: int = 2) -> None:
         """Search finely within some minutes of the best timetable, for as long as that helps."""
         before = None
@@ -148,5 +164,5 @@ class _Search:
         self, relaxed: bool, grain: float, corridor: Array, max_arcs: int
     ) -> tuple[Diagram, int]:
         model = self._legs, self._points, self._weight
-        limits = corridor, max_arcs, _MAX_CELLS // self._days
+        limits = corridor, max_arcs, self._cells // self._days
         return sweep(self._diagram, *model, self._value, relaxed, grain, *limits)

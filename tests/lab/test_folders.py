@@ -221,14 +221,18 @@ def test_a_sample_of_the_baselines_is_recomputed(suite, request):
         if not same_libraries(row.solver, stored):
             continue
         budget = 60 if row.solver == "optuna-tpe" else 1000  # it is slow, and blind to its budget
-        trace = stored.traces.query(
-            "instance == @row.instance and solver == @row.solver and seed == 1 and evaluation <= @budget"
+        # CMA-ES rounds as the processor does, so only its first samples are the same everywhere.
+        checked = 4 if "cmaes" in row.solver or "ngopt" in row.solver else budget
+        steps = stored.traces.query(
+            "instance == @row.instance and solver == @row.solver and seed == 1"
         )
         result = solve(instance.problem, row.solver, budget=budget, seed=1)
-        assert result.trace.tolist() == trace[["evaluation", "on_time"]].to_numpy().tolist(), (
-            row.solver
+        found, expected = (
+            trace[trace[:, 0] <= checked]
+            for trace in (result.trace, steps[["evaluation", "on_time"]].to_numpy())
         )
-        assert budget < 1000 or " ".join(map(str, result.x)) == row.x
+        assert found.tolist() == expected.tolist(), row.solver
+        assert checked < 1000 or " ".join(map(str, result.x)) == row.x
 
 
 def test_tuning_gives_equal_effort_and_writes_an_experiment_that_runs():
