@@ -83,8 +83,8 @@ def findings(comparison):
         f"- Friedman's test gives p = {comparison.tests.friedman()[1]:.0e}. `{first}` ranks first, "
         f"and the corrected tests tell it from {len(beaten)} of the other {len(boxes) - 1}.\n"
         f"- Tuning narrowed the gap for {len(helped)} of {len(tuned)} solvers.\n"
-        f"- No black-box run reached the optimum or best known score on {(best > 0).sum()} "
-        f"problems. One beat `auto` on {(best < auto).sum()}."
+        f"- Some black-box run reached the optimum or best known score on {(best == 0).sum()} of "
+        f"{len(best)} problems, and beat `auto` on {(best < auto).sum()}."
     )
 
 

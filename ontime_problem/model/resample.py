@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from ..common.arrays import Array
 from .kernel import DWELL, LAG, RUN
 
+_ODD_TIMES = 0.5  # even records in whole minutes have some seconds, where gaps were bridged
 _IQR_TO_SPREAD = 1 / 1.1  # a little over a normal curve's 1 / 1.35, as delays have long tails
 
 
@@ -44,7 +45,9 @@ def resampled_legs(legs: Array, weights: Array, days: int, seed: int) -> Array:
     # The copies of a run go evenly from slower to faster, by Silverman's rule.
     effective_runs = weights.sum() ** 2 / np.square(weights).sum()
     slowness = ndtri(places.clip(0.005, 0.995))
-    blur = np.rint(spread[:, None] * effective_runs**-0.2 * slowness)
+    # Records in whole minutes sit right on the window's edges, and must still do so when blurred.
+    step = 60 if np.count_nonzero(legs[1:, RUN] % 60) < _ODD_TIMES * legs[1:, RUN].size else 1
+    blur = step * np.rint(spread[:, None] * (effective_runs**-0.2 / step) * slowness)
     blur[1:] -= blur[:-1].copy()
     new[1:, RUN] = np.maximum(new[1:, RUN] + blur, 0)
     return new

@@ -24,7 +24,7 @@ _ENOUGH = 20  # ...falling to none for a trip with this many of its own
 
 LEAST_DAYS = 256  # that are made from a pool
 _COPIES = 16
-_MOST_COPIED = 768  # days; so many runs hardly need blurring
+_MOST_COPIED = 768  # days
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Pool:
     def blurred(self, seed: int, days: int | None = None) -> Array:
         """Return the legs of new days: by default, enough for several copies of each run."""
         copies = min(_COPIES * self.weights.sum(axis=1).max(), _MOST_COPIED)
-        days = days or LEAST_DAYS * math.ceil(max(self.legs.shape[2], copies) / LEAST_DAYS)
+        days = days or LEAST_DAYS * math.ceil(copies / LEAST_DAYS)
         return np.concatenate([resampled_legs(*own, days, seed) for own in self._by_trip()])
 
     def as_recorded(self) -> Array:

@@ -31,6 +31,7 @@ _LEAST_RUNS = 2  # in a fold; `min_days` applies to the whole history and to a s
 # routes it is about 0.17 n^(-2/3), and seldom twice that.
 _LUCK = 0.34
 _MOST_LUCK = 0.05  # real timetables are so often off that a larger gain is worth taking anyway
+_PLENTY = 200  # days; with so many, blurring loses more than it saves
 _TIGHT_WAIT = 0.25  # minutes; a lower limit turns on the fastest days, which blurring exaggerates
 
 
@@ -162,7 +163,8 @@ def _drawn_days(pool: Pool, method: Method) -> Days | None:
         return None
     rules = method.rules
     loose = rules.hold == "none" or rules.max_wait is None or rules.max_wait >= _TIGHT_WAIT
-    legs = pool.blurred(method.seed) if loose else pool.legs
+    few = pool.legs.shape[2] < _PLENTY
+    legs = pool.blurred(method.seed) if loose and few else pool.legs
     return np.arange(legs.shape[2]).astype("M8[D]"), legs
 
 

@@ -89,10 +89,8 @@ def clean_id(column: pd.Series) -> pd.Series:
 
 def numbers(column: pd.Series) -> Array:
     """Read a column of text as floats, NaN where it is no number."""
-    values = pd.to_numeric(
-        column.cat.categories.str.normalize("NFKC").str.replace(r",0+$", "", regex=True), "coerce"
-    )
-    values = np.asarray(values, float)
+    labels = column.cat.categories.str.normalize("NFKC").str.replace(r",0+$", "", regex=True)
+    values = np.asarray(pd.to_numeric(labels, "coerce"), float)
     return np.where(np.isfinite(values), values, np.nan)[codes(column)]
 
 
