@@ -43,7 +43,7 @@ def _timed_solvers(comparison: Comparison) -> pd.DataFrame:
 
 
 def _convergence(comparison: Comparison) -> Figure:
-    figure, (ax,) = panels(8, max(4.4, 0.2 * len(comparison.leaderboard)))
+    figure, (ax,) = panels(8, max(4.4, 0.24 * len(comparison.leaderboard)))
     plot_convergence(comparison, ax=ax)
     return figure
 
@@ -123,7 +123,7 @@ def _critical_difference(comparison: Comparison) -> Figure:
     count, half = len(ranks), (len(ranks) + 1) // 2
     groups = indistinct_groups(list(ranks.index), comparison.pairwise)
     top = 0.8 + 0.45 * len(groups)
-    figure, (ax,) = panels(8, 1.3 + 0.26 * (top + half))
+    figure, (ax,) = panels(8 + count // 12, 1.3 + 0.26 * (top + half))
     for number, (name, rank) in enumerate(ranks.items()):
         left = number < half
         depth, edge = top + (number if left else count - 1 - number), 1 if left else count
@@ -140,7 +140,12 @@ def _critical_difference(comparison: Comparison) -> Figure:
             linewidth=4,
             clip_on=False,
         )
-    ax.set(xlim=(1, count), ylim=(top + half - 0.5, 0), xticks=range(1, count + 1), yticks=[])
+    ax.set(
+        xlim=(1, count),
+        ylim=(top + half - 0.5, 0),
+        xticks=range(1, count + 1, 1 + count // 12),
+        yticks=[],
+    )
     difference = comparison.tests.critical_difference()
     ax.set_title(
         f"Mean rank, lower is better (Nemenyi critical difference {difference:.2f})", fontsize=10
