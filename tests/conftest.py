@@ -52,7 +52,7 @@ def browser():
             "console",
             lambda message: errors.append(message.text) if message.type == "error" else None,
         )
-        page.on("pageerror", errors.append)
+        page.on("pageerror", lambda error: errors.append(error))
         yield page
         assert errors == []
 

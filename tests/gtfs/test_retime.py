@@ -154,7 +154,12 @@ def test_synthetic_history_over_the_carta_feed_adds_no_validator_error(months):
             )
         )
     plan, new, _ = retime(
-        pd.concat(tables), path, months=months, rules=Rules(max_wait=2, max_shift=2), min_days=5
+        pd.concat(tables),
+        path,
+        months=months,
+        rules=Rules(max_wait=2, max_shift=2),
+        min_days=5,
+        guard=False,
     )
     assert (plan.trips["status"] == "changed").sum() > 20
     assert (len(new.trips) > len(old.trips)) == (months == "always")
