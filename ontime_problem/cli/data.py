@@ -113,7 +113,7 @@ def record(
     ] = None,
 ) -> None:
     """Poll a GTFS-realtime feed into an archive that the other commands read."""
-    from ..realtime import recorder as recorder
+    from ..realtime import recorder
 
     def say(text: str) -> None:
         print(text, flush=True)

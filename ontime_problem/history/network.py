@@ -37,6 +37,12 @@ class Network:
             raise unknown("block", block_id, self.blocks)
         return tuple(self.trips[trip_id] for trip_id in self.blocks[block_id])
 
+    def units(self) -> list[tuple[str, ...]]:
+        """Return the trip ids of each block, and then each trip that is in none."""
+        in_blocks = {trip_id for block in self.blocks.values() for trip_id in block}
+        lone = [(trip_id,) for trip_id in self.trips if trip_id not in in_blocks]
+        return [*self.blocks.values(), *lone]
+
     @cached_property
     def dates(self) -> Array:
         return np.unique(np.concatenate([trip.dates for trip in self.trips.values()]))

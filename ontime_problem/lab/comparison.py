@@ -51,7 +51,7 @@ class Comparison(Summarised):
         """Read the folder of a comparison, finished or not. Several folders are merged."""
         manifests = {Path(one): read_manifest(Path(one)) for one in (folder, *more)}
         parts = [(own, read_records(one, run_keys(own))) for one, own in manifests.items()]
-        return cls.assemble(*(merged(parts) if more else parts[0]), computed=0)
+        return cls.assemble(*merged(parts), computed=0)
 
     @classmethod
     def assemble(cls, manifest: Manifest, records: Records, computed: int) -> Self:
@@ -106,9 +106,8 @@ class Comparison(Summarised):
     @cached_property
     def hits(self) -> pd.DataFrame:
         """Internal: when each run reached each target."""
-        sizes = {one["instance"]: one["n_var"] for one in self.manifest["instances"]}
         hits = measures.hitting_times(self.runs, self.traces)
-        return hits.assign(n_var=hits["instance"].map(sizes))
+        return hits.assign(n_var=hits["instance"].map(self._sizes))
 
     def standings(self, at: Iterable[int | str] = ()) -> pd.DataFrame:
         """Mean rank and gap of each ranked solver, had its runs been cut at smaller budgets.
@@ -116,14 +115,13 @@ class Comparison(Summarised):
         `at` takes evaluations, "10n" for each variable, or "0.5s" if seconds were the limit. By
         default they are a tenth, three tenths and all of the budget.
         """
-        sizes = {one["instance"]: one["n_var"] for one in self.manifest["instances"]}
         ranked = self.runs[self.runs["solver"].isin(self.tests.ranks.index)]
         rows = []
         for budget in checkpoints(self.manifest, at):
             if str(budget).endswith("s"):
                 reached = self.traces["seconds"] <= float(str(budget)[:-1])
             else:
-                limits = {name: evaluations(budget, size) for name, size in sizes.items()}
+                limits = self._allowed(budget)
                 reached = self.traces["evaluation"] <= self.traces["instance"].map(limits)
             cut = measures.cut_runs(ranked, self.traces[reached])
             gaps, ranks = cut.groupby("solver")["gap"].mean(), statistics.RankTests(cut).ranks
@@ -163,14 +161,19 @@ class Comparison(Summarised):
         ]
         return [*found, *self._unspent(), *self.manifest["notes"]]
 
+    @property
+    def _sizes(self) -> dict[str, int]:
+        return {one["instance"]: one["n_var"] for one in self.manifest["instances"]}
+
+    def _allowed(self, budget: int | str) -> dict[str, int]:
+        """Return the evaluations that a budget comes to on each instance."""
+        return {name: evaluations(budget, size) for name, size in self._sizes.items()}
+
     def _unspent(self) -> list[str]:
         """Name the black boxes that stopped short, as the budgets then differ."""
         budget, seconds = self.manifest["budget"], self.manifest["seconds"]
-        allowed = {
-            i["instance"]: evaluations(budget, i["n_var"]) for i in self.manifest["instances"]
-        }
         runs = measures.finished(self.runs).query("not reference")
-        short = runs["evaluations"] < runs["instance"].map(allowed)
+        short = runs["evaluations"] < runs["instance"].map(self._allowed(budget))
         short &= runs["seconds"] < (seconds or 0) if seconds else True
         spent = (
             runs[runs["solver"].isin(runs["solver"][short])].groupby("solver")["evaluations"].mean()

@@ -9,7 +9,7 @@ from ..model.habits import with_habits
 from ..model.legs import lone_legs
 from ..model.replay import observed_delays, replay
 from ..model.rules import Rules, window_seconds
-from ..model.trip import Trip
+from ..model.trip import Trip, end_to_end
 
 _LEAST_DAYS = 5  # of a trip, before a change that is to be foretold
 _GROWTH = 1.2  # habits are learned again once the days before a change are this many times more
@@ -23,7 +23,7 @@ def backtest(trips: tuple[Trip, ...], rules: Rules) -> Array:
         for runs in _timetables(trip)
         if runs.start >= _LEAST_DAYS
     )
-    dates = np.unique(np.concatenate([trip.dates for trip in trips]))
+    dates = np.unique(end_to_end(trips, "dates"))
     totals, known, past = np.zeros(4), 0, list(trips)
     early, late = window_seconds(rules)
     for date, number, first, end in changes:

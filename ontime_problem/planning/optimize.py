@@ -13,6 +13,7 @@ from ..history.history import History
 from ..model.limits import Conflict
 from ..model.problem import check_pins
 from ..model.rules import Rules, check_rules
+from ..model.trip import end_to_end
 from ..solvers.options import SolverSpec, configure
 from .backtest import backtest
 from .fit import Method, Months
@@ -93,7 +94,7 @@ def optimize(
 
 def _folds(routes: Routes) -> list[int | None]:
     """The plan itself sees every week. Each other plan misses one fold, to be tested on it."""
-    dates = np.concatenate([trip.dates for trip in routes.trips])
+    dates = end_to_end(routes.trips, "dates")
     may_change = len(routes.kept) < len(routes.trips)
     return [None, *(np.unique(folds_of(dates)).tolist() if may_change else [])]
 

@@ -142,6 +142,4 @@ def _units(network: Network, rules: Rules) -> list[Unit]:
             earliest = np.full(len(trip.stops), -np.inf)
             earliest[0] = trip.published[0] - (0 if before in trips else spare)
             trips[after] = trip.fenced(earliest)
-    in_blocks = {trip_id for block in network.blocks.values() for trip_id in block}
-    lone = [(trip_id,) for trip_id in trips if trip_id not in in_blocks]
-    return [tuple(trips[trip_id] for trip_id in unit) for unit in [*network.blocks.values(), *lone]]
+    return [tuple(trips[trip_id] for trip_id in unit) for unit in network.units()]

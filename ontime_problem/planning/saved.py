@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..cleaning.recognise import RETIMED
 from ..common.arrays import Array
 from ..common.clock import months_of
 from ..common.display import Summarised, counted
@@ -22,8 +23,6 @@ from ..model.trip import Trip
 from .months import nearest_month
 from .plan import FORMAT_VERSION, Plan
 from .scoring import Scorer, gain_interval
-
-_RETIMED = 3600  # seconds; an id that starts further away has been given to another trip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,10 +96,9 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
         raise InputError(
             "No trip of these records is in the plan. Read them with the flags that made the plan."
         )
-    in_blocks = {trip_id for block in network.blocks.values() for trip_id in block}
     rows: list[tuple[Any, ...]] = []
     days = []
-    for ids in [*network.blocks.values(), *([i] for i in trips if i not in in_blocks)]:
+    for ids in network.units():
         if not (planned := [saved[trip_id] for trip_id in ids if trip_id in saved]):
             continue
         unit = tuple(trips[i].retimed(saved[i].published) for i in ids if i in saved)
@@ -181,7 +179,7 @@ def _find(trip: Trip, line: list[_SavedTrip]) -> _SavedTrip | None:
     for saved in line:
         remaining = iter(enumerate(saved.stops))
         at = [next((j for j, own in remaining if own == stop), -1) for stop in trip.stops]
-        if -1 in at or abs(saved.published[at[0]] - trip.published[0]) > _RETIMED:
+        if -1 in at or abs(saved.published[at[0]] - trip.published[0]) > RETIMED:
             continue
         starts = {times[at[0]] for times in (saved.published, *saved.new.values())}
         same_start = trip.published[0] in starts and _same_days(trip, saved.id)

@@ -49,12 +49,12 @@ def conduct(
         if folder:
             if earlier := _earlier_runs(folder, own):
                 others = [earlier, *(without(part, earlier[0]["solvers"]) for part in others)]
-            manifest, records = merged([(own, {}), *others]) if others else (own, {})
+            manifest, records = merged([(own, {}), *others])
             files = folders.stored_files(folder, manifest, records)
             folders.announce(folder, files | _recipe_files(folder, grid, cases, manifest))
         records, computed, jobs = grid.compute(folder, execution)
         own["hardware"] |= {"workers": "dask" if execution.scheduler else jobs}
-        whole = merged([(own, records), *others]) if others else (own, records)
+        whole = merged([(own, records), *others])
         comparison = Comparison.assemble(whole[0], whole[1], computed)
         if folder:
             waiting = folders.waiting(folder)
@@ -70,7 +70,7 @@ def report_on(sources: list[Path], out: Path, baselines: bool, at: list[str]) ->
         parts.append((manifest, folders.read_records(folder, folders.run_keys(manifest))))
         if own_files and folder.resolve() == out.resolve():
             files = own_files
-    whole = merged(parts) if len(parts) > 1 else parts[0]
+    whole = merged(parts)
     if baselines:
         whole = merged([whole, baselines_for(whole[0])])
     foreign = (out / folders.MANIFEST).exists() and out.resolve() not in map(Path.resolve, sources)

@@ -151,19 +151,9 @@ class Replies(list):
         self.asked = []
 
 
-def record(url, polls):
-    return ontime(
-        "record",
-        url,
-        "--out",
-        "archive",
-        "--interval",
-        0.01,
-        "--header",
-        "x-key: secret",
-        "--polls",
-        polls,
-    )
+def record(url, polls, *flags, header=("--header", "x-key: secret")):
+    usual = "--out", "archive", "--interval", 0.01
+    return ontime("record", url, *usual, *flags, *header, "--polls", polls)
 
 
 def test_gzip_is_asked_for_and_unpacked_within_the_limit(server, monkeypatch):
@@ -214,22 +204,10 @@ def test_an_unchanged_feed_is_not_sent_again(server):
 def test_recording_survives_errors_time_outs_and_a_restart(server, feed):
     url, replies = server
     good = [position(*report) for report in REPORTS]
-    command = [
-        "record",
-        url,
-        "--out",
-        "archive",
-        "--interval",
-        0.01,
-        "--timeout",
-        1,
-        "--header",
-        "x-key: secret",
-    ]
     replies += [*good[:4], 503, "hang", b"<html>Sorry</html>", b""]
-    first = ontime(*command, "--polls", 8)
+    first = record(url, 8, "--timeout", 1)
     replies += good[3:]
-    second = ontime(*command, "--polls", 6)
+    second = record(url, 6, "--timeout", 1)
     assert (
         first.code,
         second.code,
@@ -238,7 +216,7 @@ def test_recording_survives_errors_time_outs_and_a_restart(server, feed):
     ) == (0, 0, 4, 1)
     assert "secret" not in first.out
     assert observed(read_history("archive", gtfs=feed)) == VISITS
-    assert ontime(*command[:-2], "--polls", 1).code == 2
+    assert record(url, 1, "--timeout", 1, header=()).code == 2
 
 
 def test_only_http_is_recorded():

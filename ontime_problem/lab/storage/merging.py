@@ -17,6 +17,8 @@ BASELINE_BUDGET = 1000
 
 def merged(parts: list[Part]) -> Part:
     """Join comparisons, or say why their runs are not comparable. The first one's times count."""
+    if len(parts) == 1:
+        return parts[0]
     first = parts[0][0]
     instances: dict[str, Any] = {}
     runs: dict[tuple[str, str, int], str] = {}
