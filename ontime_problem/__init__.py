@@ -7,9 +7,6 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from .common.errors import InputError as InputError
-    from .history.history import History as History
-    from .history.read import read_history as read_history
-    from .history.synthetic import synthetic_history as synthetic_history
     from .lab.comparison import Comparison as Comparison
     from .lab.suite import Instance as Instance
     from .lab.suite import load_suite as load_suite
@@ -20,6 +17,9 @@ if TYPE_CHECKING:
     from .planning.plan import Plan as Plan
     from .planning.saved import Score as Score
     from .planning.saved import score as score
+    from .reading.history import History as History
+    from .reading.read import read_history as read_history
+    from .reading.synthetic import synthetic_history as synthetic_history
     from .report.watch_page import Watch as Watch
     from .report.write import write_report as write_report
     from .solvers.objective import Objective as Objective
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that `ontime --help` waits for neither numba nor pandas.
 _HOMES = {
     "Comparison": "lab.comparison",
-    "History": "history.history",
+    "History": "reading.history",
     "InputError": "common.errors",
     "Instance": "lab.suite",
     "Objective": "solvers.objective",
@@ -48,11 +48,11 @@ _HOMES = {
     "compare": "study",
     "load_suite": "lab.suite",
     "optimize": "planning.optimize",
-    "read_history": "history.read",
+    "read_history": "reading.read",
     "score": "planning.saved",
     "solve": "solvers.solve",
     "sweep": "study",
-    "synthetic_history": "history.synthetic",
+    "synthetic_history": "reading.synthetic",
     "watch": "study",
     "write_report": "report.write",
 }

@@ -8,9 +8,6 @@ from typing import Any, TypeAlias
 from .common.errors import InputError, check_whole
 from .common.files import PathLike
 from .common.parallel import Progress
-from .history.datasets import named_dataset
-from .history.history import History
-from .history.read import read_history
 from .lab.comparison import Comparison
 from .lab.experiment import DEFAULT_SOLVERS, Cases, history_instances
 from .lab.runner import Execution, Grid
@@ -18,6 +15,9 @@ from .lab.storage.merging import BASELINE_BUDGET
 from .lab.suite import Instance, load_suite
 from .lab.sweeps import variants
 from .model.problem import TimetableProblem
+from .reading.files.datasets import named_dataset
+from .reading.history import History
+from .reading.read import read_history
 from .report.folder import conduct
 from .report.watch_page import Watch, watch_page
 from .solvers.budget import evaluations, settle_budget

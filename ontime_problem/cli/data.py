@@ -24,9 +24,9 @@ def inspect(
 
     from ..common.clock import clock
     from ..common.files import as_json
-    from ..history.read import read_history
     from ..model.replay import observed_delays
     from ..model.rules import Rules, window_seconds
+    from ..reading.read import read_history
 
     loaded, rules = read_history(history, **read), Rules()
     early, late = window_seconds(rules)
@@ -77,7 +77,7 @@ def convert(
     read: dict[str, Any],
 ) -> None:
     """Write any supported input, cleaned, in the project's own columns."""
-    from ..history.read import read_history
+    from ..reading.read import read_history
 
     loaded = read_history(history, **read)
     loaded.save(out)
@@ -93,7 +93,7 @@ def fetch(
     ] = None,
 ) -> None:
     """Download real records, into your cache or the folder ONTIME_DATA."""
-    from ..history import datasets
+    from ..reading.files import datasets
 
     for name in names:
         datasets.fetch(name, mirror, print)
@@ -113,7 +113,7 @@ def record(
     ] = None,
 ) -> None:
     """Poll a GTFS-realtime feed into an archive that the other commands read."""
-    from ..realtime import recorder
+    from ..reading.files import recorder
 
     def say(text: str) -> None:
         print(text, flush=True)

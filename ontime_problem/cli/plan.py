@@ -10,7 +10,7 @@ from .flags import Histories, Jobs, Out, Scheduler, overrule, reading, ruling, w
 from .terminal import progress_bar, warn
 
 if TYPE_CHECKING:
-    from ..history.history import History
+    from ..reading.history import History
 
 
 @with_flags(rules=ruling, read=reading)
@@ -42,7 +42,7 @@ def optimize(
 
     With --gtfs it also writes the retimed feed.
     """
-    from ..history.read import read_history
+    from ..reading.read import read_history
     from ..solvers.options import configure
     from ..solvers.registry import send_by_name
 
@@ -68,8 +68,8 @@ def score(
 ) -> None:
     """Show how a saved plan fares on later records, beside the old times."""
     from ..common.files import as_json
-    from ..history.read import read_history
     from ..planning import saved
+    from ..reading.read import read_history
 
     result = saved.score(read_history(history, **read), plan, hold=hold)
     if json:

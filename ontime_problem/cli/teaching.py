@@ -14,9 +14,9 @@ from .terminal import warn
 def demo(out: Out = Path("out/demo")) -> None:
     """Run four solvers on one synthetic trip, and retime a small synthetic network."""
     from .. import study
-    from ..history.synthetic import synthetic_history
     from ..model.problem import TimetableProblem
     from ..model.rules import Rules
+    from ..reading.synthetic import synthetic_history
 
     print("All data here is synthetic. The first run after installing compiles the simulator.")
     history = synthetic_history(trips=4, days=100)

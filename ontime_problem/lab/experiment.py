@@ -12,12 +12,12 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..common.errors import InputError, unknown
 from ..common.files import check_format, read_toml
-from ..history.datasets import named_dataset
-from ..history.history import History
-from ..history.read import read_history
 from ..model.habits import with_habits
 from ..model.problem import TimetableProblem, check_pins
 from ..model.rules import Rules
+from ..reading.files.datasets import named_dataset
+from ..reading.history import History
+from ..reading.read import read_history
 from ..solvers.budget import settle_budget
 from ..solvers.options import Configured, configure
 from .runner import Grid

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..history.datasets import DATASETS
-from ..history.history import History
-from ..history.read import read_history
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules
+from ..reading.files.datasets import DATASETS
+from ..reading.history import History
+from ..reading.read import read_history
 
 
 def real_problem(name: str, recipe: dict[str, Any]) -> TimetableProblem:

@@ -9,11 +9,11 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import check_type
 from ..common.parallel import Progress, Workers, jobs_for, one_thread
-from ..history.history import History
 from ..model.limits import Conflict
 from ..model.problem import check_pins
 from ..model.rules import Rules, check_rules
 from ..model.trip import end_to_end
+from ..reading.history import History
 from ..solvers.options import SolverSpec, configure
 from .backtest import backtest
 from .fit import Method, Months

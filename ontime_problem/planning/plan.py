@@ -12,9 +12,9 @@ from ..common.arrays import Array
 from ..common.clock import clock, clocks, mondays, months_of
 from ..common.display import Summarised, counted
 from ..common.versions import versions
-from ..history.history import History
 from ..model.rules import window_seconds
 from ..model.trip import by_trip
+from ..reading.history import History
 from .fit import Method, Status
 from .outcome import UnitPlan
 from .routes import Routes, Unit

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from ..common.arrays import Array
-from ..history.network import Network
 from ..model.habits import with_habits
 from ..model.limits import least_layover
 from ..model.rules import Rules
 from ..model.sharing import Lenders
 from ..model.trip import Trip, by_trip
+from ..reading.network import Network
 from .fit import Method, Status
 from .order import RunningOrder
 from .scoring import folds_of

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..cleaning.recognise import RETIMED
 from ..common.arrays import Array
 from ..common.clock import months_of
 from ..common.display import Summarised, counted
 from ..common.errors import InputError, check_type
 from ..common.files import PathLike, check_format, unescaped
-from ..history.history import History
 from ..model.habits import with_habits
 from ..model.rules import Rules
 from ..model.trip import Trip
+from ..reading.history import History
+from ..reading.trips.recognise import RETIMED
 from .months import nearest_month
 from .plan import FORMAT_VERSION, Plan
 from .scoring import Scorer, gain_interval

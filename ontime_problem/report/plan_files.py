@@ -10,10 +10,10 @@ from ..common.arrays import Array
 from ..common.clock import clock
 from ..common.display import counted
 from ..common.files import as_csv, as_json
-from ..gtfs.feed import Feed
-from ..gtfs.retime import Retiming, retimed_feed
 from ..model.rules import window_seconds
 from ..planning.plan import KINDS, Plan
+from ..reading.files.feed import Feed
+from .feed.retime import Retiming, retimed_feed
 from .pages import page
 from .plan_figures import delay_picture, running_time_charts
 

@@ -158,7 +158,7 @@ def record(url, polls, *flags, header=("--header", "x-key: secret")):
 
 def test_gzip_is_asked_for_and_unpacked_within_the_limit(server, monkeypatch):
     url, replies = server
-    monkeypatch.setattr("ontime_problem.realtime.recorder.MAX_SNAPSHOT", 2**20)
+    monkeypatch.setattr("ontime_problem.reading.files.recorder.MAX_SNAPSHOT", 2**20)
     packed = [gzip.compress(body) for body in (position(*REPORTS[0]), bytes(2**21))]
     replies += [(200, {"Content-Encoding": "gzip"}, body) for body in (*packed, packed[0][:-9])]
     lines = record(url, 3).out.splitlines()
@@ -182,7 +182,7 @@ def test_headers_follow_a_redirect_only_within_the_origin(server):
 def test_retry_after_is_obeyed(server, monkeypatch, as_date):
     url, replies = server
     pauses = []
-    monkeypatch.setattr("ontime_problem.realtime.recorder.time.sleep", pauses.append)
+    monkeypatch.setattr("ontime_problem.reading.files.recorder.time.sleep", pauses.append)
     when = formatdate(time.time() + 600, usegmt=True) if as_date else "600"
     replies += [(429, {"Retry-After": when}, b""), position(*REPORTS[0])]
     assert record(url, 2).code == 0

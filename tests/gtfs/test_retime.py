@@ -11,8 +11,8 @@ import pytest
 
 from ontime_problem import Rules, optimize, read_history, write_report
 from ontime_problem.common.clock import clocks, weekdays
-from ontime_problem.gtfs.feed import Feed
-from ontime_problem.gtfs.retime import spread_times
+from ontime_problem.reading.files.feed import Feed
+from ontime_problem.report.feed.retime import spread_times
 from support import DATA, needs_data, trip_frame, write_feed
 
 FIRST = {"A": "08:00", "x": "08:02", "B": "08:10", "y": "", "C": "08:20"}

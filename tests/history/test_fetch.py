@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from ontime_problem import Comparison, InputError, load_suite, read_history, solve
-from ontime_problem.history.datasets import DATASETS
 from ontime_problem.lab import real_suite
+from ontime_problem.reading.files.datasets import DATASETS
 from support import ontime, serving, trip_frame
 
 

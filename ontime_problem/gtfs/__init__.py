@@ -1,1 +1,0 @@
-"""GTFS static and realtime, in and out."""

@@ -1,1 +1,0 @@
-"""The History, and how one is read, checked, fetched or generated."""

@@ -1,0 +1,1 @@
+"""Step 1: files, feeds and downloads become tables of text."""

@@ -1,0 +1,317 @@
+"""A GTFS static feed, read as text so that it can be written back unchanged."""
+
+import codecs
+import io
+import re
+import zipfile
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+
+from ...common.arrays import Array
+from ...common.clock import DAY, clocks, weekdays
+from ...common.display import counted
+from ...common.errors import InputError
+from ...common.files import PathLike
+from ...common.size import check_size
+
+RUN_MARK = "@"  # joins the id of a frequency-based trip to the start time of one of its runs
+WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+# "Until further notice" is often written as the year 9999.
+_CENTURY = np.arange(np.datetime64("2000-01-01"), np.datetime64("2100-01-01"))
+_REQUIRED = {
+    "agency.txt": ["agency_timezone"],
+    "trips.txt": ["route_id", "service_id", "trip_id"],
+    "stop_times.txt": ["trip_id", "stop_sequence"],
+    "calendar.txt": ["service_id", *WEEKDAYS, "start_date", "end_date"],
+    "calendar_dates.txt": ["service_id", "date", "exception_type"],
+    "frequencies.txt": ["trip_id"],
+}
+
+
+# The columns that hold ids, codes, dates and times, in which padding or a .0 means nothing.
+_CODED = re.compile(
+    r".*(_id|_time|_window|_?date|_type|_sequence|_timezone|day)|timepoint|parent_station|exact_times"
+)
+
+
+class Feed:
+    """The files of a feed, from a zip or a folder. `notes` says what had to be mended."""
+
+    def __init__(
+        self, path: PathLike, files: dict[str, bytes] | None = None, encoding: str | None = None
+    ) -> None:
+        self.path, self._encoding = Path(path), encoding
+        self.notes: list[str] = []
+        self.mended: set[str] = set()  # the files whose tables differ from their bytes
+        self.files = files or _read_files(self.path, self.notes)
+        self._tables: dict[str, pd.DataFrame] = {}
+        for name in ("agency.txt", "trips.txt", "stop_times.txt"):
+            if self.table(name).empty:
+                raise InputError(f"{path} is not a whole GTFS feed: {name} is missing or empty.")
+        for name, content in self.files.items():
+            if name.endswith(".txt") and not content.isascii():
+                self._text(name)  # so that an odd encoding is told at once
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return a file as text; with no rows if it is absent."""
+        if name not in self._tables:
+            table = pd.DataFrame(columns=_REQUIRED.get(name, []), dtype=str)
+            if self.files.get(name, b"").strip():
+                table = self._parse(name)
+            if lacking := [column for column in _REQUIRED.get(name, []) if column not in table]:
+                raise InputError(f"{name} in {self.path} lacks the column {lacking[0]}.")
+            self._tables[name] = table
+        return self._tables[name]
+
+    def columns(self, name: str, wanted: list[str]) -> pd.DataFrame:
+        """Return some columns of a file, with empty text for those that it lacks."""
+        table = self.table(name)
+        return table.assign(**{column: "" for column in wanted if column not in table})[wanted]
+
+    def _parse(self, name: str) -> pd.DataFrame:
+        text = self._text(name)
+        spaced = ", " in text.partition("\n")[0]  # then a quote may follow a space too
+        try:
+            written = pd.read_csv(
+                io.StringIO(text),
+                dtype=str,
+                na_filter=False,
+                index_col=False,
+                skipinitialspace=spaced,
+            ).fillna("")
+        except ValueError as error:
+            raise InputError(f"Cannot read {name} in {self.path}: {error}") from error
+        table = written.rename(columns=str.strip)
+        for column in filter(_CODED.fullmatch, table.columns):
+            table[column] = table[column].str.strip()
+            if pd.Series(table[column].unique(), dtype=str).str.fullmatch(r"(?:\d+\.0)?").all() or (
+                not column.endswith(("_id", "_station"))
+            ):
+                table[column] = table[column].str.removesuffix(".0")
+        if spaced or not table.equals(written):
+            self.mended.add(name)
+        return table
+
+    def _text(self, name: str) -> str:
+        content = self.files[name]
+        with suppress(UnicodeError):
+            return content.decode("utf-8-sig")
+        marked = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        encoding = "utf-16" if marked else self._encoding or "cp1252"
+        try:
+            text = content.decode(encoding)
+        except (UnicodeError, LookupError) as error:
+            raise InputError(
+                f"{name} in {self.path} is neither UTF-8 nor {encoding}. Give its --encoding."
+            ) from error
+        if name not in self.mended:
+            self.notes.append(
+                f"{name} in the feed is not UTF-8 and was read as "
+                f"{encoding.replace('cp1252', 'Windows-1252')}. "
+                "If names look wrong, give its code page with --encoding."
+            )
+        self.mended.add(name)
+        return text
+
+    @property
+    def timezone(self) -> str:
+        return str(self.table("agency.txt")["agency_timezone"].iloc[0])
+
+    @cached_property
+    def trips(self) -> pd.DataFrame:
+        """Route, direction, service and block, by trip_id."""
+        columns = ["trip_id", "route_id", "direction_id", "service_id", "block_id"]
+        return self.columns("trips.txt", columns).drop_duplicates("trip_id").set_index("trip_id")
+
+    @cached_property
+    def stop_times(self) -> pd.DataFrame:
+        """Typed stop times in running order. The index is the row in the file.
+
+        `time` is the departure, or the arrival at a trip's last stop. `stand_from` is the arrival,
+        which a feed may write on a row of its own just before.
+        """
+        names = [
+            "trip_id",
+            "stop_id",
+            "stop_sequence",
+            "arrival_time",
+            "departure_time",
+            "timepoint",
+        ]
+        text = self.columns("stop_times.txt", names)
+        sequence = pd.to_numeric(text["stop_sequence"], errors="coerce")
+        if sequence.isna().any():
+            raise InputError(
+                f"stop_times.txt in {self.path} has a stop_sequence that is no number."
+            )
+        arrival, departure = (self.seconds(text[name]) for name in names[3:5])
+        stops = text[names[:2]].assign(
+            stop_sequence=sequence,
+            arrival=arrival.fillna(departure),
+            departure=departure.fillna(arrival),
+        )
+        stops = self._past_midnight(stops.sort_values(["trip_id", "stop_sequence"]))
+        flags = pd.to_numeric(text["timepoint"], errors="coerce")[stops.index]
+        exact = are_timepoints(flags, stops["trip_id"])
+        stops["timepoint"] = (flags == 1) | (exact & stops["arrival"].notna())
+        last = ~stops["trip_id"].duplicated(keep="last")
+        before = stops.shift()
+        again = (stops[names[:2]] == before[names[:2]]).all(axis=1)
+        again &= stops.groupby("trip_id")["stop_id"].transform("nunique") > 1  # or it is a loop
+        return stops.assign(
+            time=stops["departure"].mask(last, stops["arrival"]),
+            stand_from=before["arrival"].where(again).fillna(stops["arrival"]),
+        )
+
+    def _past_midnight(self, stops: pd.DataFrame) -> pd.DataFrame:
+        """Undo a clock that wraps within a trip, in the file's text too."""
+        times = pd.Series(stops[["arrival", "departure"]].to_numpy().ravel())
+        trip = np.repeat(pd.factorize(stops["trip_id"])[0], 2)
+        steps = times.groupby(trip).ffill().groupby(trip).diff()
+        days = (steps < -DAY / 2).groupby(trip).cumsum().to_numpy().reshape(-1, 2)
+        table = self.table("stop_times.txt")
+        for event, own in zip(("arrival", "departure"), days.T, strict=True):
+            stops[event] += DAY * own
+            written = self.columns("stop_times.txt", [f"{event}_time"]).iloc[:, 0] != ""
+            if len(moved := stops.loc[(own > 0) & written[stops.index], event]):
+                table.loc[moved.index, f"{event}_time"] = clocks(moved.to_numpy())
+                self.mended.add("stop_times.txt")
+        findings = (
+            (steps < -DAY / 2, "wrap at midnight, and were read as 24:00 and later"),
+            (steps.between(-DAY / 2, -1), "run backwards. Mend them in the feed"),
+        )
+        for found, what in findings:
+            if len(ids := stops["trip_id"].iloc[np.flatnonzero(found) // 2].unique()):
+                self.notes.append(
+                    f"In the feed, the times of {counted(len(ids), 'trip')}, such as {ids[0]}, "
+                    f"{what}."
+                )
+        return stops
+
+    @cached_property
+    def stop_names(self) -> dict[str, str]:
+        stops = self.columns("stops.txt", ["stop_id", "stop_name"])
+        return dict(zip(stops["stop_id"], stops["stop_name"], strict=True))
+
+    @cached_property
+    def rows_of(self) -> dict[str, Array]:
+        """The positions in `stop_times` of each trip."""
+        return dict(self.stop_times.groupby("trip_id").indices)
+
+    @cached_property
+    def frequency_based(self) -> frozenset[str]:
+        return frozenset(self.table("frequencies.txt")["trip_id"])
+
+    @cached_property
+    def service_dates(self) -> dict[str, Array]:
+        """The dates on which each service runs."""
+        dates: dict[str, set[np.datetime64]] = defaultdict(set)
+        for row in self.table("calendar.txt").to_dict("records"):
+            start, end = self._date(row["start_date"]), self._date(row["end_date"])
+            days = _CENTURY[(start <= _CENTURY) & (end >= _CENTURY)]
+            runs = np.array([row[day] == "1" for day in WEEKDAYS])
+            dates[row["service_id"]].update(days[runs[weekdays(days)]])
+        for row in self.table("calendar_dates.txt").to_dict("records"):
+            service = dates[row["service_id"]]
+            change = service.add if row["exception_type"] == "1" else service.discard
+            change(self._date(row["date"]))
+        services = {*dates, *self.trips["service_id"]}
+        return {service: np.array(sorted(dates[service]), "M8[D]") for service in services}
+
+    def share_a_day(self, one: str, other: str) -> bool:
+        """Whether two trips ever run on the same date."""
+        return not self._days_of[one].isdisjoint(self._days_of[other])
+
+    @cached_property
+    def _days_of(self) -> dict[str, set[object]]:
+        days = {service: set(dates.tolist()) for service, dates in self.service_dates.items()}
+        return {trip: days[service] for trip, service in self.trips["service_id"].items()}
+
+    def successions(self) -> Iterator[tuple[str, str, int]]:
+        """Yield each pair of trips that a vehicle runs in a row on some date, and the layover."""
+        spans = self.stop_times.groupby("trip_id").agg(start=("time", "min"), end=("time", "max"))
+        trips = (
+            self.trips.join(spans).dropna().query("block_id != ''").sort_values(["start", "end"])
+        )
+        running: dict[np.datetime64, set[str]] = defaultdict(set)
+        for service, dates in self.service_dates.items():
+            for day in dates:
+                running[day].add(service)
+        seen = set()
+        for services in sorted({tuple(sorted(services)) for services in running.values()}):
+            day = trips[trips["service_id"].isin(services)].sort_values("block_id", kind="stable")
+            for before, after in pairwise(day.itertuples()):
+                if before.block_id == after.block_id and (before.Index, after.Index) not in seen:
+                    seen.add((before.Index, after.Index))
+                    yield before.Index, after.Index, int(after.start - before.end)
+
+    def seconds(self, column: pd.Series) -> pd.Series:
+        """Read a column of stop_times.txt that holds times."""
+        codes, texts = pd.factorize(column)
+        parts = (
+            texts.str.extract(r"^(\d+):(\d\d)(?::(\d\d))?$").astype(float).fillna({2: 0}).to_numpy()
+        )
+        if (bad := np.isnan(parts[:, 0]) & (texts != "")).any():
+            raise InputError(f"stop_times.txt in {self.path} has {texts[bad][0]!r}, not HH:MM:SS.")
+        return pd.Series((parts * [3600, 60, 1]).sum(axis=1)[codes], column.index)
+
+    def _date(self, text: str) -> np.datetime64:
+        try:
+            text = text.replace("-", "")
+            return np.datetime64(f"{text[:4]}-{text[4:6]}-{text[6:]}", "D")
+        except ValueError as error:
+            raise InputError(f"The calendar in {self.path} has {text!r}, not YYYYMMDD.") from error
+
+
+def are_timepoints(flags: pd.Series, trips: pd.Series) -> pd.Series:
+    """Read flags of 1, 0 and NaN. A blank is a timepoint, unless its trip writes only the 1s."""
+    only_ones = flags.groupby(trips, observed=True).transform("min") == 1
+    return (flags == 1) | (flags.isna() & ~only_ones)
+
+
+def _read_files(path: Path, notes: list[str]) -> dict[str, bytes]:
+    if path.is_dir():
+        found = [path / "stop_times.txt"]
+        found = found if found[0].exists() else list(path.glob("*/stop_times.txt"))
+        root = _root(
+            path, [PurePosixPath(own.relative_to(path).as_posix()) for own in found], notes
+        )
+        files = sorted(file for file in (path / root).iterdir() if file.is_file())
+        check_size(path, unpacked=sum(file.stat().st_size for file in files))
+        return {file.name: file.read_bytes() for file in files}
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_size(path, unpacked=sum(member.file_size for member in archive.infolist()))
+            members = {
+                PurePosixPath(member.filename.replace("\\", "/").lstrip("/")): member
+                for member in archive.infolist()
+                if not member.is_dir()
+            }
+            root = _root(path, list(members), notes)
+            inside = (name for name in members if name.is_relative_to(root))
+            return {str(name.relative_to(root)): archive.read(members[name]) for name in inside}
+    except (OSError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"Cannot open the GTFS feed {path}, as a zip or a folder: {error}"
+        ) from error
+
+
+def _root(path: Path, names: list[PurePosixPath], notes: list[str]) -> PurePosixPath:
+    """People zip the folder rather than its files, and leave old feeds in it. Take the topmost."""
+    roots = [name.parent for name in names if name.name == "stop_times.txt"]
+    roots.sort(key=lambda root: (len(root.parts), root))
+    if len(roots) > 1 and len(roots[0].parts) == len(roots[1].parts):
+        raise InputError(f"{path} holds several feeds, in {roots[0]} and {roots[1]}. Pass one.")
+    if len(roots) > 1:
+        notes.append(f"{path.name} holds another feed in {roots[1]}, which was not read.")
+    if not roots and (inner := [str(name) for name in names if name.suffix == ".zip"]):
+        raise InputError(f"{path} holds other zips ({', '.join(inner)}). Unpack it and pass one.")
+    return roots[0] if roots else PurePosixPath()

@@ -1,0 +1,257 @@
+"""Which column holds what. Layouts are data: see layouts.toml."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from ...common.errors import InputError, unknown
+from ...common.files import PathLike, read_toml
+from ..audit import Audit
+from ..files.columns import ACTUALS, first_filled, recode, stack
+from ..files.tables import Table, column_key
+from .shapes import fill_down
+from .times import NUMBERS
+
+COLUMNS = (
+    "service_date",
+    "route_id",
+    "direction_id",
+    "trip_id",
+    "stop_sequence",
+    "stop_id",
+    "scheduled_time",
+    "actual_arrival",
+    "actual_departure",
+    "block_id",
+)
+DEVIATIONS = {"minutes_late": 60, "minutes_early": -60, "seconds_late": 1, "seconds_early": -1}
+FIELDS = (*COLUMNS, "scheduled_arrival", "timepoint", *DEVIATIONS)
+_SETTINGS = ("leave_out", "missing", "day_zero", "local_time", "numbers")  # that a user may give
+_DEVIATION_HINT = "deviat|adher|delay|late|early|varian"
+
+# Only for the mapping that an error suggests. Nothing is read on a guess.
+_HINTS = {
+    "scheduled_time": "(sch|plan|aim)(?!.*(date|arr|seq|hdwy))|(sch|plan|aim).*time$",
+    "actual_arrival": "^(?!.*(sch|plan|aim)).*(arr|open)|^actual(time)?$",
+    "actual_departure": "^(?!.*(sch|plan|aim)).*(dep|close)",
+    "service_date": "date|day",
+    "stop_sequence": "seq|order|progr|offset",
+    "stop_id": "stop|timepoint",
+    "direction_id": "dir",
+    "route_id": "route|line",
+    "trip_id": "trip|journey",
+    "block_id": "block",
+}
+
+Names = str | list[str]  # of several columns, each row takes the first that has a value
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """How to read one kind of table. A field that `columns` omits is found by its own name."""
+
+    columns: Mapping[str, Names] = field(default_factory=dict)
+    leave_out: list[dict[str, Any]] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    day_zero: str | None = None
+    local_time: bool = False
+    numbers: str | None = None
+    recognise: list[Names] = field(default_factory=list)
+    join: dict[str, Any] | None = None
+    realtime: str | None = None
+
+    def find(self, names: Names, keys: list[str]) -> list[str]:
+        """Return the keys of those named columns that exist."""
+        wanted = [column_key(name) for name in ([names] if isinstance(names, str) else names)]
+        if not self.realtime:
+            return [key for key in wanted if key in keys]
+        # Any path may come before a name, unless that could make it another column's.
+        ends = [[key for key in keys if _ends_in(key, name)] for name in wanted]
+        return [found[0] for found in ends if len(found) == 1] or [k for k in wanted if k in keys]
+
+    def sources(self, keys: list[str]) -> dict[str, list[str]]:
+        """Return the columns that feed each field."""
+        named = {name: name for name in FIELDS} | dict(self.columns)
+        found = {name: self.find(columns, keys) for name, columns in named.items()}
+        if any(found[name] for name in ACTUALS):  # a time is better evidence than a deviation
+            found |= {name: [] for name in DEVIATIONS if name not in self.columns}
+        return found | {
+            "timepoint": [key for key in found["timepoint"] if key not in found["stop_id"]]
+        }
+
+    def wanted(self, keys: list[str]) -> set[str]:
+        rules = (self.find(rule["column"], keys) for rule in self.leave_out)
+        joined = self.find(self.join["on"], keys) if self.join else []
+        return set(joined).union(*self.sources(keys).values(), *rules)
+
+
+OWN = Layout()
+
+
+def _ends_in(key: str, name: str) -> bool:
+    return key == name if name == "timestamp" else key.endswith(name)
+
+
+@cache
+def known_layouts() -> list[Layout]:
+    entries = tomllib.loads(files(__package__).joinpath("layouts.toml").read_text("utf-8"))
+    return [Layout(**entry) for entry in entries.values()]
+
+
+def user_layout(mapping: "Mapping[str, Any] | PathLike") -> Layout:
+    """Read a mapping: a TOML file or its content, or simply {field: column}."""
+    entry = dict(mapping) if isinstance(mapping, Mapping) else read_toml(Path(mapping))
+    columns = entry.pop("columns", {})
+    if not isinstance(columns, Mapping):
+        raise InputError("In the mapping, [columns] must be a table of field = column.")
+    columns = {**columns, **{key: entry.pop(key) for key in list(entry) if key not in _SETTINGS}}
+    for name, column in columns.items():
+        if name not in FIELDS:
+            raise unknown("mapping field", name, FIELDS)
+        if not all(isinstance(c, str) for c in (column if isinstance(column, list) else [column])):
+            raise InputError(f"The mapping must give {name} a column's name, not {column!r}.")
+    for rule in entry.get("leave_out", []):
+        shape = set(rule) - {"cause", "column"} if isinstance(rule, Mapping) else set()
+        if shape not in ({"when"}, {"unless"}) or len(rule) != 3:
+            raise InputError(f"A leave_out rule has cause, column, and when or unless: {rule!r}")
+    if entry.get("numbers", NUMBERS[0]) not in NUMBERS:
+        raise unknown("kind of numbers", entry["numbers"], NUMBERS)
+    return Layout(columns, **entry)
+
+
+def choose_layout(table: Table, given: Layout | None, has_feed: bool) -> Layout:
+    """Return the layout of a table, or show the mapping that it needs."""
+    keys = table.keys
+    layout = given or OWN
+    if _lacking(layout, keys, has_feed):
+        fits = (k for k in known_layouts() if all(k.find(name, keys) for name in k.recognise))
+        if known := next(fits, None):
+            layout = _amended(known, given) if given else known
+    if given is not None:
+        for names in [*given.columns.values(), *(rule["column"] for rule in given.leave_out)]:
+            if not given.find(names, keys):
+                raise unknown(f"column of {table.name}:", names, table.header)
+    if lacking := _lacking(layout, keys, has_feed):
+        raise InputError(_mapping_advice(table, layout, lacking))
+    return layout
+
+
+@cache
+def _amended(known: Layout, given: Layout) -> Layout:
+    columns, leave_out = {**known.columns, **given.columns}, known.leave_out + given.leave_out
+    return replace(known, columns=columns, leave_out=leave_out, numbers=given.numbers)
+
+
+def is_unrelated(table: Table, given: Layout | None) -> bool:
+    """Whether a table has no times at all, as the list of vehicles in an export has none."""
+    times = ("scheduled_time", "actual_arrival", "actual_departure")
+    mapped = (given or OWN).sources(table.keys)
+    hinted = (re.search(_HINTS[name], key) for name in times for key in table.keys)
+    return not any(mapped[name] for name in (*times, *DEVIATIONS)) and not any(hinted)
+
+
+def is_companion(table: Table) -> bool:
+    """Whether a table describes the trips of another, as TIDES trips_performed does."""
+    return any(
+        len(layout.find(layout.join["on"], table.keys)) == len(layout.join["on"])
+        and not layout.sources(table.keys)["stop_sequence"]
+        for layout in known_layouts()
+        if layout.join
+    )
+
+
+def apply_layout(
+    layout: Layout, tables: list[Table], companions: list[Table], audit: Audit
+) -> pd.DataFrame:
+    """Read tables as one frame of text with a column for each field, less the rows left out."""
+    frames = [table.read(layout.wanted(table.keys)) for table in tables]
+    if not layout.realtime:
+        frames = [fill_down(frame, layout.sources(list(frame)), audit) for frame in frames]
+    raw = stack(frames)
+    audit.read += len(raw)
+    if layout.join:
+        raw = _join(layout, layout.join, raw, companions, audit)
+    for key in raw if layout.missing else ():
+        labels = raw[key].cat.categories
+        raw[key] = recode(
+            raw[key].cat.codes, labels.where(~labels.isin(layout.missing), ""), raw.index
+        )
+    for rule in layout.leave_out:
+        for key in layout.find(rule["column"], list(raw))[:1]:
+            values = np.atleast_1d(rule["when" if "when" in rule else "unless"]).tolist()
+            labels = raw[key].cat.categories.str.casefold().str.removesuffix(".0")
+            listed = labels.isin([str(value).casefold() for value in values])
+            out = listed if "when" in rule else ~listed & (labels != "")
+            raw = audit.drop(raw, out[raw[key].cat.codes], rule["cause"], expected=True)
+    sources = layout.sources(list(raw))
+    return pd.DataFrame({name: first_filled(raw, keys) for name, keys in sources.items()})
+
+
+def _join(
+    layout: Layout, join: dict[str, Any], raw: pd.DataFrame, companions: list[Table], audit: Audit
+) -> pd.DataFrame:
+    if not companions:
+        audit.note(
+            f"No {join['table']} table was given, so routes, blocks, deadheads and cancelled "
+            "trips are unknown. Pass it as well."
+        )
+        return raw
+    prefix, on = column_key(join["table"]), layout.find(join["on"], list(raw))
+    rules = {column_key(rule["column"]).removeprefix(prefix) for rule in layout.leave_out}
+    trips = stack([table.read(layout.wanted(table.keys) | rules) for table in companions])
+    trips = trips.drop_duplicates(on)
+    found = pd.MultiIndex.from_frame(trips[on]).get_indexer(pd.MultiIndex.from_frame(raw[on]))
+    for key in trips.columns.difference(on):
+        labels = [*trips[key], ""]  # a row with no trip is found at -1
+        raw[prefix + key] = recode(found, labels, raw.index)
+        if key not in raw:
+            raw[key] = raw[prefix + key]
+    return audit.drop(raw, found < 0, f"not in {join['table']}")
+
+
+def _lacking(layout: Layout, keys: list[str], has_feed: bool) -> list[str]:
+    sources = layout.sources(keys)
+    needs: list[tuple[str, ...]] = [("trip_id", "start_time") if layout.realtime else ("trip_id",)]
+    if not layout.realtime:
+        needs += [("service_date",), (*ACTUALS, *DEVIATIONS)]
+        if has_feed:
+            needs += [("stop_id", "stop_sequence")]
+        else:
+            needs += [("stop_id",), ("scheduled_time", "scheduled_arrival")]
+    return [names[0] for names in needs if not any(sources[name] for name in names)]
+
+
+def _mapping_advice(table: Table, layout: Layout, lacking: list[str]) -> str:
+    """Say what is missing, with a mapping that guesses from the names of the columns."""
+    found = replace(layout, realtime=None).sources(table.keys)
+    guess = {name: table.header[table.keys.index(keys[0])] for name, keys in found.items() if keys}
+    for name, hint in _HINTS.items():
+        likely = (
+            c for c in table.header if re.search(hint, column_key(c)) and c not in guess.values()
+        )
+        guess.setdefault(name, next(likely, "?"))
+    shown = {name: guess[name] for name in COLUMNS if guess[name] != "?" or name in lacking}
+    feed = " A GTFS feed (--gtfs) can supply scheduled_time." * ("scheduled_time" in lacking)
+    deviation = next((c for c in table.header if re.search(_DEVIATION_HINT, column_key(c))), None)
+    if deviation and shown.get("actual_arrival") == "?" and "actual_departure" not in shown:
+        del shown["actual_arrival"]
+        shown["seconds_late" if "sec" in column_key(deviation) else "minutes_late"] = deviation
+        feed += (
+            f" If {deviation} is the deviation from the schedule, map it as one of "
+            f"{', '.join(DEVIATIONS)}, by its unit and by what a positive value means."
+        )
+    return (
+        f"{table.name} has no column for {', '.join(lacking)}. "
+        f"Its columns are: {', '.join(table.header)[:600]}.{feed}\n"
+        f"Name each with --column {lacking[0]}=COLUMN, or correct this mapping, "
+        f"save it and pass it with --mapping FILE:\n\n{tomli_w.dumps({'columns': shown})}"
+    )

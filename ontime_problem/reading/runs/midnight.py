@@ -1,0 +1,52 @@
+"""Service past midnight, however an export writes it."""
+
+import numpy as np
+import pandas as pd
+
+from ...common.clock import DAY
+from ..audit import Audit
+from ..files.columns import ACTUALS
+
+MAX_DELAY = 4 * 3600  # a record further than this from its schedule is not of that trip
+RUN_KEY = ["day", "route_id", "direction_id", "trip_id"]
+
+_HOUR = 3600
+
+
+def across_midnight(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Undo dates that change and clocks that wrap at midnight, and actual times a day off."""
+    rows = rows.assign(day=rows["day"] - _dated_by_calendar(rows))
+    scheduled = rows["scheduled_time"]
+    run_ends = scheduled.groupby([rows[name] for name in RUN_KEY], observed=True).transform("max")
+    block_ends = scheduled.groupby([rows["day"], rows["block_id"]], observed=True).transform("max")
+    # A run in the small hours, by a bus that works until late, comes last in its day.
+    owl = (rows["block_id"] != "") & (run_ends < 3 * _HOUR) & (block_ends > 22 * _HOUR)
+    moved = {
+        name: DAY * (owl | (run_ends - rows[name] > 18 * _HOUR))
+        for name in ("scheduled_time", "scheduled_arrival")
+    }
+    scheduled = scheduled + moved["scheduled_time"]
+    # In the daytime, a date that is off names some other run.
+    at_night = (scheduled > DAY - MAX_DELAY) | (scheduled < MAX_DELAY)
+    for name in ACTUALS:
+        days_off = np.round((scheduled - rows[name]) / DAY)
+        plausible = (rows[name] + DAY * days_off - scheduled).abs() <= MAX_DELAY
+        blank = (rows[name] == 0) & ((scheduled - DAY).abs() > 600)  # 00:00:00 for no time
+        moved[name] = DAY * days_off.where(at_night & plausible & ~blank & (days_off.abs() == 1), 0)
+    audit.mend(np.any([days != 0 for days in moved.values()], axis=0), "moved across midnight")
+    return rows.assign(**{name: rows[name] + days for name, days in moved.items()})
+
+
+def _dated_by_calendar(rows: pd.DataFrame) -> pd.Series:
+    """Mark the rows after midnight whose date has moved on, if that fits the runs better."""
+    scheduled = rows["scheduled_time"]
+    early, late = scheduled < 4 * _HOUR, scheduled.between(20 * _HOUR, DAY, "left")
+    evenings, mornings = pd.MultiIndex.from_frame(rows.loc[late, RUN_KEY]), rows.loc[early, RUN_KEY]
+    same_date, date_before = (
+        pd.MultiIndex.from_frame(mornings.assign(day=mornings["day"] - back)).isin(evenings)
+        for back in (0, 1)
+    )
+    marked = pd.Series(False, rows.index)
+    if date_before.sum() > same_date.sum():
+        marked[early] = date_before | same_date
+    return marked

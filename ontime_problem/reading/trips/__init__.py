@@ -1,0 +1,1 @@
+"""Step 4: runs become trips, each with its service, timepoints and published times."""

@@ -1,1 +1,0 @@
-"""GTFS-realtime: recording a feed, and finding stop visits in its reports."""

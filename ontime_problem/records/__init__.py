@@ -1,1 +1,0 @@
-"""From files to typed rows: formats, layouts and spellings."""

@@ -1,0 +1,1 @@
+"""The retimed GTFS feed."""
