@@ -11,7 +11,7 @@ from .common.parallel import Progress
 from .lab.comparison import Comparison
 from .lab.experiment import DEFAULT_SOLVERS, Cases, history_instances
 from .lab.runner import Execution, Grid
-from .lab.storage.merging import BASELINE_BUDGET
+from .lab.storage.merging import baseline_budget
 from .lab.suite import Instance, load_suite
 from .lab.sweeps import variants
 from .model.problem import TimetableProblem
@@ -21,7 +21,7 @@ from .reading.read import read_history
 from .report.folder import conduct
 from .report.watch_page import Watch, watch_page
 from .solvers.budget import evaluations, settle_budget
-from .solvers.options import Configured, SolverSpec, configure
+from .solvers.options import Configured, SolverSpec, configure, configure_each
 from .solvers.solve import run_solver, solve
 
 LIBRARY_SOLVERS = DEFAULT_SOLVERS[:3]
@@ -58,6 +58,7 @@ def compare(
         A name for `load_suite`, a History for all its trips, or problems.
     solvers
         Each is what `solve` takes, or a pair of that and options. A dict gives them labels.
+        A folder stands for its `.py` files, each with a function `solve`.
     seeds
         Seeds 0 to `seeds` - 1 are run.
     out
@@ -66,11 +67,13 @@ def compare(
         The seconds after which a run is stopped and recorded as failed. With this or several
         jobs, runs are made in other processes, so a solver that crashes costs only its own run.
     baselines
-        Rank against the shipped runs of every shipped solver too. The budget is then 1,000.
+        Rank against the shipped runs of every shipped solver too. The budget is then 10,000
+        on routes, and else 1,000.
     """
+    cases = _cases(problems)
     if baselines and budget is None and seconds is None:
-        budget = BASELINE_BUDGET
-    cases, budget = _cases(problems), settle_budget(budget, seconds)
+        budget = baseline_budget(instance.problem for instance in cases.instances)
+    budget = settle_budget(budget, seconds)
     grid = Grid(cases.instances, configure_all(solvers), seeds, budget, seconds)
     return conduct(grid, cases, out, Execution(jobs, scheduler, timeout, progress), baselines)
 
@@ -140,10 +143,8 @@ def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Conf
     if isinstance(solvers, Mapping):
         pairs = zip(solvers, configure_all(solvers.values()), strict=True)
         return [replace(solver, label=str(label)) for label, solver in pairs]
-    entries = [solvers] if isinstance(solvers, str) or callable(solvers) else solvers
-    return [
-        configure(*entry) if isinstance(entry, tuple) else configure(entry) for entry in entries
-    ]
+    entries = [solvers] if isinstance(solvers, str | Path) or callable(solvers) else solvers
+    return configure_each(configure(*one) if isinstance(one, tuple) else one for one in entries)
 
 
 def _cases(problems: "Problems | Instance") -> Cases:

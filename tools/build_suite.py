@@ -4,36 +4,13 @@ import json
 from collections import defaultdict
 from itertools import cycle
 
-from ontime_problem import Rules, TimetableProblem, read_history, solve, synthetic_history
+from ontime_problem import read_history
 from ontime_problem.common.files import as_json, write_files
 from ontime_problem.lab.real_suite import real_problem
+from ontime_problem.lab.recipes import SHIPPED_SEEDS, drawn, solved
 from ontime_problem.lab.suite import SHIPPED, Instance, suite_files
+from ontime_problem.model.patterns import find_patterns
 
-WAIT = Rules(max_wait=2)
-BLOCK = Rules(max_wait=2, min_layover=3)
-SHIFT = Rules(max_wait=2, min_layover=3, max_shift=5)
-
-# kind, rules, and for each instance: trips, timepoints, days and spread
-RECIPES = [
-    ("trip", Rules(), [(1, 5, 60, 0.18), (1, 6, 120, 0.3), (1, 7, 40, 0.25), (1, 8, 250, 0.18)]),
-    ("trip", Rules(), [(1, 9, 60, 0.3), (1, 10, 120, 0.12), (1, 11, 80, 0.22), (1, 12, 40, 0.18)]),
-    ("trip", Rules(), [(1, 13, 120, 0.15), (1, 14, 250, 0.16), (1, 17, 60, 0.12)]),
-    ("wait", WAIT, [(1, 7, 120, 0.25), (1, 10, 60, 0.3), (1, 14, 250, 0.18), (1, 17, 120, 0.22)]),
-    ("wait", WAIT, [(1, 21, 80, 0.18), (1, 26, 60, 0.14)]),
-    ("nohold", Rules(hold="none"), [(1, 9, 120, 0.2), (1, 21, 120, 0.12)]),
-    ("depart", Rules(judge="departure"), [(1, 9, 120, 0.2), (1, 14, 80, 0.18), (1, 19, 60, 0.15)]),
-    ("block", BLOCK, [(3, 6, 80, 0.18), (4, 7, 60, 0.2), (8, 6, 120, 0.15), (12, 8, 80, 0.18)]),
-    ("shift", SHIFT, [(3, 6, 60, 0.18), (5, 6, 80, 0.2), (8, 7, 60, 0.15), (16, 7, 80, 0.18)]),
-]
-# For `ontime tune`: the same kinds, with other sizes and other seeds.
-TRAINING = [
-    ("trip", Rules(), [(1, 6, 80, 0.2), (1, 10, 60, 0.25), (1, 15, 120, 0.16)]),
-    ("wait", WAIT, [(1, 8, 80, 0.22), (1, 13, 60, 0.2), (1, 22, 120, 0.16)]),
-    ("nohold", Rules(hold="none"), [(1, 13, 80, 0.16)]),
-    ("depart", Rules(judge="departure"), [(1, 12, 80, 0.18)]),
-    ("block", BLOCK, [(3, 7, 60, 0.18), (8, 7, 60, 0.16)]),
-    ("shift", SHIFT, [(4, 6, 60, 0.2), (10, 7, 60, 0.16)]),
-]
 QUICK = [
     "trip-004",
     "trip-006",
@@ -44,18 +21,6 @@ QUICK = [
     "block-015",
     "shift-018",
 ]
-
-
-def synthetic_problems(recipes, prefix, first_seed, known):
-    listed = [(kind, rules, *size) for kind, rules, sizes in recipes for size in sizes]
-    for seed, (kind, rules, trips, timepoints, days, spread) in enumerate(listed, first_seed):
-        name = f"{prefix}{kind}-{trips * (timepoints - 1 + (rules.max_shift > 0)):03d}"
-        if name not in known:
-            history = synthetic_history(
-                routes=1, buses=1, trips=trips, timepoints=timepoints, days=days, spread=spread,
-                season=0.05, layover=6, seed=seed,
-            )  # fmt: skip
-            yield TimetableProblem(name, history.network.block("S1-1"), rules)
 
 
 def real_recipes():
@@ -80,24 +45,35 @@ def real_recipes():
         yield f"mbta-{trip.route}-{trip.direction.lower()}", recipe | {"rules": next(rules)}
 
 
-def solved(problem):
-    result = solve(problem, "exact")
-    print(problem.name, problem.n_var, problem.visits, result.on_time, result.upper_bound)
-    return Instance(problem, result.on_time, result.upper_bound)
+def real_route_recipes():
+    """Both directions of Dublin's route, and the busiest long patterns of ten routes in Boston."""
+    rules = {"hold": "none"}
+    trips = read_history("dublin-84a").network.trips.values()
+    for direction, periods in ("1", 6), ("2", 6):
+        busiest = max((t for t in trips if t.direction == direction), key=lambda t: len(t.dates))
+        recipe = {"dataset": "dublin-84a", "route": ["84A", direction], "until": "2017-04-30"}
+        recipe |= {"timepoints": list(busiest.stops), "periods": periods, "rules": rules}
+        yield f"dublin-route-{direction}", recipe
+    longest = {}
+    for pattern in find_patterns(read_history("mbta-saturdays").network.trips.values()):
+        if len(pattern.trips) >= 24 and len(pattern.stops) >= 8:
+            longest.setdefault(pattern.route, pattern)
+    chosen = sorted(list(longest.values())[:10], key=lambda pattern: len(pattern.stops))
+    for pattern, periods in zip(chosen, [4, 6, 6, 7, 8, 8, 9, 10, 11, 12], strict=True):
+        recipe = {"dataset": "mbta-saturdays", "route": [pattern.route, pattern.direction]}
+        recipe |= {"until": "2022-01-15", "periods": periods, "rules": rules}
+        yield f"mbta-route-{pattern.route}-{pattern.direction.lower()}", recipe
 
 
 def main() -> None:
     known = json.loads((SHIPPED / "index.json").read_text())["instances"]
-    problems = [
-        *synthetic_problems(RECIPES, "", 0, known),
-        *synthetic_problems(TRAINING, "train-", 1000, known),
-    ]
-    files = suite_files(map(solved, problems))
+    synthetic = (one for suite, seed in SHIPPED_SEEDS.items() for one in drawn(suite, seed))
+    files = suite_files(solved(one) for one in synthetic if one.id not in known)
     index = json.loads(files["index.json"])
     entries = index["instances"] = known | index["instances"]
-    for name, recipe in real_recipes():
+    for name, recipe in [*real_recipes(), *real_route_recipes()]:
         if name not in known:
-            instance = solved(real_problem(name, recipe))
+            instance = solved(Instance(real_problem(name, recipe)[0]))
             entries[name] = {"recipe": recipe, "checksum": instance.problem.checksum}
             entries[name] |= {
                 "best_known": instance.best_known,
@@ -106,6 +82,7 @@ def main() -> None:
     # A released suite keeps its members, so new instances need a suite of a new name.
     ids = list(entries)
     index["suites"] = {"full": ids[:30], "quick": QUICK, "train": ids[30:42], "real": ids[42:62]}
+    index["suites"] |= {"routes": ids[62:74], "real-routes": ids[74:86]}
     write_files(SHIPPED, files | {"index.json": as_json(index)})
 
 

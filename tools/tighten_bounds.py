@@ -11,12 +11,12 @@ import sys
 from ontime_problem import load_suite
 from ontime_problem.common.files import as_json, write_files
 from ontime_problem.lab.suite import SHIPPED
-from ontime_problem.solvers.exact import nothing_beats
+from ontime_problem.solvers.search import Search
 
 for instance in load_suite(",".join(sys.argv[1:])):
     problem = instance.problem
     count = int((instance.best_known + 0.049) * problem.visits)
-    proven = nothing_beats(problem, count, work=600_000, cells=700_000_000)
+    proven = Search(problem.model, cells=700_000_000).rule_out(count, work=600_000)
     print(
         f"{instance.id}: at most {count / problem.visits:.2%}?", "Proven" if proven else "Unproven"
     )

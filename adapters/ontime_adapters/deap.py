@@ -9,7 +9,7 @@ from deap import algorithms, base, tools
 
 from ontime_problem import Objective
 
-from .glue import Population, Rate, Source, objective_of, settings
+from .glue import Population, Rate, Source, check_population, objective_of, settings
 
 
 # Plain classes, because those of deap.creator are global and rewrite each other when unpickled.
@@ -55,13 +55,17 @@ def ga(
     mate: Callable[..., Any] | None = None,
     mutate: Callable[..., Any] | None = None,
     select: Callable[..., Any] | None = None,
+    warm_start: bool = False,
 ) -> None:
     """DEAP's tournament GA (varAnd), with uniform crossover and one elite."""
     box = toolbox(objective)
     for name, operator in {"mate": mate, "mutate": mutate, "select": select}.items():
         if operator is not None:
             box.register(name, operator)
+    check_population(objective, population)
     people = box.population(n=population)
+    if warm_start:
+        people[0] = Individual(objective.published.tolist())
     while True:
         # With nothing new, score all again: the budget must run out even at rates of 0.
         unscored = [one for one in people if not one.fitness.valid] or people

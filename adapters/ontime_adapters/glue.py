@@ -4,18 +4,21 @@ from collections.abc import Callable, Iterator
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
-from annotated_types import Ge, Interval
+import psutil
+from annotated_types import Interval
 from numpy.typing import ArrayLike
 
 from ontime_problem import InputError, Objective, TimetableProblem
 from ontime_problem.common.arrays import Array
 from ontime_problem.solvers.objective import UNLIMITED_BUDGET
 
+MOST_POPULATION = 1_000_000
+
 F = TypeVar("F", bound=Callable[..., None])
 Source: TypeAlias = TimetableProblem | Objective
 Rate: TypeAlias = Annotated[float, Interval(ge=0, le=1)]
 Weight: TypeAlias = Annotated[float, Interval(ge=0, le=100)]
-Population: TypeAlias = Annotated[int, Ge(2)]
+Population: TypeAlias = Annotated[int, Interval(ge=2, le=MOST_POPULATION)]
 
 # Where `ontime tune` looks, for every particle swarm alike.
 SWARM_RANGES = {"particles": (5, 100), "w": (0.0, 1.0), "c1": (0.0, 3.0), "c2": (0.0, 3.0)}
@@ -29,6 +32,21 @@ def settings(ranges: dict[str, Any], **presets: dict[str, Any]) -> Callable[[F],
         return solver
 
     return attach
+
+
+def check_population(objective: Objective, size: int, pairwise: bool = False) -> None:
+    """Refuse a population that the budget or the memory cannot hold, before any of it is made.
+
+    With `pairwise`, the library also keeps the distance between every two members.
+    """
+    if size > max(objective.budget, 10_000):
+        raise InputError(
+            f"A population of {size:,} cannot be scored even once within a budget of "
+            f"{objective.budget:,}. Lower it."
+        )
+    needed = size * (2000 + 100 * objective.n_var + 16 * size * pairwise)  # bytes, roughly
+    if needed > psutil.virtual_memory().available:
+        raise InputError(f"A population of {size:,} needs about {needed / 1e9:,.0f} GB. Lower it.")
 
 
 def objective_of(source: Source) -> Objective:

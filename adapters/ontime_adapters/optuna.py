@@ -14,7 +14,10 @@ optuna = import_extra("optuna", "optuna")
 
 
 def tpe(
-    objective: Objective, rng: np.random.Generator, startup: Annotated[int, Ge(1)] = 10
+    objective: Objective,
+    rng: np.random.Generator,
+    startup: Annotated[int, Ge(1)] = 10,
+    warm_start: bool = False,
 ) -> None:
     """Optuna's TPE sampler. It spends milliseconds on each evaluation, and more as they add up."""
     space = {
@@ -28,6 +31,8 @@ def tpe(
     try:
         sampler = optuna.samplers.TPESampler(n_startup_trials=startup, seed=seed)
         study = optuna.create_study(direction="maximize", sampler=sampler)
+        if warm_start:
+            study.enqueue_trial(dict(zip(space, map(float, objective.published), strict=True)))
         while True:
             trial = study.ask(space)
             minutes = trial.params

@@ -15,7 +15,16 @@ from annotated_types import Ge, Interval
 from ontime_problem import InputError, Objective
 from ontime_problem.common.arrays import Array
 
-from .glue import SWARM_RANGES, Population, Source, Weight, objective_of, real_bounds, settings
+from .glue import (
+    SWARM_RANGES,
+    Population,
+    Source,
+    Weight,
+    check_population,
+    objective_of,
+    real_bounds,
+    settings,
+)
 
 with patch("logging.config.dictConfig"):
     from pyswarms import backend
@@ -48,11 +57,13 @@ def pso(
     patience: Annotated[int, Ge(1)] | None = 10,
     topology: Any = None,
     neighbours: Annotated[int, Ge(2)] = 3,
+    warm_start: bool = False,
 ) -> None:
     """pyswarms' particle swarm: global best, restarted after `patience` idle iterations."""
     topology = Star() if topology is None else topology
     if not hasattr(topology, "compute_gbest"):
         raise InputError(f"topology must be a pyswarms object such as Ring(), not {topology!r}.")
+    check_population(objective, particles)
     cost, bounds = cost_and_bounds(objective)
     speeds = -clamp * (bounds[1] - bounds[0]), clamp * (bounds[1] - bounds[0])
     # Other handlers hang or give NaN on a fixed variable.
@@ -66,6 +77,8 @@ def pso(
             swarm = backend.create_swarm(
                 particles, objective.n_var, options=coefficients, bounds=bounds, clamp=speeds
             )
+            if warm_start:
+                swarm.position[0] = objective.published
             swarm.pbest_cost = np.full(particles, np.inf)
             topology.neighbor_idx = None  # a static topology would remember its last swarm
         best_before = swarm.best_cost
@@ -89,6 +102,17 @@ def local(
     c1: Weight = 1.5,
     c2: Weight = 1.5,
     neighbours: Annotated[int, Ge(2)] = 5,
+    warm_start: bool = False,
 ) -> None:
     """pyswarms' particle swarm, in which each particle follows its nearest neighbours."""
-    pso(objective, rng, particles, w, c1, c2, topology=Ring(), neighbours=neighbours)
+    pso(
+        objective,
+        rng,
+        particles,
+        w,
+        c1,
+        c2,
+        topology=Ring(),
+        neighbours=neighbours,
+        warm_start=warm_start,
+    )

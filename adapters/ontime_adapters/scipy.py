@@ -3,12 +3,12 @@
 from typing import Annotated, Literal
 
 import numpy as np
-from annotated_types import Ge
+from annotated_types import Interval
 from scipy.optimize import Bounds, differential_evolution
 
 from ontime_problem import Objective
 
-from .glue import Rate, real_bounds, restarts, settings
+from .glue import MOST_POPULATION, Rate, check_population, real_bounds, restarts, settings
 
 
 @settings(
@@ -17,17 +17,20 @@ from .glue import Rate, real_bounds, restarts, settings
 def de(
     objective: Objective,
     rng: np.random.Generator,
-    population: Annotated[int, Ge(5)] = 30,
+    population: Annotated[int, Interval(ge=5, le=MOST_POPULATION)] = 30,
     crossover: Rate = 0.7,
     updating: Literal["deferred", "immediate"] = "deferred",
+    warm_start: bool = False,
 ) -> None:
     """SciPy's differential evolution (best/1/bin), restarted when it converges."""
+    check_population(objective, population)
     lower, upper = real_bounds(objective)
     for seed in restarts(objective, rng):
         differential_evolution(
             lambda columns: -objective(columns.T),
             Bounds(lower, upper),
             init=rng.uniform(lower, upper, (population, objective.n_var)),
+            x0=objective.published if warm_start else None,
             recombination=crossover,
             maxiter=objective.budget,
             tol=0,

@@ -38,7 +38,10 @@ def listed(values: list[str] | None) -> list[str]:
 
 def reading(
     gtfs: Annotated[
-        Path | None, Option(metavar="FEED", help="A GTFS feed: the published timetable.")
+        list[Path] | None,
+        Option(
+            metavar="FEED", help="A GTFS feed: the published timetable. Repeat it for older ones."
+        ),
     ] = None,
     mapping: Annotated[Path | None, Option(metavar="FILE", help="A TOML column mapping.")] = None,
     column: Annotated[
@@ -66,8 +69,10 @@ def reading(
     from ..common.files import read_toml
 
     layout = read_toml(mapping) if mapping else {}
+    feeds = [str(path.absolute()) for path in gtfs or []]
     return only_given(
-        gtfs=gtfs and str(gtfs.absolute()), mapping=layout | parse_pairs(column) or None,
+        gtfs=feeds[0] if len(feeds) == 1 else feeds,
+        mapping=layout | parse_pairs(column) or None,
         timepoints=listed(timepoints), spacing=spacing, routes=listed(routes), since=since,
         until=until, days=listed(days), date_order=date_order, timezone=timezone, encoding=encoding,
     )  # fmt: skip

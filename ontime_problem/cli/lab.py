@@ -1,6 +1,5 @@
 """Commands that compare solvers."""
 
-import shlex
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +23,7 @@ from .flags import (
     ruling,
     with_flags,
 )
-from .terminal import print_table, progress_bar, warn
+from .terminal import command_line, print_table, progress_bar, warn
 
 if TYPE_CHECKING:
     from ..lab.comparison import Comparison
@@ -46,7 +45,11 @@ At = Annotated[
 
 def studying(
     suite: Annotated[
-        str | None, Option(metavar="NAME", help="full, quick, real, or instance ids.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="routes, real-routes, full, quick, real, instance ids, or a folder.",
+        ),
     ] = None,
     trips: Annotated[
         list[str] | None, Option(metavar="IDS", help="Only these trips or blocks.")
@@ -54,6 +57,9 @@ def studying(
     blocks: Annotated[
         bool, Option("--blocks", help="Take the history's blocks, not its trips.")
     ] = False,
+    periods: Annotated[
+        int | None, Option(metavar="N", help="Take the history's routes, each in N periods.")
+    ] = None,
     seeds: Annotated[int | None, Option(help="Runs on each instance.  [default: 5]")] = None,
     budget: Annotated[
         str | None,
@@ -66,6 +72,7 @@ def studying(
         suite=suite,
         trips=listed(trips),
         blocks=blocks or None,
+        periods=periods,
         seeds=seeds,
         budget=budget,
         seconds=seconds,
@@ -83,7 +90,7 @@ def compare(
         list[str] | None,
         Option(
             metavar="A,B",
-            help="Names, name[option=value] or module:function.  "
+            help="Names, name[option=value], module:function, or a folder of .py files.  "
             "[default: pymoo-ga,deap-ga,pyswarms-pso,random,greedy]",
         ),
     ] = None,
@@ -97,10 +104,10 @@ def compare(
 
     A rerun computes only what is new.
     """
-    from ..solvers.registry import split_list
+    from ..solvers.registry import solver_names
 
     if solvers:
-        keys |= {"solvers": split_list(",".join(solvers)), "swept": []}
+        keys |= {"solvers": solver_names(solvers), "swept": []}
     keys |= {"baselines": True} if baselines else {}
     experiment = _experiment(sources or [], keys, rules, read)
     files = _files_to_keep(sources or [], out, overruled=bool(keys or rules or read))
@@ -210,8 +217,10 @@ def tune(
             ]
         )
     print_table(rows)
+    if trials <= 1 + tuning.random_trials(trials):
+        warn([f"With {counted(trials, 'trial')}, all are random. Give more to guide them."])
     print("These scores are fitted to the training instances. For a fair test, run:")
-    print(f"ontime compare {shlex.quote(str(recipe))} --out DIR")
+    print(f"ontime compare {command_line([str(recipe)])} --out DIR")
 
 
 def _experiment(
@@ -260,7 +269,7 @@ def _run(
     grid, (jobs, scheduler, timeout) = experiment.grid(cases, solvers), where
     if not scheduler:
         send_by_name()
-    command = shlex.join(["ontime", *sys.argv[1:]])
+    command = command_line(["ontime", *sys.argv[1:]])
     with progress_bar("Running") as progress:
         timeout = experiment.timeout if timeout is None else timeout
         execution = Execution(jobs, scheduler, timeout, progress, isolated=True)
@@ -282,6 +291,7 @@ def _show(comparison: "Comparison", out: Path) -> None:
     if comparison.manifest.get("at"):
         tables.append(standings_text(comparison.standings()))
     for table in tables:
+        table = table.drop(columns="Cause", errors="ignore")  # the warnings give it in full
         print_table([table.columns, *table.to_numpy()])
     if comparison.manifest["untimed"]:
         print("Baselines and runs from another machine have no times, as those cannot be compared.")

@@ -1,12 +1,13 @@
 """Commands that list what is installed."""
 
 import inspect
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from ..common.errors import InputError, MissingExtra
-from .terminal import print_table, progress_bar
+from .terminal import print_table, progress_bar, warn
 
 
 def solvers() -> None:
@@ -20,25 +21,37 @@ def solvers() -> None:
             options = [f"{o.name}={o.default}" for o in option_parameters(name, function).values()]
         except InputError as error:
             state = "Not installed" if isinstance(error, MissingExtra) else "Broken"
-            print(f"{name:<16} {state}: {error}")
+            print(f"{name:<22} {state}: {error}")
             continue
         options += [f"preset={preset}" for preset in getattr(function, "presets", {})]
-        print(f"{name:<16} {(inspect.getdoc(function) or '').partition(chr(10))[0]}")
+        print(f"{name:<22} {(inspect.getdoc(function) or '').partition(chr(10))[0]}")
         if options:
-            print(f"{'':<16}   {', '.join(options)}")
+            print(f"{'':<22}   {', '.join(options)}")
     print("\nSet options as in 'pymoo-ga[population=90]'. Name your own solver as module:function.")
 
 
 def suite(
     name: Annotated[
-        str, Argument(metavar="[NAME]", help="full, quick, train, real, or instance ids.")
+        str,
+        Argument(
+            metavar="[NAME]", help="routes, real-routes, full, quick, train, real, ids or a folder."
+        ),
     ] = "full",
     recompute: Annotated[bool, Option("--recompute", help="Solve each again, and check.")] = False,
+    fresh: Annotated[
+        int | None, Option(metavar="SEED", help="Draw new instances like these, and solve them.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where the fresh suite goes.")] = None,
 ) -> None:
-    """List the benchmark instances, with their optima. All but the real suite are synthetic."""
+    """List the benchmark instances, with their optima. All but the real suites are synthetic."""
     from ..lab.suite import load_suite
     from ..solvers.solve import solve
 
+    if (fresh is None) != (out is None):
+        raise InputError("--fresh SEED and --out DIR go together. Give both, or neither.")
+    if fresh is not None and out is not None:
+        _write_fresh(name, fresh, out)
+        name = str(out.absolute())
     instances, agree = load_suite(name), True
     rows = [["instance", "variables", "visits", "best known", "upper bound", "status", "checksum"]]
     rows[0] += ["recomputed"] * recompute
@@ -69,5 +82,24 @@ def suite(
             if progress:
                 progress(done, len(instances))
     print_table(rows)
+    if out is not None:
+        print(f"Wrote the suite to {out}. Its index.json holds the optima, so keep it to yourself.")
     if not agree:
         raise Exit(1)
+
+
+def _write_fresh(name: str, seed: int, out: Path) -> None:
+    from ..common.files import refuse_overwrite, write_files
+    from ..lab import recipes
+    from ..lab.suite import suite_files
+
+    refuse_overwrite([out / "index.json"], [])
+    drawn, solved = recipes.fresh(name, seed), []
+    with progress_bar("Solving") as progress:
+        for instance in drawn:
+            solved.append(recipes.solved(instance))
+            if progress:
+                progress(len(solved), len(drawn))
+    write_files(out, suite_files(solved))
+    if unproven := [instance.id for instance in solved if not instance.proven]:
+        warn([f"No proof was found for {', '.join(unproven)}. Gaps there are to the best known."])

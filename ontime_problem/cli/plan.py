@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from ..common.names import parse_pairs
-from .flags import Histories, Jobs, Out, Scheduler, overrule, reading, ruling, with_flags
+from .flags import Histories, Jobs, Out, Scheduler, Timeout, overrule, reading, ruling, with_flags
 from .terminal import progress_bar, warn
 
 if TYPE_CHECKING:
@@ -25,16 +25,20 @@ def optimize(
     option: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="An option of the solver.")
     ] = None,
-    budget: Annotated[int, Option(help="Evaluations for each timetable.")] = 3000,
+    budget: Annotated[int, Option(help="Evaluations for each period.")] = 3000,
     seed: Annotated[int, Option(help="Decides every random draw.")] = 0,
+    periods: Annotated[
+        str, Option(metavar="auto|N|trip", help="Rows of running times in a pattern's day.")
+    ] = "auto",
     months: Annotated[
         str, Option(metavar="auto|always|never", help="Seasonal timetables.")
     ] = "auto",
-    max_groups: Annotated[int, Option(help="The most seasons for a trip.")] = 4,
+    max_groups: Annotated[int, Option(help="The most seasons for a route.")] = 4,
     min_days: Annotated[
         int, Option(help="Leave trips with fewer runs, own and borrowed, as published.")
     ] = 10,
     guard: Annotated[bool, Option(help="Guard against overfitting.")] = True,
+    timeout: Timeout = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -43,16 +47,19 @@ def optimize(
     With --gtfs it also writes the retimed feed.
     """
     from ..reading.read import read_history
+    from ..solvers.budget import LONGEST
     from ..solvers.options import configure
     from ..solvers.registry import send_by_name
 
     configured = configure(solver, parse_pairs(option))
+    if timeout is None and not configured.shipped:
+        timeout = LONGEST  # so that it runs apart, where a crash or an exit can be named
     if not scheduler:
         send_by_name()
     plan_and_report(
         read_history(history, **read), out, rules, solver=configured, budget=budget, seed=seed,
         months=months, max_groups=max_groups, min_days=min_days, guard=guard, jobs=jobs,
-        scheduler=scheduler,
+        scheduler=scheduler, periods=int(periods) if periods.isdecimal() else periods, timeout=timeout,
     )  # fmt: skip
 
 
@@ -85,18 +92,18 @@ def plan_and_report(history: "History", out: Path, rules: dict[str, Any], **sett
 
     from ..common.files import refuse_overwrite
     from ..planning import optimize as planning
-    from ..report.plan_files import PLAN_FILES
-    from ..report.write import write_report
+    from ..report.plan_files import PLAN_FILES, write_plan
 
     names = PLAN_FILES if history.network.feed else PLAN_FILES[:-1]
     refuse_overwrite([out / name for name in names], history.network.inputs)
     ruled = replace(planning.DEFAULT_RULES, **overrule({}, rules))
     with progress_bar("Planning") as progress:
         plan = planning.optimize(history, ruled, progress=progress, **settings)
-    warnings = write_report(plan, out)
+    warnings, faults = write_plan(plan, out)
+    warn(faults)
     print(plan)
-    warn(warnings)
+    warn(warning for warning in warnings if warning not in (*faults, *plan.contradictions[:1]))
     written = [name for name in names if (out / name).exists()]
     print(f"Wrote {', '.join(written)} to {out}")
-    if len(written) < len(names):  # the feed could not be retimed, and a script must notice
+    if faults:  # a script must notice
         raise Exit(1)

@@ -1,5 +1,7 @@
 """What commands show while they run."""
 
+import shlex
+import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,7 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..common.parallel import Progress
 
-_MOST_WARNINGS = 12
+_MOST_WARNINGS = 40
 
 
 @contextmanager
@@ -40,3 +42,8 @@ def print_table(rows: Iterable[Iterable[object]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for first, *rest in cells:
         print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+
+
+def command_line(words: list[str]) -> str:
+    """Quote words for the shell of this system."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

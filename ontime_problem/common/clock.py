@@ -1,10 +1,15 @@
 """The service day's clock and calendar."""
 
+from collections.abc import Iterable
+from functools import lru_cache
+from itertools import groupby
+
 import numpy as np
 
 from .arrays import Array
 
 DAY = 86_400
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 DAY_TYPES = ("weekday", "saturday", "sunday")
 
 
@@ -46,3 +51,24 @@ def iso_weeks(dates: Array) -> Array:
 def months_of(dates: Array) -> Array:
     """Return each date's month, 1 to 12."""
     return dates.astype("M8[M]").astype(np.int64) % 12 + 1
+
+
+@lru_cache(maxsize=1024)
+def weekdays_of(days: frozenset[int]) -> frozenset[int]:
+    """Return the weekdays among some days, which are counted from 1970."""
+    return frozenset((day + 3) % 7 for day in days)
+
+
+def weekday_names(days: Iterable[int]) -> str:
+    """Write weekdays, where Monday is 0, as in "Mon-Thu Sat"."""
+    spans = []
+    for _, pairs in groupby(enumerate(sorted(days)), lambda pair: pair[1] - pair[0]):
+        names = [WEEKDAYS[day] for _, day in pairs]
+        spans.append("-".join(dict.fromkeys([names[0], names[-1]])))
+    return " ".join(spans)
+
+
+def parse_weekday_names(text: str) -> list[int]:
+    """Undo `weekday_names`."""
+    spans = ([WEEKDAYS.index(name) for name in span.split("-")] for span in text.split())
+    return [day for ends in spans for day in range(ends[0], ends[-1] + 1)]

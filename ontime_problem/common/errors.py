@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the fix."""
 
 
+class Damaged(InputError):
+    """A file that we stored is not as it was written."""
+
+
 class MissingExtra(InputError, ImportError):
     """An optional dependency is not installed."""
 

@@ -6,20 +6,28 @@ import math
 import os
 import re
 import secrets
+import time
 import tomllib
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from .errors import InputError
+from .errors import Damaged, InputError
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
 File: TypeAlias = Path | zipfile.Path
 
+_LOCKS_OPEN_FILES = os.name == "nt"
+
 # A spreadsheet runs a cell that starts like this, unless it is a plain number.
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)'*[=+\-@\t\r]")
+_DAMAGE = (
+    ValueError, LookupError, TypeError, AttributeError, EOFError, OSError, zlib.error,
+    zipfile.BadZipFile,
+)  # fmt: skip
 
 
 def write_files(
@@ -60,12 +68,24 @@ def _drafts(targets: list[Path]) -> Iterator[list[Path]]:
         for folder in {path.parent for path in targets}:
             folder.mkdir(parents=True, exist_ok=True)
         yield drafts
+        for target in filter(Path.exists, targets if _LOCKS_OPEN_FILES else []):
+            _replace(target, target)  # find an open one before any has changed
         for draft, target in zip(drafts, targets, strict=True):
-            draft.replace(target)
+            _replace(draft, target)
     finally:
         for draft in drafts:
             with suppress(OSError):
                 draft.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses to replace an open file. A virus scanner lets go soon, and Excel does not."""
+    for pause in (0.05, 0.2, 0.5):
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(pause)
+    raise InputError(f"{target} cannot be replaced. Close any program that has it open, and rerun.")
 
 
 @contextmanager
@@ -110,11 +130,31 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else repr(value)
 
 
-def check_format(path: File, stored: Mapping[str, Any], newest: int) -> None:
+def check_format(path: File, content: Mapping[str, Any], newest: int) -> None:
     """Refuse a stored format from a later release."""
-    version = stored.get("format_version", 1)
+    version = content.get("format_version", 1)
     if not isinstance(version, int) or version > newest:
         raise InputError(f"{path} has format version {version}. Upgrade ontime-problem to read it.")
+
+
+@contextmanager
+def stored(path: File, remedy: str) -> Iterator[None]:
+    """Turn whatever goes wrong in reading one of our own files into an error that names it."""
+    try:
+        yield
+    except (InputError, PermissionError):
+        raise
+    except FileNotFoundError as error:
+        raise InputError(f"{path} is missing. {remedy}") from error
+    except _DAMAGE as error:
+        raise Damaged(f"{path} is damaged or cut short. {remedy}") from error
+
+
+def read_json(path: Path, newest: int) -> dict[str, Any]:
+    """Read a stored file that has a format version. Call it within `stored`."""
+    content: dict[str, Any] = json.loads(path.read_text("utf-8-sig"))
+    check_format(path, content, newest)
+    return content
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -125,4 +165,4 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path} is not UTF-8, as a TOML file must be. Save it as UTF-8."
         ) from error
     except (OSError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"Cannot read {path} as TOML: {error}") from error
+        raise InputError(f"Cannot read {path} as TOML: {error}. Mend or restore it.") from error

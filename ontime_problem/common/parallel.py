@@ -17,7 +17,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -25,6 +25,7 @@ from queue import SimpleQueue
 from typing import Any, Self, TypeAlias
 
 import cloudpickle
+import psutil
 
 from .errors import InputError, check_whole, import_extra
 from .versions import versions
@@ -32,6 +33,7 @@ from .versions import versions
 Progress: TypeAlias = Callable[[int, int], object]  # (done, total)
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LAST_WORDS = 1  # second
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Isolation:
 
     timeout: float | None = None
     warm_up: Callable[[], object] | None = None  # runs before the timeout's clock starts
+
+
+def timed_out(timeout: float) -> str:
+    return f"did not finish within the timeout of {timeout:g} seconds"
 
 
 def jobs_for(jobs: int | None, seconds: float) -> int:
@@ -98,11 +104,11 @@ class Workers:
         function: Callable[[Any], Any],
         tasks: Sequence[Any],
         progress: Progress | None = None,
-        exempt: Collection[int] = (),
+        timed: bool = True,
     ) -> Iterator[tuple[int, Any]]:
-        """Yield each task's position and outcome as it finishes. `exempt` ones have no timeout."""
+        """Yield each task's position and outcome as it finishes. The timeout holds if `timed`."""
         here = self.jobs == 1 and not (self._scheduler or self._isolation)
-        outcomes = enumerate(map(function, tasks)) if here else self._away(function, tasks, exempt)
+        outcomes = enumerate(map(function, tasks)) if here else self._away(function, tasks, timed)
         if progress:
             progress(0, len(tasks))
         for done, (position, outcome) in enumerate(outcomes, 1):
@@ -116,17 +122,15 @@ class Workers:
                 progress(done, len(tasks))
 
     def _away(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any], exempt: Collection[int]
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], timed: bool
     ) -> Iterator[Any]:
-        waiting = enumerate(tasks)
+        waiting, isolation = enumerate(tasks), self._isolation
+        isolation = Isolation() if isolation and not timed else isolation
         running: dict[Future[Any], int] = {}
         queue_length = 1000 if self._scheduler else 4 * self.jobs  # workers fed, memory bounded
         while True:
             for position, task in islice(waiting, queue_length - len(running)):
                 self._submit = self._submit or (self._cluster if self._scheduler else self._local)()
-                isolation = (
-                    Isolation() if position in exempt and self._isolation else self._isolation
-                )
                 running[self._submit(_pickled(function, task), isolation)] = position
             if not running:
                 return
@@ -215,9 +219,12 @@ class Process:
             if isolation and timeout:
                 self._submit(_load, pickled, isolation.warm_up).result()
             future = self._submit(_call, pickled)
-            if wait([future], timeout).done:
-                return future.result()
-            cause = f"did not finish within the timeout of {timeout:g} seconds"
+            # A task gets a moment to say for itself where it was when its time ran out.
+            done = wait([future], timeout and timeout + _LAST_WORDS).done
+            outcome = future.result() if done else Lost(timed_out(timeout or 0))
+            if not isinstance(outcome, Lost):
+                return outcome
+            cause = outcome.cause
         except BrokenExecutor as error:
             code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
             cause = "ended its process" + (f" with {code[1]}" if code else "")
@@ -278,6 +285,11 @@ def _on_cluster(pickled: bytes, isolation: Isolation | None, wanted: dict[str, s
     return _process_of(threading.get_ident()).call(pickled, isolation)
 
 
+def call_apart(function: Callable[[Any], Any], task: Any, isolation: Isolation) -> Any:
+    """Run one task in this thread's spare process. Return what it gives, or `Lost`."""
+    return _process_of(threading.get_ident()).call(_pickled(function, task), isolation)
+
+
 @cache
 def _process_of(thread: int) -> Process:
     multiprocessing.current_process().daemon = False  # or a Dask worker may start no process
@@ -288,10 +300,11 @@ def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:  # on Windows a launcher may stand between the two
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

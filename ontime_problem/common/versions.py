@@ -1,12 +1,13 @@
 """The software and hardware behind a result."""
 
-import os
 import platform
 import re
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+
+import psutil
 
 _CORE = ("ontime-problem", "numpy", "numba", "scipy", "pymoo", "deap", "pyswarms")
 
@@ -28,4 +29,4 @@ def hardware() -> dict[str, str | int | None]:
         if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
             processor = named[1]
     system = f"{platform.system()} {platform.machine()}"
-    return {"processor": processor, "cores": os.cpu_count(), "system": system}
+    return {"processor": processor, "cores": psutil.cpu_count(), "system": system}

@@ -15,8 +15,9 @@ from ..common.display import Summarised, counted
 from ..common.errors import InputError
 from ..common.files import PathLike
 from ..solvers.budget import describe_budget, evaluations, settle_budget
+from ..solvers.slips import UNREPEATABLE
 from . import measures, statistics
-from .storage.folders import Manifest, Records, read_manifest, read_records, run_keys
+from .storage.folders import Manifest, Records, read_folder, run_keys
 from .storage.merging import merged
 
 _MEASURED = ["evaluations", "distinct", "on_time", "seconds", "objective_seconds"]
@@ -31,6 +32,7 @@ class Comparison(Summarised):
     ----------
     runs
         A row for each finished or failed run. `gap` is in points below `optimum`.
+        `unseen_on_time` is the share on the later days that a route instance holds back.
     traces
         The best share so far, at each improvement of each run. With a limit on seconds, it has
         their times too.
@@ -49,8 +51,7 @@ class Comparison(Summarised):
     @classmethod
     def load(cls, folder: PathLike, *more: PathLike) -> Self:
         """Read the folder of a comparison, finished or not. Several folders are merged."""
-        manifests = {Path(one): read_manifest(Path(one)) for one in (folder, *more)}
-        parts = [(own, read_records(one, run_keys(own))) for one, own in manifests.items()]
+        parts = [read_folder(path) for path in dict.fromkeys(map(Path, (folder, *more)))]
         return cls.assemble(*merged(parts), computed=0)
 
     @classmethod
@@ -69,8 +70,17 @@ class Comparison(Summarised):
             raise InputError("No run has finished yet, so there is nothing to report.")
         identity = ["instance", "solver", "seed"]
         runs = pd.DataFrame(rows).reindex(
-            columns=[*identity, *_MEASURED, "reference", "error", "x"]
+            columns=[
+                *identity,
+                *_MEASURED,
+                "reference",
+                "error",
+                "x",
+                "unseen_on_time",
+                "warm_start",
+            ]
         )
+        runs["warm_start"] = runs["warm_start"].eq(True)
 
         known = pd.DataFrame(manifest["instances"]).set_index("instance")
         proofs = pd.DataFrame([records.get(key, {}) for key in known["proof"]], index=known.index)
@@ -157,7 +167,9 @@ class Comparison(Summarised):
         )
         runs = self.runs["solver"].value_counts()
         found += [
-            f"{name} {slip}" for (name, slip), count in slips.items() if count >= runs[name] / 2
+            f"{name} {slip}"
+            for (name, slip), count in slips.items()
+            if count >= runs[name] / 2 or slip == UNREPEATABLE  # which is tested on one run
         ]
         return [*found, *self._unspent(), *self.manifest["notes"]]
 
@@ -196,6 +208,7 @@ class Comparison(Summarised):
             facts["unfinished"] = f"{counted(waiting, 'run')} to go"
         for row in self.leaderboard.itertuples():
             role = "reference" if row.reference else f"mean rank {row.rank:.2f}"
+            role += ", warm start" * row.warm_start
             role = f"{counted(row.failed, 'run')} failed" if row.failed else role
             facts[row.solver] = f"gap {row.gap:5.2f} points, optimum in {row.success:4.0%}, {role}"
         return facts

@@ -10,21 +10,25 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from ..common.errors import InputError, unknown
+from ..common.display import counted
+from ..common.errors import InputError, check_whole, unknown
 from ..common.files import check_format, read_toml
+from ..common.names import unused_name
 from ..model.habits import with_habits
+from ..model.limits import Conflict
+from ..model.patterns import find_patterns
 from ..model.problem import TimetableProblem, check_pins
 from ..model.rules import Rules
 from ..reading.files.datasets import named_dataset
 from ..reading.history import History
 from ..reading.read import read_history
 from ..solvers.budget import settle_budget
-from ..solvers.options import Configured, configure
+from ..solvers.options import Configured, configure, configure_each
 from .runner import Grid
-from .storage.merging import BASELINE_BUDGET
+from .storage.merging import baseline_budget
 from .suite import Instance, load_suite
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HEADER = "# Rerun with: ontime compare experiment.toml --out DIR\n"
 DEFAULT_SOLVERS = ("pymoo-ga", "deap-ga", "pyswarms-pso", "random", "greedy")
 
@@ -46,6 +50,10 @@ class SolverEntry(BaseModel):
     label: str | None = None
     options: dict[str, Any] = {}
 
+    def configured(self) -> Configured:
+        solver = configure(self.name, self.options)
+        return replace(solver, label=self.label or solver.label)
+
 
 class Experiment(BaseModel):
     """The keys of the file. docs/comparing.md describes them."""
@@ -59,6 +67,7 @@ class Experiment(BaseModel):
     rules: dict[str, Any] = {}
     trips: list[str] = []
     blocks: bool = False
+    periods: int | None = None
     solvers: list[str | SolverEntry] = list(DEFAULT_SOLVERS)
     seeds: int = 5
     budget: int | str | None = None
@@ -69,21 +78,20 @@ class Experiment(BaseModel):
 
     def configured(self) -> list[Configured]:
         """Load the solvers."""
-        entries = [SolverEntry(name=one) if isinstance(one, str) else one for one in self.solvers]
-        solvers = [configure(entry.name, entry.options) for entry in entries]
-        return [replace(s, label=e.label or s.label) for s, e in zip(solvers, entries, strict=True)]
+        return configure_each(
+            one if isinstance(one, str) else one.configured() for one in self.solvers
+        )
 
     def grid(self, cases: Cases, solvers: list[Configured]) -> Grid:
         unset = self.budget is None and self.seconds is None
-        budget = settle_budget(
-            BASELINE_BUDGET if self.baselines and unset else self.budget, self.seconds
-        )
+        usual = baseline_budget(instance.problem for instance in cases.instances)
+        budget = settle_budget(usual if self.baselines and unset else self.budget, self.seconds)
         return Grid(cases.instances, solvers, self.seeds, budget, self.seconds, self.swept)
 
     def cases(self) -> Cases:
         """Load the instances."""
         source = self.model_dump(
-            include={"read", "rules", "trips", "blocks"}, exclude_defaults=True
+            include={"read", "rules", "trips", "blocks", "periods"}, exclude_defaults=True
         )
         if not self.history:
             if source:
@@ -105,14 +113,21 @@ class Experiment(BaseModel):
             name: math.inf if name in ("max_wait", "max_added") and value == "none" else value
             for name, value in self.rules.items()
         }
-        instances = history_instances(history, Rules(**rules), self.blocks, self.trips)
-        return Cases(instances, source, history.network.inputs, history.notes)
+        if self.periods is None:
+            instances = history_instances(history, Rules(**rules), self.blocks, self.trips)
+            return Cases(instances, source, history.network.inputs, history.notes)
+        if self.blocks:
+            raise InputError("Give --periods for routes or --blocks for blocks, not both.")
+        instances, notes = route_instances(history, Rules(**rules), self.periods, self.trips)
+        return Cases(instances, source, history.network.inputs, (*notes, *history.notes))
 
 
 def read_experiment(path: Path) -> Experiment:
     """Read a file, with its paths taken from its own folder."""
     stored = read_toml(path)
     check_format(path, stored, FORMAT_VERSION)
+    if not stored:
+        raise InputError(f"{path} is empty. Restore it, or give the settings as flags.")
     try:
         experiment = Experiment(**stored)
     except ValidationError as error:
@@ -127,6 +142,8 @@ def read_experiment(path: Path) -> Experiment:
     for name in ("gtfs", "mapping"):
         if isinstance(experiment.read.get(name), str):
             experiment.read[name] = str((path.parent / experiment.read[name]).absolute())
+    if isinstance(feeds := experiment.read.get("gtfs"), list):
+        experiment.read["gtfs"] = [str((path.parent / str(feed)).absolute()) for feed in feeds]
     if experiment.suite and (path.parent / experiment.suite / "index.json").is_file():
         experiment.suite = str((path.parent / experiment.suite).absolute())
     return experiment
@@ -179,4 +196,37 @@ def history_instances(
         Instance(TimetableProblem(name, trips, rules))
         for name, trips in units.items()
         if only or (len(trips[0].stops) > 1 and len(trips[0].dates))
+    ]
+
+
+def route_instances(
+    history: History, rules: Rules, periods: int, only: Collection[str] = ()
+) -> tuple[list[Instance], list[str]]:
+    """Return the problem of each route and direction, or of the patterns of some trips.
+
+    Also return a note on those that were left out.
+    """
+    check_pins(history, rules)
+    check_whole("periods", periods, 1)
+    wanted = {history.network.trip(name).id for name in only}
+    trips = [trip for trip in history.network.trips.values() if len(trip.stops) > 1]
+    patterns = find_patterns(with_habits(trips) if rules.hold == "observed" else trips)
+    patterns.sort(key=lambda pattern: (pattern.route, pattern.direction, -pattern.runs))
+    instances, left_out, lines, names = [], [], set(), set[str]()
+    for pattern in patterns:
+        line = pattern.route, pattern.direction
+        chosen = wanted.intersection(t.id for t in pattern.trips) if wanted else line not in lines
+        lines.add(line)
+        if chosen and pattern.runs:
+            name = unused_name("-".join(filter(None, line)) or "route", names)
+            try:
+                instances.append(
+                    Instance(TimetableProblem(name, pattern.trips, rules, None, periods))
+                )
+            except Conflict as conflict:
+                left_out.append(f"{name}: {conflict}")
+    if left_out and not instances:
+        raise Conflict(left_out[0])
+    return instances, [
+        f"{counted(len(left_out), 'route')} left out, such as {one}" for one in left_out[:1]
     ]

@@ -78,10 +78,15 @@ def leaderboard(runs: pd.DataFrame, hits: pd.DataFrame, ranks: pd.Series) -> pd.
             "library_seconds": groups["library_seconds"].median(),
             "runs": runs.groupby("solver").size(),
             "failed": (runs["error"] != "").groupby(runs["solver"]).sum(),
+            "unseen_on_time": groups["unseen_on_time"].mean(),
+            "warm_start": runs.groupby("solver")["warm_start"].any(),
+            "error": runs[runs["error"] != ""].groupby("solver")["error"].first(),
         }
     ).rename_axis("solver")
+    table["error"] = table["error"].fillna("")
     # References spend no evaluations on search, and ERT over several sizes would mean nothing.
     table["ert"] = table["ert"].mask(table["reference"] | (hits["n_var"].nunique() > 1))
-    return table.reset_index().sort_values(
-        ["reference", "rank", "gap", "solver"], ignore_index=True
+    table = table.reset_index().sort_values(["reference", "rank", "gap", "solver"])
+    return table.sort_values(
+        "failed", key=lambda failed: failed > 0, kind="stable", ignore_index=True
     )

@@ -5,23 +5,30 @@ from typing import Any
 
 import numpy as np
 
+from ..model.patterns import choose_pattern
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules
+from ..model.trip import Trip, held_back
 from ..reading.files.datasets import DATASETS
 from ..reading.history import History
 from ..reading.read import read_history
 
 
-def real_problem(name: str, recipe: dict[str, Any]) -> TimetableProblem:
-    """Build a problem from one trip, or from all the trips like it within some hours of its start.
+def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, tuple[Trip, ...]]:
+    """Build a problem, and return it with the later days that it holds back.
 
-    In the second case each run counts as a day, on a clock that starts when it was due out.
+    It is that of a route, of one trip, or of all the trips like one within some hours of its start.
+    In the last case each run counts as a day, on a clock that starts when it was due out.
     """
     files, rules = tuple(DATASETS[recipe["dataset"]].files()), Rules(**recipe["rules"])
-    network = _history(files, recipe.get("spacing")).network
+    network = _history(files, recipe.get("spacing"), tuple(recipe.get("timepoints", ()))).network
+    if "route" in recipe:
+        trips = choose_pattern(network.trips.values(), *recipe["route"], None, None).trips
+        seen, unseen = held_back(trips, np.datetime64(recipe["until"]))
+        return TimetableProblem(name, seen, rules, periods=recipe["periods"]), unseen
     trip = network.trip(recipe["trip"])
     if "hours" not in recipe:
-        return TimetableProblem(name, [trip], rules)
+        return TimetableProblem(name, [trip], rules), ()
     alike = [
         other
         for other in network.trips.values()
@@ -33,9 +40,11 @@ def real_problem(name: str, recipe: dict[str, Any]) -> TimetableProblem:
         for event in ("arrival", "departure")
     )
     scheduled = trip.published - trip.published[0]
-    return TimetableProblem.from_arrays(scheduled, arrival, departure, rules=rules, name=name)
+    return TimetableProblem.from_arrays(scheduled, arrival, departure, rules=rules, name=name), ()
 
 
 @cache
-def _history(files: tuple[object, ...], spacing: float | None) -> History:
-    return read_history(files, spacing=spacing)
+def _history(
+    files: tuple[object, ...], spacing: float | None, timepoints: tuple[str, ...]
+) -> History:
+    return read_history(files, spacing=spacing, timepoints=timepoints)

@@ -2,37 +2,29 @@
 
 import hashlib
 from collections import Counter
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
-from traceback import extract_tb
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from ..common.errors import InputError, check_whole, unknown
-from ..common.parallel import Isolation, Lost, Progress, Workers, jobs_for
+from ..common.parallel import Progress, Workers, jobs_for
 from ..common.versions import hardware, versions
-from ..model.problem import TimetableProblem
 from ..solvers.budget import check_seconds, evaluations
+from ..solvers.guard import Run, as_record, isolation, perform
 from ..solvers.options import Configured, configure
-from ..solvers.solve import run_solver
+from ..solvers.slips import UNREPEATABLE
+from ..solvers.submission import Submission
 from .storage.fingerprint import fingerprint
 from .storage.folders import FORMAT_VERSION, Manifest, Records, read_records, save_record
-from .suite import Instance, load_suite
+from .suite import Instance
 
 MOST_SEEDS = 10_000
+SUBMISSION_TIMEOUT = 60  # seconds, unless one is given: a file may loop for ever on import
+_REPEAT = 300  # evaluations, in each of the two runs that show whether a solver repeats itself
 _MOST_RUNS = 2_000_000
 _SECONDS_AN_EVALUATION = 5e-5  # in a typical library, to judge whether more cores would pay
-
-
-@dataclass(frozen=True)
-class Run:
-    problem: TimetableProblem
-    solver: Configured
-    budget: int
-    seed: int
-    seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,8 +44,8 @@ class Execution:
     def workers(self, seconds: float, libraries: tuple[str, ...] = ()) -> Workers:
         """`seconds` is a guess at the work on one core."""
         apart = self.isolated or self.timeout or self.scheduler or self.jobs != 1
-        isolation = Isolation(self.timeout, _warm_up) if apart else None
-        return Workers(jobs_for(self.jobs, seconds), self.scheduler, isolation, libraries)
+        guard = isolation(self.timeout) if apart else None
+        return Workers(jobs_for(self.jobs, seconds), self.scheduler, guard, libraries)
 
 
 @dataclass(frozen=True)
@@ -120,16 +112,62 @@ class Grid:
     def compute(self, out: Path | None, execution: Execution) -> tuple[Records, int, int]:
         """Make the runs that `out` lacks. Return all, how many are new, and the workers used."""
         runs, proofs = dict(self._runs), dict(self._proofs)
-        records = read_records(out, runs | proofs) if out else {}
-        missing = [key for key in proofs | runs if key not in records or records[key]["error"]]
-        tasks = [runs.get(key) or proofs[key] for key in missing]
-        work = sum(run.seconds or run.budget * _SECONDS_AN_EVALUATION for run in tasks)
-        exempt = {number for number, key in enumerate(missing) if key not in runs}
+        handed_in = {
+            key for key, run in runs.items() if isinstance(run.solver.function, Submission)
+        }
+        if handed_in and not execution.timeout:
+            execution = replace(execution, timeout=SUBMISSION_TIMEOUT + 2 * (self.seconds or 0))
+        timeout, instances = execution.timeout, {one.id: one for one in self.instances}
+        # A failed run is tried again, unless it is a file that would only fail in the same way.
+        records = {
+            key: record
+            for key, record in (read_records(out, runs | proofs) if out else {}).items()
+            if not record["error"] or (key in handed_in and record.get("timeout") == timeout)
+        }
+        missing = {key: run for key, run in (proofs | runs).items() if key not in records}
+        firsts = {run.solver.label: key for key, run in reversed(runs.items())}
+
+        def keep(key: str, record: dict[str, Any]) -> None:
+            if record["error"]:
+                record = record | {"timeout": timeout}
+            elif (instance := instances[missing[key].problem.name]).unseen:
+                record = record | {"unseen_on_time": instance.unseen_on_time(record["x"])}
+            records[key] = record
+            if out:
+                save_record(out, key, record)
+            if execution.progress:
+                execution.progress(len(records) - known, len(missing))
+
+        def make(tasks: list[Run], timed: bool = True) -> Iterator[tuple[int, dict[str, Any]]]:
+            guarded = partial(perform, timeout=timeout if timed else None)
+            for number, outcome in workers.run(guarded, tasks, timed=timed):
+                yield number, as_record(outcome, tasks[number])
+
+        def complete(wanted: Iterable[str], timed: bool = True) -> None:
+            keys = [key for key in wanted if key in missing and key not in records]
+            for number, record in make([missing[key] for key in keys], timed):
+                keep(keys[number], record)
+
+        known = len(records)
+        work = sum(run.seconds or run.budget * _SECONDS_AN_EVALUATION for run in missing.values())
         with execution.workers(work, tuple(self._libraries)) as workers:
-            for number, outcome in workers.run(perform, tasks, execution.progress, exempt):
-                records[missing[number]] = record = as_record(outcome, tasks[number])
-                if out:
-                    save_record(out, missing[number], record)
+            complete(proofs, timed=False)
+            # One failure costs a file its rank, so after that it need not cost more timeouts.
+            complete(key for key in firsts.values() if key in handed_in)
+            for key in handed_in - records.keys():
+                if (first := records[firsts[runs[key].solver.label]])["error"]:
+                    keep(key, first)
+            complete(runs)
+
+            new = [key for key in firsts.values() if key in missing and not records[key]["error"]]
+            new = [key for key in new if not runs[key].solver.shipped]
+            short = [replace(runs[key], budget=min(runs[key].budget, _REPEAT)) for key in new]
+            twice = dict(make(short * 2))
+            for number, key in enumerate(new):
+                if _differ(twice[number], twice[number + len(new)], self.seconds):
+                    keep(
+                        key, records[key] | {"warnings": [*records[key]["warnings"], UNREPEATABLE]}
+                    )
         return records, len(missing), workers.jobs
 
     @cached_property
@@ -168,37 +206,7 @@ def _keyed(run: Run, digest: str) -> tuple[str, Run]:
     return hashlib.sha256(identity.encode()).hexdigest()[:24], run
 
 
-def perform(run: Run) -> dict[str, Any]:
-    """Return what a run found, or its error, as plain values."""
-    try:
-        with threadpool_limits(1):  # more threads would change both timings and rounding
-            result = run_solver(run.problem, run.solver, run.budget, run.seed, run.seconds)
-    except KeyboardInterrupt:
-        raise
-    except BaseException as error:
-        return {"error": f"{type(error).__name__}: {error} ({_where(error, run.solver)})"}
-    facts = {name: value for name, value in vars(result).items() if name != "record"}
-    arrays = {name: value.tolist() for name, value in facts.items() if hasattr(value, "tolist")}
-    return facts | arrays | {"error": ""}
-
-
-def as_record(outcome: dict[str, Any] | Lost, run: Run) -> dict[str, Any]:
-    return (
-        {"error": f"Solver {run.solver.label} {outcome.cause}"}
-        if isinstance(outcome, Lost)
-        else outcome
-    )
-
-
-def _where(error: BaseException, solver: Configured) -> str:
-    """Name the last line that ran in the solver's own file, or else the line that raised."""
-    frames = extract_tb(error.__traceback__)
-    own = getattr(getattr(solver.function, "__code__", None), "co_filename", None)
-    frame = ([frame for frame in frames if frame.filename == own] or frames)[-1]
-    return f"{Path(frame.filename).name}, line {frame.lineno}"
-
-
-@cache
-def _warm_up() -> None:
-    """Compile or load the simulator, which is no solver's time."""
-    run_solver(load_suite("trip-004")[0].problem, configure("random"), 200, 0)
+def _differ(one: dict[str, Any], other: dict[str, Any], seconds: float | None) -> bool:
+    if one["error"] or other["error"] or (seconds and one["evaluations"] != other["evaluations"]):
+        return False  # the clock, and not the solver, may be the cause
+    return any(one[name] != other[name] for name in ("x", "trace", "distinct"))

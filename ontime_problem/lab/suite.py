@@ -2,33 +2,57 @@
 
 import hashlib
 import io
-import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common.errors import InputError, unknown
-from ..common.files import PathLike, as_json, check_format
+from ..common.files import PathLike, as_json, read_json, stored
+from ..model.legs import Days, build_legs
 from ..model.problem import TimetableProblem
+from ..model.replay import replay
 from ..model.rules import Rules, changed_rules
 from ..model.trip import SYNTHETIC, Trip
 
 SHIPPED = Path(__file__).with_name("instances")
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_UNSEEN = "unseen_"  # starts the names of the arrays of later days
+_RESTORE = "Restore it, or write the suite again with the command that made it."
 _ARRAYS = ("published", "dates", "scheduled", "arrival", "departure")
 _OPTIONAL = ("vehicles", "scheduled_dwell", "published_dwell", "lag", "waited")
 
 
 @dataclass(frozen=True)
 class Instance:
-    """A problem with the best share known for it, and a share that nothing can beat."""
+    """A problem with the best share known for it, and a share that nothing can beat.
+
+    Attributes
+    ----------
+    unseen
+        Internal: a route's trips on later days, which no solver sees.
+    """
 
     problem: TimetableProblem
     best_known: float | None = None
     upper_bound: float | None = None
+    unseen: tuple[Trip, ...] = field(default=(), repr=False)
+
+    def unseen_on_time(self, x: ArrayLike) -> float:
+        """Return the share on time under x on the later days that a route instance holds back."""
+        if not self.unseen:
+            raise InputError(f"{self.id} holds back no days. The instances of route suites do.")
+        times, rules = self.problem.timetable(x), self.problem.rules
+        return replay(self.unseen, *self._unseen_legs, rules, times).on_time
+
+    @cached_property
+    def _unseen_legs(self) -> Days:
+        return build_legs(self.unseen, self.problem.rules, following=())
 
     @property
     def id(self) -> str:
@@ -49,18 +73,25 @@ class Instance:
 def load_suite(name: PathLike = "full") -> list[Instance]:
     """Return the instances of a suite, or those named in a comma-separated list.
 
-    The suites are "full", "quick", "train" and, once its records have been fetched, "real".
-    The name may also be the `instances` folder that a comparison wrote.
+    The synthetic suites are "routes", "full", "quick" and "train". "real-routes" and "real" need
+    their records fetched. The name may also be a folder from `ontime suite --fresh`, or the
+    `instances` folder that a comparison wrote.
     """
     index = _read_index(SHIPPED)
     folder, ids = SHIPPED, index["suites"].get(name, str(name).split(","))
-    if not set(ids) <= index["instances"].keys() and Path(name, "index.json").is_file():
+    if not set(ids) <= index["instances"].keys() and Path(name).is_dir():
         folder, index = Path(name), _read_index(Path(name))
         ids = list(index["instances"])
     for instance_id in ids:
         if instance_id not in index["instances"]:
             raise unknown("suite", instance_id, [*index["suites"], *index["instances"]])
-    return [_load(folder, instance_id, index["instances"][instance_id]) for instance_id in ids]
+    with stored(folder / "index.json", _RESTORE):
+        return [_load(folder, name, index["instances"][name]) for name in ids]
+
+
+def suite_members() -> dict[str, list[str]]:
+    """Return the ids in each shipped suite."""
+    return dict(_read_index(SHIPPED)["suites"])
 
 
 def shipped_numbers() -> dict[str, int]:
@@ -75,9 +106,10 @@ def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
     for instance in instances:
         problem, buffer = instance.problem, io.BytesIO()
         arrays: dict[str, Any] = {}
-        for number, trip in enumerate(problem.model.trips):
-            own = {f"{name}{number}": getattr(trip, name) for name in (*_ARRAYS, *_OPTIONAL)}
-            arrays |= {name: array for name, array in own.items() if array is not None}
+        for prefix, trips in ("", problem.model.trips), (_UNSEEN, instance.unseen):
+            for (number, trip), name in product(enumerate(trips), (*_ARRAYS, *_OPTIONAL)):
+                if (array := getattr(trip, name)) is not None:
+                    arrays[f"{prefix}{name}{number}"] = array
         np.savez_compressed(buffer, **arrays)
         digest = hashlib.sha256(buffer.getvalue()).hexdigest()
         files[f"{digest[:12]}.npz"] = buffer.getvalue()
@@ -86,6 +118,7 @@ def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
             "trips": [[trip.id, trip.stops, trip.fixed] for trip in problem.model.trips],
             "rules": changed_rules(problem.rules),
             "bounds": problem.model.bounds,
+            "periods": problem.periods,
             "synthetic": instance.synthetic,
             "best_known": instance.best_known,
             "upper_bound": instance.upper_bound,
@@ -95,42 +128,49 @@ def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
 
 
 def _read_index(folder: Path) -> dict[str, Any]:
-    index: dict[str, Any] = json.loads((folder / "index.json").read_text("utf-8"))
-    check_format(folder / "index.json", index, FORMAT_VERSION)
-    return index
+    with stored(folder / "index.json", _RESTORE):
+        index = read_json(folder / "index.json", FORMAT_VERSION)
+        return {name: dict(index[name]) for name in ("suites", "instances")}
 
 
 def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
     if "recipe" in entry:
         return _load_real(instance_id, entry)
     path = folder / f"{entry['sha256'][:12]}.npz"
-    content = path.read_bytes()
+    with stored(path, _RESTORE):
+        content = path.read_bytes()
     if hashlib.sha256(content).hexdigest() != entry["sha256"]:
-        raise InputError(f"{path} does not match the checksum of {instance_id}. Restore the file.")
+        raise InputError(f"{path} does not match the checksum of {instance_id}. {_RESTORE}")
     arrays = np.load(io.BytesIO(content))
+    trips = _trips(entry, arrays, "")
+    unseen = _trips(entry, arrays, _UNSEEN) if f"{_UNSEEN}dates0" in arrays else ()
+    rules: dict[str, Any] = {
+        name: float(value) if value == "inf" else value for name, value in entry["rules"].items()
+    }
+    bounds = entry["bounds"] and tuple(map(np.array, entry["bounds"]))
+    problem = TimetableProblem(instance_id, trips, Rules(**rules), bounds, entry.get("periods"))
+    return Instance(problem, entry["best_known"], entry["upper_bound"], unseen)
+
+
+def _trips(entry: dict[str, Any], arrays: Any, prefix: str) -> tuple[Trip, ...]:
     trips = []
     for number, (name, stops, fixed) in enumerate(entry["trips"]):
-        own = {key: arrays.get(f"{key}{number}") for key in (*_ARRAYS, *_OPTIONAL)}
+        own = {key: arrays.get(f"{prefix}{key}{number}") for key in (*_ARRAYS, *_OPTIONAL)}
         if own["published_dwell"] is None:  # version 1 has no scheduled dwells
             own["published_dwell"] = np.zeros_like(own["published"])
             own["scheduled_dwell"] = np.zeros_like(own["scheduled"])
         sequence, route = np.arange(1, len(stops) + 1), SYNTHETIC * entry["synthetic"]
         trips.append(Trip(name, tuple(stops), sequence, **own, route=route, fixed=fixed))
-    rules: dict[str, Any] = {
-        name: float(value) if value == "inf" else value for name, value in entry["rules"].items()
-    }
-    bounds = entry["bounds"] and tuple(map(np.array, entry["bounds"]))
-    problem = TimetableProblem(instance_id, trips, Rules(**rules), bounds)
-    return Instance(problem, entry["best_known"], entry["upper_bound"])
+    return tuple(trips)
 
 
 def _load_real(instance_id: str, entry: dict[str, Any]) -> Instance:
     from .real_suite import real_problem
 
-    problem = real_problem(instance_id, entry["recipe"])
+    problem, unseen = real_problem(instance_id, entry["recipe"])
     if problem.checksum != entry["checksum"]:
         raise InputError(
             f"{instance_id} no longer matches its pinned checksum: its records are now read in "
             "another way. Please report this, with the versions of pandas and ontime-problem."
         )
-    return Instance(problem, entry["best_known"], entry["upper_bound"])
+    return Instance(problem, entry["best_known"], entry["upper_bound"], unseen)

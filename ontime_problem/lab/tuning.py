@@ -9,11 +9,14 @@ import pandas as pd
 
 from ..common.errors import InputError, check_whole, import_extra, unknown
 from ..solvers.budget import evaluations
+from ..solvers.guard import Run, as_record, perform
 from ..solvers.options import Configured, configure, option_parameters
-from .runner import Execution, Grid, Run, as_record, perform
+from .runner import Execution, Grid
 from .suite import load_suite
 
 Range = tuple[float, float] | list[Any]  # two limits, or choices
+
+_RANDOM_TRIALS = 10  # Optuna's own start
 
 
 def tune(
@@ -37,7 +40,7 @@ def tune(
     rows, tuned = [], []
     with execution.workers(trials * len(grid.solvers)) as workers:
         for solver, space in zip(grid.solvers, spaces, strict=True):
-            sampler = optuna.samplers.TPESampler(seed=seed)
+            sampler = optuna.samplers.TPESampler(n_startup_trials=random_trials(trials), seed=seed)
             study = optuna.create_study(direction="maximize", sampler=sampler)
             best, best_share = solver, -1.0
             for number in range(trials):
@@ -76,13 +79,18 @@ def tune(
     return tuned, pd.DataFrame(rows, columns=["solver", "trial", "on_time", "settings", "error"])
 
 
+def random_trials(trials: int) -> int:
+    """Return how many trials are drawn at random, after the defaults and before any is guided."""
+    return min(_RANDOM_TRIALS, max(2, trials // 3))
+
+
 def search_space(solver: Configured, given: Mapping[str, Range]) -> dict[str, Range]:
     """Take each option's range from the user, the function's `ranges`, or else its annotation."""
     declared = {**getattr(solver.function, "ranges", {}), **given}
     space = {}
     for name, parameter in option_parameters(solver.name, solver.function).items():
         own = declared.get(name) or _annotated_range(parameter.annotation)
-        if own and name not in solver.options:
+        if own and name not in (*solver.options, "warm_start"):
             fractional = isinstance(own, tuple) and isinstance(parameter.default, float)
             space[name] = (float(own[0]), float(own[1])) if fractional else own
     if not space:

@@ -70,8 +70,16 @@ def _explain_route(trips: list[Trip]) -> list[Trip]:
     if used.any():
         rng = np.random.default_rng(0)  # the same records always give the same problem
         one_time = _means(visits.stop, visits.stand > 0) < _ONE_TIME
-        by_runs, by_stands = vars(_from_running_times(visits)), vars(_from_stands(visits, rng))
-        evidence = _Evidence(**{k: np.where(one_time, by_runs[k], by_stands[k]) for k in by_runs})
+        evidence = _from_running_times(visits)
+        if one_time.all():
+            rng.random(
+                (3, len(one_time))
+            )  # the draws that stands would take, which results rest on
+        else:
+            by_runs, by_stands = vars(evidence), vars(_from_stands(visits, rng))
+            evidence = _Evidence(
+                **{k: np.where(one_time, by_runs[k], by_stands[k]) for k in by_runs}
+            )
         waits = _draw_who_waits(visits.run, evidence, rng)
         lag[used], waited[used] = np.where(waits, evidence.lag, NEVER), waits * evidence.waited
     explained, start = [], 0

@@ -48,14 +48,15 @@ def direct(function: F) -> F:
 
     That skips the microseconds that numba takes to find the type of a read-only array.
     """
-    dispatcher: Any = compiled(function)
+    dispatcher: Any = function if hasattr(function, "py_func") else compiled(function)
     entry_points: list[Any] = []
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         if not entry_points:
             types = tuple(map(numba.typeof, arguments))
-            entry_points.append(function if dispatcher is function else dispatcher.compile(types))
+            jitted = hasattr(dispatcher, "compile")  # NUMBA_DISABLE_JIT leaves a plain function
+            entry_points.append(dispatcher.compile(types) if jitted else function)
         return entry_points[0](*arguments)
 
     return cast(F, call)

@@ -1,5 +1,6 @@
 """History becomes what the simulator replays: running times, dwells and start delays."""
 
+from collections.abc import Container
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,13 +13,18 @@ from .trip import Trip, end_to_end, first_timepoints
 Days = tuple[Array, Array]  # dates, and their legs
 
 _LONE_LEGS: "WeakKeyDictionary[Trip, dict[object, Array]]" = WeakKeyDictionary()
-_LANES = 32  # days are padded to whole vector steps, with days that score nothing
+LANES = 32  # days are padded to whole vector steps, with days that score nothing
 
 
-def build_legs(trips: tuple[Trip, ...], rules: Rules) -> Days:
-    """Return the dates on which any of the trips ran, and the kernel's `legs` array."""
+def build_legs(
+    trips: tuple[Trip, ...], rules: Rules, following: Container[str] | None = None
+) -> Days:
+    """Return the dates on which any of the trips ran, and the kernel's `legs` array.
+
+    Each trip follows the one before it in a block, or only those whose ids are in `following`.
+    """
     dates = np.unique(end_to_end(trips, "dates")) if len(trips) > 1 else trips[0].dates
-    width = max(1, -(-len(dates) // _LANES)) * _LANES
+    width = max(1, -(-len(dates) // LANES)) * LANES
     legs = np.zeros((sum(len(trip.stops) for trip in trips), 4, width), np.int32)
     ended = np.full(width, np.nan)  # when the previous trip reached its end, and with what
     vehicle = np.zeros(width, np.int64)
@@ -26,7 +32,7 @@ def build_legs(trips: tuple[Trip, ...], rules: Rules) -> Days:
         own, days = legs[first : first + len(trip.stops)], np.searchsorted(dates, trip.dates)
         vehicles = np.zeros(len(days), np.int64) if trip.vehicles is None else trip.vehicles
         own[0, RUN] = NEVER
-        if len(days) and not first:
+        if len(days) and not (first and (following is None or trip.id in following)):
             own[:, :, days] = lone_legs(trip, rules)
         elif len(days):
             previous_end = np.where(vehicle[days] == vehicles, ended[days], np.nan)

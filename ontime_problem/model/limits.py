@@ -8,7 +8,7 @@ import numpy as np
 from ..common.arrays import Array, steps
 from ..common.errors import InputError
 from .jit import compiled
-from .kernel import LAG, POINT, RUN, SEEN, UNLIMITED, visit
+from .kernel import POINT, RUN, SEEN, UNLIMITED, visit
 from .rules import Rules, window_seconds
 from .trip import Trip, by_trip, first_timepoints
 
@@ -18,30 +18,25 @@ Bounds = tuple[Array, Array]  # the least and most minutes of each segment
 class Conflict(InputError):
     """No timetable meets all the rules."""
 
-    def __init__(self, message: str, trip_id: str = "") -> None:
-        super().__init__(message)
-        self.trip_id = trip_id
-
 
 def build_limits(
     trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds | None = None
 ) -> tuple[Array, Array]:
     """Return the kernel's `points` array and a feasible x, or name the rules in conflict."""
     bounds = bounds or segment_bounds(trips, legs)
-    points = _points(trips, legs, rules, bounds)
+    points = limit_points(trips, legs, rules, bounds)
     feasible, stuck = feasible_minutes(legs, points)
     if stuck >= 0:
         raise _conflict(trips, legs, rules, bounds, stuck)
     return points, feasible
 
 
-def for_other_days(points: Array, legs: Array, rules: Rules) -> Array:
-    """Return the same limits for other legs, whose visits the wait limit is summed over."""
+def for_visits(points: Array, visits: Array, rules: Rules) -> Array:
+    """Return the same limits for other visits, which the wait limit is summed over."""
     points = points.copy()
-    points["visits"] = visits = (legs[:, SEEN] != 0).sum(axis=1)
+    points["visits"] = visits
     if (limited := points["max_wait"] < UNLIMITED).any():
         points["max_wait"][limited] = _total_wait(rules, visits[limited])
-    points.flags.writeable = False
     return points
 
 
@@ -58,25 +53,20 @@ def _total_wait(rules: Rules, visits: Array) -> Array:
     return seconds
 
 
-def segment_bounds(trips: tuple[Trip, ...], legs: Array, early_starts: bool = False) -> Bounds:
-    """From the fastest run to the slowest, plus any scheduled dwell, and the published minutes.
-
-    With `early_starts`, the first segment may be as short as a bus made it by leaving early.
-    """
+def segment_bounds(trips: tuple[Trip, ...], legs: Array) -> Bounds:
+    """From the fastest run to the slowest, plus any scheduled dwell, and the published minutes."""
     lower, upper = [], []
     for trip, own in zip(trips, by_trip(trips, legs), strict=True):
-        published = steps(_published_offsets(trip))
+        published = steps(published_offsets(trip))
         ran = own[:, :, own[:, SEEN].any(axis=0)]
         runs = ran[1:, RUN] + trip.published_dwell[1:, None]
         runs = np.concatenate([runs, 60 * published[:, None]], axis=1)
         upper.append(-(-runs.max(axis=1) // 60))
-        if early_starts:  # never to under half the run, which would be no timetable to drive to
-            runs[:1, :-1] += np.clip(ran[0, LAG], -runs[:1, :-1] // 2, 0)
         lower.append(runs.min(axis=1) // 60)
     return np.concatenate(lower), np.concatenate(upper)
 
 
-def _published_offsets(trip: Trip) -> Array:
+def published_offsets(trip: Trip) -> Array:
     minutes: Array = (trip.published - trip.published[0] + 30) // 60
     return minutes
 
@@ -86,7 +76,7 @@ def least_layover(published: int, rules: Rules) -> int:
     return min(math.ceil(60 * rules.min_layover), published)
 
 
-def _points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds) -> Array:
+def limit_points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds) -> Array:
     points = np.zeros(len(legs), POINT)
     points["early"], points["late"] = window_seconds(rules)
     points["visits"] = (legs[:, SEEN] != 0).sum(axis=1)
@@ -104,13 +94,13 @@ def _points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds) 
         if number:
             published = trip.published[0] - trips[number - 1].published[-1]
             points["layover"][first] = least_layover(published, rules)
-    _look_ahead(points)
+    look_ahead(points)
     points.flags.writeable = False
     return points
 
 
 def _limit_trip(points: Array, trip: Trip, rules: Rules, max_shift: int, bounds: Bounds) -> None:
-    start, dwell, offsets = trip.published[0], trip.published_dwell, _published_offsets(trip)
+    start, dwell, offsets = trip.published[0], trip.published_dwell, published_offsets(trip)
     published = steps(offsets)
     pinned = np.array([trip.fixed or stop in rules.pinned for stop in trip.stops])
     anchor = np.where(pinned, trip.published - 60 * offsets, start)
@@ -132,31 +122,24 @@ def _limit_trip(points: Array, trip: Trip, rules: Rules, max_shift: int, bounds:
         points["late"] -= dwell
     if trip.fixed:
         return
-    earliest, may_shift = 0, not pinned.any()
-    if trip.earliest is not None and trip.latest is not None:
-        points["deadline"] = np.floor((trip.latest - anchor) / 60).clip(max=UNLIMITED)
-        least = np.ceil((trip.earliest - anchor) / 60)
-        points["min_offset"][1:] = np.maximum(points["min_offset"], least)[1:]
-        earliest = max(earliest, trip.earliest[0])
-        may_shift &= bool(np.isinf(least[1:]).all())  # an offset is counted from the shifted start
-    if may_shift and max_shift:
-        points["lower"][0] = -np.clip((start - earliest) // 60, 0, max_shift)
+    if max_shift and not pinned.any():
+        points["lower"][0] = -np.clip(start // 60, 0, max_shift)
         points["upper"][0] = max_shift
-    if (added := _max_added(rules)) < math.inf:
+    if (added := allowed_growth(rules)) < math.inf:
         longest = (trip.published[-1] + 60 * added - anchor[-1]) // 60
         points["max_offset"][-1] = min(points["max_offset"][-1], longest)
     if rules.hold != "none" and rules.max_wait not in (None, math.inf):
         points["max_wait"][1:-1] = _total_wait(rules, points["visits"][1:-1])
 
 
-def _max_added(rules: Rules) -> float:
+def allowed_growth(rules: Rules) -> float:
     if rules.max_added is None:
         return 0 if rules.judge == "departure" else math.inf
     return rules.max_added
 
 
 @compiled
-def _look_ahead(points: Array) -> None:
+def look_ahead(points: Array) -> None:
     """Tighten each timepoint's limits so that those after it can still be met."""
     for j in range(len(points) - 1, 0, -1):
         point, before = points[j], points[j - 1]
@@ -219,10 +202,10 @@ def _conflict(
     causes = []
     for name, value in lifted.items():
         relaxed = replace(rules, **{name: value})  # type: ignore[arg-type]
-        if feasible_minutes(legs, _points(trips, legs, relaxed, bounds))[1] >= 0:
+        if feasible_minutes(legs, limit_points(trips, legs, relaxed, bounds))[1] >= 0:
             rules = relaxed
         else:
-            shown = _max_added(rules) if name == "max_added" else getattr(rules, name)
+            shown = allowed_growth(rules) if name == "max_added" else getattr(rules, name)
             causes.append(f"{name}={shown}")
     trip = trips[np.searchsorted(first_timepoints(trips), stuck, side="right") - 1]
     if len(causes) > 1:
@@ -231,4 +214,4 @@ def _conflict(
         problem = f"{causes[0]} cannot be met within the bounds of its segments. Relax it"
     else:
         problem = "no whole-minute times keep it clear of the trips before and after it"
-    return Conflict(f"The rules conflict for trip {trip.id}: {problem}.", trip.id)
+    return Conflict(f"The rules conflict for trip {trip.id}: {problem}.")

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn, Protocol, Self
 
@@ -12,14 +11,16 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, aligned, frozen
 from ..common.clock import DAY
 from ..common.display import Summarised, counted
-from ..common.errors import InputError, unknown
-from . import kernel
+from ..common.errors import InputError, check_whole, unknown
 from .habits import with_habits
-from .legs import Days, build_legs
-from .limits import Bounds, build_limits, feasible_minutes, for_other_days
+from .limits import Bounds
+from .models import Model, RouteModel
+from .patterns import choose_pattern
 from .replay import Replay, replay
 from .rules import Rules, check_rules
-from .trip import Trip, by_trip, end_to_end
+from .trip import Trip, end_to_end
+
+_MOST_PERIODS = 500
 
 
 class _Network(Protocol):
@@ -38,31 +39,11 @@ class TripSource(Protocol):
     def network(self) -> _Network: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """Internal: a problem as compiled code reads it. `kernel.py` describes the arrays."""
-
-    trips: tuple[Trip, ...]
-    bounds: Bounds | None  # if they were given
-    dates: Array
-    legs: Array
-    points: Array
-    feasible: Array  # one x that meets the rules
-
-    def timetables(self, xs: Array) -> Array:
-        """Repair rows of integers in place, and return the times that each stands for."""
-        kernel.score(xs, self.legs, self.points, self.feasible)
-        variable = self.points["variable"]
-        steps = xs.T[variable] * (variable >= 0)[:, None]
-        minutes = np.concatenate([own.cumsum(axis=0) for own in by_trip(self.trips, steps)])
-        times: Array = self.points["anchor"] + 60 * minutes.T
-        return np.ascontiguousarray(times)
-
-
 class TimetableProblem(Summarised):
     """Choose the minutes between timepoints so that the most visits are on time.
 
-    Build one with `from_history`, `from_block` or `from_arrays`. It is immutable and picklable.
+    Build one with `from_route`, `from_history`, `from_block` or `from_arrays`. It is immutable
+    and picklable.
 
     Attributes
     ----------
@@ -71,7 +52,10 @@ class TimetableProblem(Summarised):
     n_var, lower, upper
         The number of integer variables and their bounds, both ends included.
     published
-        The published timetable as a vector, rounded to minutes.
+        The published timetable as a vector, rounded to minutes. For a route, it is the nearest
+        that the periods can come to it.
+    periods
+        The number of a route's periods, or None for a trip or block.
     visits
         The number of observed visits that a timetable is scored on.
     model
@@ -84,6 +68,7 @@ class TimetableProblem(Summarised):
     lower: Array
     upper: Array
     published: Array
+    periods: int | None
     visits: int
     model: Model
 
@@ -93,29 +78,64 @@ class TimetableProblem(Summarised):
         trips: Sequence[Trip],
         rules: Rules | None,
         bounds: Bounds | None = None,
-        days: Days | None = None,
+        periods: int | None = None,
     ) -> None:
         trips, rules = tuple(trips), rules or Rules()
         check_rules(rules)
         if rules.hold == "observed" and any(trip.lag is None for trip in trips):
             trips = tuple(with_habits(trips))
-        dates, legs = days or build_legs(trips, rules)
-        legs = aligned(legs)
-        points, feasible = build_limits(trips, legs, rules, bounds)
-        variables = points[points["variable"] >= 0]
-        visits = int(points["visits"].sum())
-        if not visits or not len(variables):
+        if periods is None:
+            self._adopt(name, rules, Model.of(trips, rules, bounds))
+        else:
+            check_whole("periods", periods, 1, _MOST_PERIODS)
+            self._adopt(name, rules, RouteModel.of_day(trips, rules, int(periods)))
+
+    @classmethod
+    def of_model(cls, name: str, rules: Rules, model: Model) -> Self:
+        """Internal: wrap arrays that are ready."""
+        problem = object.__new__(cls)
+        cls._adopt(problem, name, rules, model)
+        return problem
+
+    def _adopt(self, name: str, rules: Rules, model: Model) -> None:
+        lower, upper, published = map(frozen, model.variables())
+        if not model.visits or not len(lower):
             raise InputError(f"{name} needs two timepoints and an observed run. Choose another.")
-        vars(self).update(
-            name=name,
-            rules=rules,
-            n_var=len(variables),
-            lower=frozen(variables["lower"]),
-            upper=frozen(variables["upper"]),
-            published=frozen(variables["published"]),
-            visits=visits,
-            model=Model(trips, bounds, dates, legs, points, frozen(feasible)),
-        )
+        periods = model.periods if isinstance(model, RouteModel) else None
+        vars(self).update(name=name, rules=rules, model=model, visits=model.visits, periods=periods)
+        vars(self).update(n_var=len(lower), lower=lower, upper=upper, published=published)
+
+    @classmethod
+    def from_route(
+        cls,
+        history: TripSource,
+        route_id: str,
+        direction_id: str,
+        periods: int = 6,
+        rules: Rules | None = None,
+        *,
+        pattern: str | None = None,
+        service: str | None = None,
+    ) -> Self:
+        """The problem of a route's whole day, in periods that each have one row of running times.
+
+        The variables are `periods - 1` boundaries, in minutes after midnight, and then each
+        period's segments in turn. A trip keeps its start, and belongs to the period after the last
+        boundary at or before it.
+
+        Parameters
+        ----------
+        pattern
+            Such as "A to D", or the id of one of its trips. By default, that with the most runs.
+        service
+            Such as "Mon-Fri" or "Sat". By default, that with the most runs.
+        """
+        check_pins(history, rules)
+        check_whole("periods", periods, 1)
+        line = str(route_id), str(direction_id)
+        trips = choose_pattern(history.network.trips.values(), *line, pattern, service).trips
+        name = "-".join(filter(None, line)) or "route"
+        return cls(name, _with_route_habits(trips, history, rules), rules, periods=periods)
 
     @classmethod
     def from_history(cls, history: TripSource, trip_id: str, rules: Rules | None = None) -> Self:
@@ -171,16 +191,19 @@ class TimetableProblem(Summarised):
         A vector that breaks a rule scores as its `repair`.
         """
         values = as_floats(x, self.n_var, keep_integers=True)
-        rows, model = values.reshape(-1, self.n_var), self.model
-        shares = kernel.checked_shares(rows, model.legs, model.points, model.feasible, self.visits)
+        rows = values.reshape(-1, self.n_var)
+        shares = self.model.checked_shares(rows, self.lower, self.upper, self.visits)
         if len(shares) < len(rows):
             self._within_bounds(values)
         return shares if values.ndim == 2 else float(shares[0])
 
     def repair(self, x: ArrayLike) -> Array:
-        """Return x with each variable in turn clipped to the rules. Feasible x is unchanged."""
-        repaired, model = self._within_bounds(x), self.model
-        kernel.score(repaired.reshape(-1, self.n_var), model.legs, model.points, model.feasible)
+        """Return x with each variable in turn clipped to the rules. Feasible x is unchanged.
+
+        A route's boundaries are sorted too.
+        """
+        repaired = self._within_bounds(x)
+        self.model.score(repaired.reshape(-1, self.n_var))
         return repaired
 
     def timetable(self, x: ArrayLike | None = None) -> Array:
@@ -200,29 +223,12 @@ class TimetableProblem(Summarised):
 
     def with_rules(self, rules: Rules) -> Self:
         """Return the same history under other rules."""
-        return type(self)(self.name, self.model.trips, rules, self.model.bounds)
-
-    def on_days(self, days: Days) -> Self | None:
-        """Internal: the same bounds and rules on other days, or None if those break them."""
-        dates, legs = days[0], aligned(days[1])
-        points = for_other_days(self.model.points, legs, self.rules)
-        feasible, stuck = feasible_minutes(legs, points)
-        if stuck >= 0 or not points["visits"].any():
-            return None
-        model = Model(self.model.trips, self.model.bounds, dates, legs, points, frozen(feasible))
-        other = object.__new__(type(self))
-        vars(other).update(vars(self), model=model, visits=int(points["visits"].sum()))
-        vars(other).pop("checksum", None)
-        return other
+        return type(self)(self.name, self.model.trips, rules, self.model.bounds, self.periods)
 
     @cached_property
     def checksum(self) -> str:
         """A digest of all that a solver can see. Equal problems have equal checksums."""
-        legs = self.model.legs[:, :, : len(self.model.dates)]
-        fields = self.model.points.view(np.int64).reshape(len(legs), -1)
-        if not fields[:, -1].any():  # with no scheduled dwell, released checksums must hold
-            fields = fields[:, :-1]
-        return hashlib.sha256(legs.tobytes() + fields.tobytes()).hexdigest()
+        return hashlib.sha256(self.model.content()).hexdigest()
 
     def _within_bounds(self, x: ArrayLike) -> Array:
         values = _whole(x, self.n_var)
@@ -242,7 +248,8 @@ class TimetableProblem(Summarised):
         return {
             "name": self.name,
             "history": ", ".join(counted(*size) for size in sizes),
-            "variables": str(self.n_var),
+            "variables": f"{self.n_var}"
+            + (f", for {counted(self.periods, 'period')}" if self.periods else ""),
             "lower": str(self.lower.tolist()),
             "upper": str(self.upper.tolist()),
             "published": f"{self.published.tolist()}, {self.replay().on_time:.2%} on time",
@@ -255,8 +262,15 @@ class TimetableProblem(Summarised):
     __delattr__ = __setattr__
 
     def __reduce__(self) -> tuple[Any, ...]:
-        days = self.model.dates, self.model.legs
-        return type(self), (self.name, self.model.trips, self.rules, self.model.bounds, days)
+        model = self.model
+        if isinstance(model, RouteModel):
+            return type(self), (self.name, model.trips, self.rules, None, model.periods)
+        return _unpickled, (type(self), self.name, self.rules, model)
+
+
+def _unpickled(kind: type[TimetableProblem], name: str, rules: Rules, model: Model) -> object:
+    arrays = aligned(model.legs), frozen(model.points), frozen(model.feasible)
+    return kind.of_model(name, rules, Model(model.trips, model.bounds, model.dates, *arrays))
 
 
 def as_floats(x: ArrayLike, n_var: int, keep_integers: bool = False) -> Array:

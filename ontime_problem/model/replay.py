@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.display import Summarised
-from .kernel import simulate
+from .kernel import RUN, simulate
 from .rules import Rules, window_seconds
 from .trip import Trip, end_to_end, first_timepoints
 
@@ -78,13 +78,36 @@ def replay(
     legs = np.ascontiguousarray(legs).view()
     legs.flags.writeable = False  # or numba would compile anew
     firsts, shown = first_timepoints(trips), np.full((2, len(dates), len(times)), np.nan)
-    # A trip's last timepoint is left on arrival, so judging by departure needs no exception.
-    on_leaving = np.full(len(times), rules.judge == "departure")
-    on_leaving[firsts] = True
+    on_leaving = judged_on_leaving(trips, rules)
     simulate(np.array(times), legs, end_to_end(trips, "published_dwell"), on_leaving, shown)
     shown[1][:, firsts] *= 0  # a layover is no wait
     stops = tuple(stop for trip in trips for stop in trip.stops)
     return Replay(stops, times, dates, shown[0], shown[1], window_seconds(rules))
+
+
+def judged_on_leaving(trips: tuple[Trip, ...], rules: Rules) -> Array:
+    """A trip's last timepoint is left on arrival, so judging by departure needs no exception."""
+    on_leaving = np.full(sum(len(trip.stops) for trip in trips), rules.judge == "departure")
+    on_leaving[first_timepoints(trips)] = True
+    return on_leaving
+
+
+def replay_each(legs: Array, times: Array, on_leaving: Array, planned: Array) -> Array:
+    """Return the delays and the waits, where each day has a row of `times` of its own.
+
+    On a clock that jumps back by each segment's minutes, every timepoint is due at zero.
+    """
+    moved = legs[:, :, : len(times)].copy()
+    moved[1:, RUN] -= (times[:, 1:] - times[:, :-1]).T.astype(np.int32)
+    moved.flags.writeable = False
+    shown = np.full((2, *times.shape), np.nan)
+    simulate(np.zeros(len(legs), np.int64), moved, planned, on_leaving, shown)
+    return shown
+
+
+def is_on_time(delays: Array, rules: Rules) -> Array:
+    early, late = window_seconds(rules)
+    return (delays >= early) & (delays <= late)
 
 
 def observed_delays(trip: Trip, rules: Rules) -> Array:

@@ -41,10 +41,8 @@ class Trip:
     direction: str = ""
     block: str = ""
     vehicles: Array | None = None  # a code per run: equal codes on a date mean one vehicle
-    months: tuple[int, ...] = ()  # months with service, beyond those observed
+    service: frozenset[int] = frozenset()  # the days on which it runs, counted from 1970
     fixed: bool = False  # keeps its published times, to the second
-    earliest: Array | None = None  # by timepoint: fences set by trips that are planned apart
-    latest: Array | None = None
     lag: Array | None = None  # runs x timepoints, like the next; see model/habits.py
     waited: Array | None = None
 
@@ -55,6 +53,10 @@ class Trip:
     @cached_property
     def day_types(self) -> frozenset[int]:
         return frozenset(day_types(self.dates).tolist())
+
+    def by_times(self) -> tuple[object, ...]:
+        """A key that sorts trips by their start, and settles ties without any id or name."""
+        return self.published.tolist(), self.dates[:1].tolist(), np.nansum(self.arrival)
 
     def on(self, runs: Array) -> Self:
         """Keep the runs that a mask selects."""
@@ -68,15 +70,6 @@ class Trip:
         """Take other times as the published ones."""
         dwell = self.published_dwell if dwell is None else dwell.astype(np.int64)
         return replace(self, published=published.astype(np.int64), published_dwell=dwell)
-
-    def fenced(self, earliest: Array | float = -np.inf, latest: Array | float = np.inf) -> Self:
-        """Add to the limits on its new times."""
-        anywhen = np.full(len(self.stops), np.inf)
-        return replace(
-            self,
-            earliest=np.maximum(earliest, -anywhen if self.earliest is None else self.earliest),
-            latest=np.minimum(latest, anywhen if self.latest is None else self.latest),
-        )
 
     def observed(self) -> Self:
         """Keep the runs that were seen at one timepoint at least."""
@@ -98,3 +91,9 @@ def end_to_end(trips: tuple[Trip, ...], name: str = "published") -> Array:
 def by_trip(trips: tuple[Trip, ...], values: Array) -> list[Array]:
     """Undo `end_to_end`."""
     return [values] if len(trips) == 1 else np.split(values, first_timepoints(trips)[1:])
+
+
+def held_back(trips: tuple[Trip, ...], until: np.datetime64) -> tuple[tuple[Trip, ...], ...]:
+    """Return the trips on their days up to a date, and on those after it."""
+    seen = tuple(trip.on(trip.dates <= until) for trip in trips)
+    return seen, tuple(trip.on(trip.dates > until) for trip in trips)

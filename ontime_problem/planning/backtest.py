@@ -7,11 +7,12 @@ import numpy as np
 from ..common.arrays import Array
 from ..model.habits import with_habits
 from ..model.legs import lone_legs
-from ..model.replay import observed_delays, replay
-from ..model.rules import Rules, window_seconds
+from ..model.replay import is_on_time, observed_delays, replay
+from ..model.rules import Rules
 from ..model.trip import Trip, end_to_end
 
 _LEAST_DAYS = 5  # of a trip, before a change that is to be foretold
+_PUNCTUAL = 0.9  # with no run yet under new times, old ones kept this well are taken to be right
 _GROWTH = 1.2  # habits are learned again once the days before a change are this many times more
 
 
@@ -20,12 +21,12 @@ def backtest(trips: tuple[Trip, ...], rules: Rules) -> Array:
     changes = sorted(
         (trip.dates[runs.start], number, runs.start, runs.stop)
         for number, trip in enumerate(trips)
+        if len(trip.dates) > _LEAST_DAYS
         for runs in _timetables(trip)
         if runs.start >= _LEAST_DAYS
     )
     dates = np.unique(end_to_end(trips, "dates"))
     totals, known, past = np.zeros(4), 0, list(trips)
-    early, late = window_seconds(rules)
     for date, number, first, end in changes:
         days_before = int(np.searchsorted(dates, date))
         if days_before >= _GROWTH * known or len(past[number].dates) < _LEAST_DAYS:
@@ -35,7 +36,7 @@ def backtest(trips: tuple[Trip, ...], rules: Rules) -> Array:
         delays = observed_delays(trip, rules)[first:end]
         visits = np.count_nonzero(~np.isnan(delays), axis=0)
         foretold = _foretell(past[number], trip, slice(first, end), rules)
-        on_time = np.count_nonzero((delays >= early) & (delays <= late), axis=0)
+        on_time = np.count_nonzero(is_on_time(delays, rules), axis=0)
         tested = ~np.isnan(foretold)
         totals += [
             1,
@@ -46,10 +47,43 @@ def backtest(trips: tuple[Trip, ...], rules: Rules) -> Array:
     return totals
 
 
+def still_true(trip: Trip, rules: Rules) -> Array:
+    """Mark the runs that say something about today's timetable.
+
+    Some do not: they kept to their own times, they would miss today's, and yet today's runs do not
+    miss those. The road or the driving then changed along with the timetable.
+    """
+    keep = np.ones(len(trip.dates), bool)
+    moved = trip.scheduled - trip.published
+    outdated = (np.abs(moved - np.nan_to_num(moved[:, :1])) > 0).any(axis=1)
+    if not outdated.any():
+        return keep
+    delays = observed_delays(trip, rules)
+    visits, recorded = (~np.isnan(delays)).sum(axis=1), is_on_time(delays, rules).sum(axis=1)
+    replayed = replay((trip,), trip.dates, lone_legs(trip, rules), rules, trip.published)
+
+    def surely(runs: Array) -> float:
+        """Return the share that some runs had on time, less twice its error."""
+        share = recorded[runs].sum() / visits[runs].sum()
+        return float(share - 2 * share_error(share, visits[runs].sum()))
+
+    for spell in _timetables(trip):
+        runs = np.zeros(len(keep), bool)
+        runs[spell] = outdated[spell]
+        if runs.any():
+            foretold = replayed.punctual[runs].sum() / visits[runs].sum()
+            today = surely(~outdated) > foretold if not outdated.all() else surely(runs) > _PUNCTUAL
+            keep[runs] = not (surely(runs) > foretold and today)
+    return keep
+
+
+def share_error(share: float, visits: float) -> float:
+    """A run's visits rise and fall together, so they count as about a quarter as many."""
+    return float(np.sqrt(share * (1 - share) * 4 / visits))
+
+
 def _timetables(trip: Trip) -> list[slice]:
     """Return the spells of runs that share their scheduled times."""
-    if len(trip.dates) <= _LEAST_DAYS:
-        return []
     times = np.hstack([trip.scheduled, trip.scheduled - trip.scheduled_dwell])
     latest = np.maximum.accumulate(~np.isnan(times) * np.arange(len(times))[:, None])
     known = np.take_along_axis(times, latest, axis=0)

@@ -1,239 +1,233 @@
-"""One timetable for a trip or block, from the runs given and no others."""
+"""One pattern's periods, from the runs given and no others."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field, replace
-from enum import StrEnum
-from typing import Literal
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.errors import check_whole, unknown
-from ..model.legs import Days, build_legs
-from ..model.limits import Conflict, segment_bounds
-from ..model.problem import TimetableProblem
-from ..model.replay import replay
-from ..model.rules import Rules
-from ..model.sharing import Lenders, Pool
-from ..model.trip import Trip, by_trip, end_to_end, first_timepoints
-from ..solvers.baselines import percentile_minutes
-from ..solvers.budget import MOST_EVALUATIONS
-from ..solvers.exact import auto, beam, climb
+from ..common.arrays import Array, steps
+from ..model.day import Day, period_points
+from ..model.kernel import UNLIMITED
+from ..model.legs import lone_legs
+from ..model.limits import Conflict, allowed_growth, build_limits
+from ..model.replay import is_on_time
+from ..model.spans import Spans, best_cuts, best_rows
+from ..solvers.exact import auto
 from ..solvers.options import Configured
-from ..solvers.solve import run_solver
+from .gains import Gains, stretches
+from .method import Method, Status
+from .rows import pose_period, solve_period
+from .scoring import trial_folds
 
-Months = Literal["auto", "always", "never"]
-
-PERCENTILES = (5, 10, 15, 20, 30, 40, 50, 65, 80)  # that the percentile rule may choose from
-
-_LEAST_RUNS = 2  # in a fold; `min_days` applies to the whole history and to a season
-# Where the published times are already the best, a fit to n runs still finds a gain. On synthetic
-# routes it is about 0.17 n^(-2/3), and seldom twice that.
-_LUCK = 0.34
-_MOST_LUCK = 0.05  # real timetables are so often off that a larger gain is worth taking anyway
-_PLENTY = 200  # days; with so many, blurring loses more than it saves
-_TIGHT_WAIT = 0.25  # minutes; a lower limit turns on the fastest days, which blurring exaggerates
-
-
-class Status(StrEnum):
-    """Why a trip has the times that it has."""
-
-    CHANGED = "changed"
-    FORCED = "changed to meet the rules"
-    WEAK = "kept: weak evidence"
-    THIN = "kept: too little history"
-    CONFLICT = "kept: rules conflict"
-    SINGLE = "kept: one timepoint"
-    FREQUENCY = "kept: frequency-based"
+MOST_PERIODS = 12  # that `auto` tries
+_PRICE = 0.002  # a further period must put this share more of the pattern's visits on time
 
 
 @dataclass(frozen=True)
-class Method:
-    """How timetables are made. See `optimize`."""
+class Trial:
+    """How a pattern's periods fared on some of its days, when fitted to the others."""
 
-    rules: Rules
-    solver: Configured
-    budget: int
-    seed: int
-    months: Months
-    max_groups: int
-    min_days: int
-    guard: bool
-    least_evidence: float = 0  # for a change; each route's own is set by `routes.py`
-
-    def __post_init__(self) -> None:
-        if self.months not in ("auto", "always", "never"):
-            raise unknown("months setting", self.months, ["auto", "always", "never"])
-        check_whole("budget", self.budget, 1, MOST_EVALUATIONS)
-        for name, least in ("seed", 0), ("max_groups", 1), ("min_days", _LEAST_RUNS):
-            check_whole(name, getattr(self, name), least)
+    curve: Array  # visits on time with 1, 2, ... periods
+    periods: int  # the number chosen
+    on_time: Array  # by run, with that number
 
 
-@dataclass
 class Fit:
-    """Times for all timepoints, end to end."""
+    """A pattern's times. `decide` says which trips may change, and `solve` fits those.
 
-    times: Array
-    status: dict[str, Status]
-    rule_times: Array  # what the percentile rule makes of the same runs, for each of PERCENTILES
-    rule_on_time: Array  # and how many visits of the training days it then has on time
-    conflicts: list[str] = field(default_factory=list)
-    proven: bool | None = None  # None if no trip may change
-    evidence: dict[str, float] = field(default_factory=dict)  # for each trip that may
-
-
-def fit(
-    trips: tuple[Trip, ...],
-    kept: dict[str, Status],
-    method: Method,
-    lenders: Lenders,
-    months: Array | None = None,
-) -> Fit:
-    """Retime the trips that are not kept. `months` limits what is borrowed, as for `Lenders`."""
-    published, choices = end_to_end(trips), len(PERCENTILES)
-    result = Fit(published, dict(kept), np.tile(published, (choices, 1)), np.zeros(choices))
-    if len(kept) == len(trips):
-        return result
-    days = build_legs(trips, method.rules)
-    pool = lenders.pool(trips, *days, months)
-    for trip, weights in zip(trips, pool.weights, strict=True):
-        if np.count_nonzero(weights) < _LEAST_RUNS:
-            result.status.setdefault(trip.id, Status.THIN)
-    problem = feasible_problem(
-        trips, days, pool.legs, method.rules, result.status, result.conflicts
-    )
-    if problem is None:
-        return result
-
-    drawn = _drawn_days(pool, method)
-    target = _on_days(problem, drawn)
-    rule_xs = percentile_minutes(problem, PERCENTILES, pool.as_recorded())
-    result.rule_on_time = problem.visits * problem.evaluate(rule_xs)
-    result.rule_times = problem.model.timetables(rule_xs)
-    if method.solver.function is auto and target is not problem and len(trips) == 1:
-        x = climb(target, rule_xs[target.evaluate(rule_xs).argmax()])
-        result.times, result.proven = problem.model.timetables(x[None])[0], False
-    else:
-        result.times, result.proven = _solve(problem, target, method)
-
-    if method.guard:
-        result.evidence = _evidence(problem, pool, result)
-    weak = _weak_changes(problem, result.evidence, method.least_evidence)
-    if keep := [trip_id for trip_id, status in weak.items() if status is Status.WEAK]:
-        refitted = _refit(problem, keep, drawn, method)
-        result.times = result.times if refitted is None else refitted
-    for trip, times in zip(trips, by_trip(trips, result.times), strict=True):
-        changed = Status.FORCED if trip.id in weak else Status.CHANGED
-        same = (times == trip.published).all()
-        result.status.setdefault(trip.id, Status.WEAK if same else changed)
-    return result
-
-
-def feasible_problem(
-    trips: tuple[Trip, ...],
-    days: Days,
-    runs: Array,
-    rules: Rules,
-    kept: dict[str, Status],
-    conflicts: list[str],
-) -> TimetableProblem | None:
-    """Add one trip after another to `kept`, until the rules can be met for the rest.
-
-    The bounds come from the legs of `runs`, which may include borrowed ones.
+    Other trips of the network then act on it through `shift` and `fence`.
     """
-    bounds = segment_bounds(trips, runs, early_starts=rules.hold == "observed")
-    while free := [trip.id for trip in trips if trip.id not in kept]:
+
+    def __init__(self, day: Day, method: Method) -> None:
+        self.day, self._method = day, method
+        self._bounds = day.bounds(early_starts=day.rules.hold != "paper")
+        self._limits = _without_new_zeros(day.limits(self._bounds), day)
+        self._runs = steps(day.first_run)
+        stretch = stretches(day)
+        self.borrowed = (np.bincount(stretch, self._runs)[stretch] - self._runs).astype(int)
+        self.borrowed *= method.guard or method.periods != "trip"
+        self.status = np.full(len(day.trips), Status.CHANGED, object)
+        self.thin = self._runs + self.borrowed < method.min_days
+        self.status[self.thin] = Status.THIN
+        self.shift = np.zeros(len(day.trips), int)  # minutes
+        self.offsets = day.published.copy()  # seconds from each trip's start
+        self.conflicts: list[str] = []
+        self.proven: list[bool] = []  # for each period
+        self._rows: dict[tuple[bytes, bytes], tuple[Array, bool]] = {}
+        if self.free.any():
+            self._gains = Gains.of(day, self._limits, method.guard)
+            self._folds = trial_folds(day.dates, day.trip_of)
+            self._hits = self._gains.hits(self._folds)
+            self._table = self._gains.table(self._hits.sum(axis=0), self._runs)
+            self._keep_impossible()
+
+    @property
+    def free(self) -> Array:
+        """Which trips may change."""
+        free: Array = (self.status == Status.CHANGED) | (self.status == Status.FORCED)
+        return free
+
+    @property
+    def times(self) -> Array:
+        times: Array = (self.day.starts + 60 * self.shift)[:, None] + self.offsets
+        return times
+
+    @cached_property
+    def published_on_time(self) -> Array:
+        """By run."""
+        return self._on_time(self.day, self.day.published)
+
+    @cached_property
+    def trial(self) -> Trial | None:
+        """Try each number of periods. There is no trial with a single run, or nothing to change."""
+        if not self.free.any() or len(self._hits) < 2:
+            return None
+        day, free, tried = self.day, np.flatnonzero(self.free), []
+        curve = np.zeros(min(len(free), MOST_PERIODS))
+        for fold, hits in enumerate(self._hits):
+            tested = self._folds == fold
+            table = self._gains.table(self._hits.sum(axis=0) - hits, day.by_trip(~tested))
+            spans = best_rows(table[free], self._gains.grid, self._limits[free])
+            cuts = _cuts_by_count(spans, len(curve))
+            times = np.array([self._offsets(free, spans.offsets(own)) for own in cuts])
+            delays = day.elapsed[tested] - times[:, day.trip_of[tested]]
+            curve += is_on_time(delays, day.rules).sum(axis=(1, 2))
+            tried.append((tested, spans))
+
+        periods = {"trip": len(free)}.get(str(self._method.periods), self._method.periods)
+        if periods == "auto":
+            visits = np.count_nonzero(~np.isnan(day.elapsed))
+            periods = 1 + int(np.argmax(curve - _PRICE * visits * np.arange(len(curve))))
+        on_time = np.zeros(len(day.dates), int)
+        plain = replace(self._method, solver=_AUTO, isolation=None)
+        for tested, spans in tried:
+            offsets = self._fitted(free, spans, int(periods), ~tested, plain)[0]
+            on_time[tested] = self._on_time(day.on(tested), offsets)
+        return Trial(curve, int(periods), on_time)
+
+    def decide(self) -> None:
+        """Without a gain in the trial, only the trips that break a rule as published may change."""
+        trial, day = self.trial, self.day
+        if not self._method.guard or (trial and trial.on_time.sum() > self.published_on_time.sum()):
+            return
+        broken = (self._excess_waits() > 0).any(axis=1) | (allowed_growth(day.rules) < 0)
+        free = self.free
+        self.status[free & broken], self.status[free & ~broken] = Status.FORCED, Status.WEAK
+
+    def solve(self) -> None:
+        """Fit the free trips within their limits. A trip that then waits too long gets more."""
+        self.offsets, self.proven = self.day.published.copy(), []
+        while len(free := np.flatnonzero(self.free)):
+            wanted = self._method.periods
+            if isinstance(wanted, str):
+                wanted = len(free) if wanted == "trip" else self.trial.periods if self.trial else 1
+            longest = 1 if self._method.periods == "trip" else None
+            spans = best_rows(self._table[free], self._gains.grid, self._limits[free], longest)
+            every_run = np.ones(len(self.day.dates), bool)
+            self.offsets, self.proven = self._fitted(free, spans, wanted, every_run, self._method)
+            # Only a trip's first long wait is mended, as that changes those after it.
+            excess = self._excess_waits()
+            excess *= (excess > 0).cumsum(axis=1) == 1
+            if not self.fence(-np.inf, np.where(excess > 0, self.times - excess, np.inf)):
+                return
+            self.offsets, self.proven = self.day.published.copy(), []
+
+    def fence(self, earliest: Array | float, latest: Array | float) -> bool:
+        """Add limits on the free trips' times. Return whether those must be solved again."""
+        outside = ((self.times < earliest) | (self.times > latest)).any(axis=1) & self.free
+        if not outside.any():
+            return False
+        limits = self._limits
+        zero = (self.day.starts + 60 * self.shift)[:, None] + limits["anchor"]
+        limits["min_offset"] = np.maximum(limits["min_offset"], np.ceil((earliest - zero) / 60))
+        limits["max_offset"] = np.minimum(limits["max_offset"], np.floor((latest - zero) / 60))
+        self._keep_impossible()
+        return True
+
+    def _keep_impossible(self) -> None:
+        """A trip that no row of its own can suit stays as published."""
+        alone = best_rows(self._table, self._gains.grid, self._limits, 1).gains.diagonal(1)
+        for number in np.flatnonzero(self.free & np.isinf(alone)):
+            self.status[number], self.shift[number] = Status.CONFLICT, 0
+            self.conflicts.append(self._conflict(number))
+
+    def _conflict(self, number: int) -> str:
+        trip, rules = self.day.trips[number], self.day.rules
         try:
-            return TimetableProblem(trips[0].id, _fixing(trips, kept), rules, bounds, days)
+            build_limits((trip,), lone_legs(trip, rules), rules, self._bounds)
         except Conflict as conflict:
-            # Should a kept trip be the one that is stuck, its neighbours are to blame.
-            stuck = conflict.trip_id if conflict.trip_id in free else free[0]
-            kept[stuck] = Status.CONFLICT
-            conflicts.append(str(conflict))
-    return None
+            return str(conflict)
+        return (
+            f"The rules conflict for trip {trip.id}: no whole-minute times keep it clear of the "
+            "trips before and after it, and within its limits."
+        )
+
+    def _fitted(
+        self, free: Array, spans: Spans, periods: int, runs: Array, method: Method
+    ) -> tuple[Array, list[bool]]:
+        """Return all trips' offsets from some runs, and whether each period's row is proven."""
+        one_each = method.periods == "trip"
+        cuts = list(range(len(free) + 1)) if one_each else _cuts_by_count(spans, periods)[-1]
+        minutes = spans.offsets(cuts)
+        if not self.day.has_waits and method.solver.function is auto:
+            return self._offsets(free, minutes), [not method.guard] * (len(cuts) - 1)
+        day, limits, proven = self.day, self._limits[free], []
+        lending = self._gains.lending(day.by_trip(runs))
+        for first, end in pairwise(cuts):
+            own, points = free[first:end], period_points(limits, first, end)
+            weights = lending[own].sum(axis=0).clip(max=0.99)
+            weights[own] = 1
+            weights = weights[day.trip_of] * runs
+            if (key := (weights.tobytes(), points.tobytes())) not in self._rows:
+                row = steps(minutes[first]).astype(np.int64)
+                model = pose_period(day, day.trips[own[0]], weights, points, method)
+                self._rows[key] = solve_period(model, row, method) if model else (row, False)
+            minutes[first:end, 1:] = self._rows[key][0].cumsum()
+            proven.append(self._rows[key][1])
+        return self._offsets(free, minutes), proven
+
+    def _offsets(self, free: Array, minutes: Array) -> Array:
+        offsets = self.day.published.copy()
+        offsets[free] = self.day.points["anchor"][free] + 60 * minutes.astype(np.int64)
+        return offsets
+
+    def _excess_waits(self) -> Array:
+        """By trip and timepoint: the seconds by which the mean wait passes its limit."""
+        day, limits = self.day, self._limits
+        if not day.has_waits or (limits["max_wait"] == UNLIMITED).all():
+            return np.zeros(limits.shape)
+        waited = day.by_trip(np.nan_to_num(day.replay(self.offsets)[1]))
+        excess: Array = np.maximum(waited - limits["max_wait"], 0) / np.maximum(limits["visits"], 1)
+        return excess
+
+    @staticmethod
+    def _on_time(day: Day, offsets: Array) -> Array:
+        counts: Array = is_on_time(day.replay(offsets)[0], day.rules).sum(axis=1)
+        return counts
 
 
-def _fixing(trips: tuple[Trip, ...], ids: Collection[str]) -> list[Trip]:
-    return [replace(trip, fixed=True) if trip.id in ids else trip for trip in trips]
+_AUTO = Configured("auto", "auto", auto, {})
 
 
-def _drawn_days(pool: Pool, method: Method) -> Days | None:
-    """Return the days that the solver sees, unless they are simply the recorded ones."""
-    if not method.guard:
-        return None
-    rules = method.rules
-    loose = rules.hold == "none" or rules.max_wait is None or rules.max_wait >= _TIGHT_WAIT
-    few = pool.legs.shape[2] < _PLENTY
-    legs = pool.blurred(method.seed) if loose and few else pool.legs
-    return np.arange(legs.shape[2]).astype("M8[D]"), legs
-
-
-def _on_days(problem: TimetableProblem, days: Days | None) -> TimetableProblem:
-    # If the rules are met so narrowly that other days break them, only the real days will do.
-    return (days and problem.on_days(days)) or problem
-
-
-def _solve(
-    problem: TimetableProblem, target: TimetableProblem, method: Method
-) -> tuple[Array, bool]:
-    """Fit the target's days, and repair on the real ones. Also say if the fit is proven."""
-    solver = method.solver
-    if solver.function is auto and target is not problem:  # blurred days are not worth a proof
-        solver = replace(solver, function=beam)
-    result = run_solver(target, solver, method.budget, method.seed)
-    return problem.timetable(result.x), result.proven
-
-
-def _evidence(problem: TimetableProblem, pool: Pool, new: Fit) -> dict[str, float]:
-    """Return each free trip's gain in on-time share on its runs, over what luck could give."""
-    trips, rules, runs = problem.model.trips, problem.rules, np.arange(pool.legs.shape[2])
-    before, after = (
-        replay(trips, runs, pool.legs, rules, times).punctual
-        for times in (end_to_end(trips), new.times)
+def _without_new_zeros(limits: Array, day: Day) -> Array:
+    """A bus that is given any time to drive a segment keeps at least some."""
+    dwell = np.array([trip.published_dwell[1:] for trip in day.trips])
+    least = np.where(
+        np.diff(day.published) > dwell, (dwell - np.diff(limits["anchor"])) // 60 + 1, 0
     )
-    gains, found = by_trip(trips, after.T.astype(int) - before.T), {}
-    for trip, gain, weights in zip(trips, gains, pool.weights, strict=True):
-        if trip.id not in new.status:
-            shares = weights / weights.sum()
-            effective_runs = 1 / (shares @ shares)
-            luck = min(_LUCK * effective_runs ** (-2 / 3), _MOST_LUCK)
-            found[trip.id] = float((gain @ shares).sum() / len(gain) / luck)
-    return found
+    limits["lower"][:, 1:] = np.maximum(limits["lower"][:, 1:], least)
+    limits["upper"][:, 1:] = np.minimum(
+        np.maximum(limits["upper"][:, 1:], least), day.points["upper"][:, 1:]
+    )
+    return limits
 
 
-def _weak_changes(
-    problem: TimetableProblem, evidence: dict[str, float], least: float
-) -> dict[str, Status]:
-    """Find the trips whose gain is within luck. FORCED ones break a rule as published."""
-    trips, rules = problem.model.trips, problem.rules
-    weak = [trip_id for trip_id, own in evidence.items() if own <= least]
-    forced = set(weak) if (rules.max_added or 0) < 0 else set()
-    if weak:
-        forced |= _waiting_too_long(problem, end_to_end(trips))
-    return {trip_id: Status.FORCED if trip_id in forced else Status.WEAK for trip_id in weak}
-
-
-def _refit(
-    first: TimetableProblem, keep: list[str], drawn: Days | None, method: Method
-) -> Array | None:
-    """Retime the rest of a block around the trips kept. None if that breaks a rule."""
-    model = first.model
-    trips = _fixing(model.trips, keep)
-    if all(trip.fixed for trip in trips):
-        return first.timetable()
-    try:
-        days = model.dates, model.legs
-        problem = TimetableProblem(first.name, trips, first.rules, model.bounds, days)
-    except Conflict:
-        return None
-    times = _solve(problem, _on_days(problem, drawn), method)[0]
-    return times if _waiting_too_long(problem, times).isdisjoint(keep) else None
-
-
-def _waiting_too_long(problem: TimetableProblem, times: Array) -> set[str]:
-    model, limit = problem.model, problem.rules.max_wait
-    if limit is None:
-        return set()
-    waits = replay(model.trips, model.dates, model.legs, problem.rules, times).mean_wait
-    longest = np.maximum.reduceat(waits, first_timepoints(model.trips))
-    return {trip.id for trip, wait in zip(model.trips, longest, strict=True) if wait > 60 * limit}
+def _cuts_by_count(spans: Spans, most: int) -> list[list[int]]:
+    """Return the best cuts with up to 1, 2, ... `most` periods, or the fewest that limits allow."""
+    found = best_cuts(spans.gains, most)
+    if all(gain == -np.inf for gain, _ in found):
+        every = best_cuts(spans.gains, len(spans.gains))
+        found = [next(own for own in every if own[0] > -np.inf)] * len(found)
+    best = next(own for own in found if own[0] > -np.inf)
+    return [(best := max(best, own, key=lambda pair: pair[0]))[1] for own in found]

@@ -1,7 +1,6 @@
 """Month clustering (paper 5.1)."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 
 import numpy as np
 from scipy.special import chdtrc
@@ -13,6 +12,7 @@ Groups = tuple[Group, ...]
 
 _LEAST_DAYS = 3  # for a month to have a mean, median and deviation of its own
 _SIGNIFICANCE = 0.01
+_STARTS = 10  # of k-means, which on a dozen points then all but surely finds its best
 
 
 def without_outliers(runs: Array) -> Array:
@@ -63,44 +63,21 @@ def cluster_months(
 
 def _labelings(features: Array, max_groups: int) -> list[Array]:
     """Return a labelling for each k from 2, best silhouette first."""
-    from scipy.cluster.hierarchy import cut_tree, ward
+    from sklearn.cluster import KMeans
+    from sklearn.metrics import silhouette_score
 
     distinct = len({row.tobytes() for row in features.round(9) + 0.0})
     if len(features) == 2:  # no silhouette exists, and only one split does
         return [np.arange(2)] if distinct == 2 else []
-    ks = list(range(2, min(max_groups, distinct, len(features) - 1) + 1))
-    # Ward's groups lower the same sum of squares, so one start from them does for many.
-    labelings = (
-        [_k_means(features, start) for start in cut_tree(ward(features), ks).T] if ks else []
-    )
-    distances = np.linalg.norm(features[:, None] - features, axis=2)
-    return sorted(labelings, key=lambda labels: -silhouette(distances, labels))
-
-
-def _k_means(features: Array, labels: Array) -> Array:
-    from scipy.cluster.vq import ClusterError, kmeans2
-
-    centres = np.array([features[labels == label].mean(axis=0) for label in np.unique(labels)])
-    with suppress(ClusterError):
-        labels = kmeans2(features, centres, minit="matrix", missing="raise")[1]
-    return labels
-
-
-def silhouette(distances: Array, labels: Array) -> float:
-    """Equation 3. On a dozen points, scikit-learn's would take longer than the whole plan."""
-    members = labels == np.unique(labels)[:, None]
-    totals, sizes = members @ distances, members.sum(axis=1)[:, None]
-    companions = (members * (sizes - 1)).sum(axis=0)
-    inside = (members * totals).sum(axis=0) / np.maximum(companions, 1)
-    outside = np.where(members, np.inf, totals / sizes).min(axis=0)
-    widths = (outside - inside) / np.maximum(np.maximum(inside, outside), 1e-12)
-    return float(np.mean(widths * (companions > 0)))
+    ks = range(2, min(max_groups, distinct, len(features) - 1) + 1)
+    labelings = [KMeans(k, n_init=_STARTS, random_state=0).fit_predict(features) for k in ks]
+    return sorted(labelings, key=lambda labels: -silhouette_score(features, labels))
 
 
 def months_differ(runs: Array, months: Array) -> bool:
     """Whether any segment, or all together, differs by month beyond chance (Kruskal-Wallis).
 
-    It spares most trips the cost of clustering and testing seasons that are not there.
+    It spares most routes the cost of clustering and testing seasons that are not there.
     """
     in_month = months == np.unique(months)[:, None]
     seen = ~np.isnan(runs)

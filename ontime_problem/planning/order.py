@@ -1,71 +1,172 @@
-"""No trip may newly overtake or meet another of its route at a stop.
+"""Gaps that new times must keep: the order of trips at each stop, and the layovers in blocks.
 
-Trips are planned apart. Where two then come too close, a fence goes between them and they are
-planned again. A fence never shuts out the published times, so a trip can always keep those.
+Each says that one call may gain only so many seconds on another. Patterns are fitted apart. Where
+a gap then closes, a fence goes between the two trips and they are fitted again.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import groupby, pairwise, product
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..model.trip import Trip, by_trip, end_to_end
+from ..model.limits import least_layover
+from ..model.rules import Rules
+from ..model.trip import Trip, first_timepoints
+from ..reading.network import Network
+
+OUTSIDE = -1  # the timepoint of a trip that is not planned here, and so does not move
 
 
-class RunningOrder:
-    """`room` gives a trip's earliest and latest times among a feed's trips that have no history."""
+class _Call(NamedTuple):
+    """A trip at a stop, which lies `share` of the way from one of its timepoints to the next."""
 
-    def __init__(self, trips: tuple[Trip, ...], room: Mapping[str, Array]) -> None:
-        self._trips, self._published = trips, end_to_end(trips)
-        free = (np.tile([[-np.inf], [np.inf]], len(trip.stops)) for trip in trips)
-        self._room = np.hstack([room.get(t.id, own) for t, own in zip(trips, free, strict=True)])
-        self._first, self._second = _neighbours(trips, self._published)
-        # Arrivals keep their order too, where the later trip has the longer dwell.
-        dwell, gap = end_to_end(trips, "published_dwell"), self._gaps(self._published)
-        longer = np.maximum(dwell[self._second] - dwell[self._first], 0)
-        self._least_gap = np.where(gap > longer, longer, 0) + 1
+    time: float
+    dwell: float
+    trip: str
+    timepoint: int
+    share: float = 0
 
-    def fences(self, times: Array) -> dict[str, tuple[Array, Array]]:
-        """Return the earliest and latest times for each trip whose new ones must change.
 
-        `times` is months by the timepoints of all trips.
+@dataclass(frozen=True)
+class Gaps:
+    """Timepoints are numbered with the trips end to end. Arrays are [earlier | later call, gap]."""
+
+    timepoints: Array
+    shares: Array
+    slack: Array  # by gap: the seconds by which it may shrink
+    layovers: int  # the first so many gaps
+
+    @classmethod
+    def of(
+        cls, trips: tuple[Trip, ...], days: list[frozenset[int]], network: Network, rules: Rules
+    ) -> Self:
+        """`days` are those on which each trip may run."""
+        firsts = dict(zip((trip.id for trip in trips), first_timepoints(trips), strict=True))
+        gaps = [
+            (
+                firsts[before] + len(network.trips[before].stops) - 1 if before in firsts else OUTSIDE,
+                firsts.get(after, OUTSIDE), 0.0, 0.0, layover - least_layover(layover, rules),
+            )
+            for before, after, layover in network.successions
+            if before in firsts or after in firsts
+        ]  # fmt: skip
+        layovers = len(gaps)
+        for one, other in _neighbours(_calls(trips, days, firsts, network)):
+            gap, longer = other.time - one.time, max(other.dwell - one.dwell, 0)
+            # Arrivals keep their order too. A time between timepoints may be rounded by a second.
+            least = (longer if gap > longer else 0) + (2 if one.share or other.share else 1)
+            gaps.append(
+                (one.timepoint, other.timepoint, one.share, other.share, max(gap - least, 0))
+            )
+        table = np.array(gaps, float).reshape(-1, 5).T
+        return cls(table[:2].astype(int), table[2:4], table[4], layovers)
+
+    def lacking(self, moved: Array) -> Array:
+        """Return the seconds that each gap lacks, given how far each timepoint has moved."""
+        moved = np.append(moved, [0, 0])
+        calls = (
+            moved[self.timepoints] * (1 - self.shares) + moved[self.timepoints + 1] * self.shares
+        )
+        lack: Array = np.maximum(calls[0] - calls[1] - self.slack - 1e-6, 0)
+        return lack
+
+    def fences(self, moved: Array, free: Array) -> tuple[Array, Array]:
+        """Return how far each timepoint may have moved, least and most, for its gaps to open.
+
+        The two trips share the burden if both are `free` to move there.
         """
-        earliest = np.where(times.min(axis=0) < self._room[0], self._room[0], -np.inf)
-        latest = np.where(times.max(axis=0) > self._room[1], self._room[1], np.inf)
-        close = (self._gaps(times) < self._least_gap).any(axis=0)
-        first, second, gap = self._first[close], self._second[close], self._least_gap[close]
-        middle = (times[:, first].max(axis=0) + times[:, second].min(axis=0) - gap) // 2
-        fence = middle.clip(self._published[first], self._published[second] - gap)
-        np.minimum.at(latest, first, fence)
-        np.maximum.at(earliest, second, fence + gap)
-        limits = by_trip(self._trips, np.column_stack([earliest, latest]))
-        return {
-            trip.id: (own[:, 0], own[:, 1])
-            for trip, own in zip(self._trips, limits, strict=True)
-            if np.isfinite(own).any()
-        }
+        lack = np.ceil(self.lacking(moved) / 60)
+        short = lack > 0
+        left, minutes = self.timepoints[:, short], lack[short]
+        right = left + (self.shares[:, short] > 0)
+        moved, free = np.append(moved, 0), np.append(free, False)
+        gives = free[left] | free[right]
+        # Where neither can, it is a shifted start that has to go back.
+        stuck = ~gives.any(axis=0) & (moved[left] != 0)
+        earlier = np.where(gives[1], np.ceil(minutes / 2), minutes) * gives[0]
+        burdens = 60 * np.maximum([earlier, (minutes - earlier) * gives[1]], stuck)
+        limits = np.full((2, len(moved)), np.inf)
+        for side, sign in (0, 1), (1, -1):
+            for ends in left[side], right[side]:
+                bound = (burdens[side] > 0) & (free[ends] | stuck[side])
+                np.minimum.at(
+                    limits[side], ends[bound], (sign * moved[ends] - burdens[side])[bound]
+                )
+        return -limits[1, :-1], limits[0, :-1]
 
-    def _gaps(self, times: Array) -> Array:
-        gaps: Array = times[..., self._second] - times[..., self._first]
-        return gaps
+
+_Queues = dict[object, dict[frozenset[int], list[_Call]]]  # by place, and then by days of service
 
 
-def _neighbours(trips: tuple[Trip, ...], published: Array) -> Array:
-    """Return the pairs of calls, by two trips, that are published one after the other."""
-    calls = defaultdict(list)
-    owners: list[str] = []
-    for trip in trips:
-        day_types = trip.day_types or range(3)  # a trip that was never seen could run on any day
-        for stop in trip.stops:
-            for day_type in day_types:
-                calls[trip.route, trip.direction, stop, day_type].append(len(owners))
-            owners.append(trip.id)
-    time_of = published.tolist().__getitem__
-    pairs: set[tuple[int, int]] = set()
-    for own in calls.values():
-        together = [list(same) for _, same in groupby(sorted(own, key=time_of), time_of)]
-        for before, after in pairwise(together):
-            pairs.update((a, b) for a, b in product(before, after) if owners[a] != owners[b])
-    return np.array(sorted(pairs), np.int64).reshape(-1, 2).T
+def _calls(
+    trips: tuple[Trip, ...], days: list[frozenset[int]], firsts: dict[str, int], network: Network
+) -> _Queues:
+    queues: _Queues = defaultdict(lambda: defaultdict(list))
+    for trip, own_days in zip(trips, days, strict=True):
+        times = zip(trip.stops, trip.published.tolist(), trip.published_dwell.tolist(), strict=True)
+        for timepoint, (stop, time, dwell) in enumerate(times, firsts[trip.id]):
+            call = _Call(time, dwell, trip.id, timepoint)
+            queues[trip.route, trip.direction, stop][own_days].append(call)
+    if (feed := network.feed) is None:
+        return queues
+
+    # The feed adds the stops between timepoints, and the trips without records.
+    planned = {
+        i: t for t in trips if t.id in network.matches for i in network.matches[t.id].feed_trips
+    }
+    lines = feed.trips[["route_id", "direction_id"]]
+    lines = lines[lines["route_id"].isin(lines.loc[list(planned), "route_id"])]
+    columns = [feed.stop_times[name].to_numpy() for name in ("stop_id", "time", "stand_from")]
+    for name, route, direction in lines.itertuples():
+        if name in feed.frequency_based or name not in feed.rows_of:
+            continue
+        stops, leaves, arrives = (column[feed.rows_of[name]] for column in columns)
+        places = [(OUTSIDE, 0.0)] * len(stops)
+        if own := planned.get(name):
+            positions = [network.matches[own.id].positions[step] for step in own.sequence]
+            places = list(_places(own, firsts[own.id], positions, leaves))
+        for at in np.flatnonzero(~np.isnan(leaves)):
+            call = _Call(leaves[at], leaves[at] - arrives[at], name, *places[at])
+            # A trip that ends cannot overtake one that starts.
+            for event in ["arrives"] * int(at > 0) + ["leaves"] * int(at < len(stops) - 1):
+                queues[route, direction, stops[at], event][feed.days_of[name]].append(call)
+    return queues
+
+
+def _places(
+    trip: Trip, first: int, positions: list[int], times: Array
+) -> Iterator[tuple[int, float]]:
+    """Place each stop of a feed's trip between its timepoints, as the feed's writer will."""
+    for at, time in enumerate(times):
+        j = max(int(np.searchsorted(positions, at, side="right")) - 1, 0)
+        if at <= positions[j] or j == len(positions) - 1:
+            yield first + j, 0.0
+        else:
+            drive = trip.published[j + 1] - trip.published_dwell[j + 1] - trip.published[j]
+            evenly = (at - positions[j]) / (positions[j + 1] - positions[j])
+            yield (
+                first + j,
+                float(np.clip((time - trip.published[j]) / drive, 0, 1) if drive else evenly),
+            )
+
+
+def _neighbours(queues: _Queues) -> list[tuple[_Call, _Call]]:
+    """Return the pairs of calls, by two trips, that are published one after the other on some day."""
+    pairs: dict[tuple[_Call, _Call], None] = {}
+    kinds_of_day: dict[frozenset[frozenset[int]], set[tuple[frozenset[int], ...]]] = {}
+    for queue in queues.values():
+        if (services := frozenset(queue)) not in kinds_of_day:
+            every_day = frozenset[int]().union(*services)
+            kinds_of_day[services] = {tuple(s for s in queue if day in s) for day in every_day}
+        for running in kinds_of_day[services]:
+            calls = sorted(call for service in running for call in queue[service])
+            together = [list(same) for _, same in groupby(calls, lambda call: call.time)]
+            for before, after in pairwise(together):
+                for one, other in product(before, after):
+                    if one.trip != other.trip and max(one.timepoint, other.timepoint) != OUTSIDE:
+                        pairs[one, other] = None
+    return list(pairs)

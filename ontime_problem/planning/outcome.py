@@ -1,88 +1,145 @@
-"""What new timetables come to: each unit's scores on all days and on held-out weeks."""
+"""Some routes from start to finish: their plan, and its scores on all days and held-out weeks."""
 
-from collections.abc import Mapping
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.clock import months_of
+from ..common.parallel import one_thread
+from ..model.day import Day
+from ..model.habits import with_habits
 from ..model.rules import Rules
-from .fit import PERCENTILES, Status
-from .months import Group
-from .routes import Routes, Unit, units_with_habits
-from .scoring import Assignment, Scorer, Scores, folds_of
-from .seasons import Schedule, by_month
-
-Folds = Mapping[int | None, list[Schedule]]  # each unit's schedule, by the fold that it never saw
+from ..model.trip import Trip, end_to_end, first_timepoints
+from .backtest import backtest, still_true
+from .method import Method
+from .percentiles import PERCENTILES, rule_of_thumb
+from .periods import PatternPlan, pattern_plan
+from .routes import Routes, Timetables
+from .scoring import Scorer, Scores, folds_of
 
 
 @dataclass(frozen=True)
-class UnitPlan:
-    """All that a Plan needs of one unit, and small enough to send between processes."""
+class Outcome:
+    """All that a Plan needs of some routes, and small enough to send between processes."""
 
-    seasons: list[tuple[Group, Array, dict[str, Status]]]
-    waits: Array  # the longest mean wait in each trip, in any season
+    patterns: list[list[PatternPlan]]  # each pattern's seasons
+    scores: dict[str, Scores]
     dates: Array
     visits: Array  # by day
-    scores: dict[str, Scores]
-    conflicts: list[str]
-    proven: list[bool]  # for each timetable that was fitted
-    percentile: int  # the rule's choice, from all days
+    waits: Array  # by trip: the longest mean wait, in any season
+    lacking: dict[str, int]  # by trip: the minutes that its block lacks for it
+    percentiles: set[int]  # the rule's choice for each route, from all days
+    outdated: int  # runs that taught nothing
+    backtest: Array
 
 
-def score_routes(routes: Routes, folds: Folds, rules: Rules) -> list[UnitPlan]:
-    """Every timetable is judged by one simulator, whose habits come from all days."""
-    units = units_with_habits(routes.units) if rules.hold == "observed" else routes.units
-    # The percentile rule gets its best percentile for the days that each fold was made from.
-    choices = {
-        fold: int(np.argmax(sum(one.rule_on_time for own in schedules for _, one in own)))
-        for fold, schedules in folds.items()
+def plan_routes(routes: Routes, method: Method) -> Outcome:
+    with one_thread():  # the arrays are small, and results must not depend on the cores
+        return _plan_routes(routes, method)
+
+
+def _plan_routes(routes: Routes, method: Method) -> Outcome:
+    rules = method.rules
+    # Every timetable is judged by one simulator, whose habits come from all days.
+    blocks = with_drivers(routes.blocks, rules)
+    scorer = Scorer(blocks, rules)
+    trips = {trip.id: trip for trip in scorer.trips}
+    evidence = {name: trip.on(still_true(trip, rules)) for name, trip in trips.items()}
+    days = [
+        Day.of(tuple(evidence[t.id] for t in pattern.trips), rules) for pattern in routes.patterns
+    ]
+    final = Timetables(routes, days, method)
+
+    months, folds = months_of(scorer.dates) - 1, folds_of(scorer.dates)
+    fitted, held_out, by_rule = (
+        final.by_month()[months],
+        scorer.published.copy(),
+        scorer.published.copy(),
+    )
+    for fold in np.unique(folds) if len(set(folds)) > 1 else ():
+        unseen = Timetables(routes, _without(fold, days, evidence, rules), method)
+        held_out[folds == fold] = unseen.by_month()[months[folds == fold]]
+        by_rule[folds == fold] = _rule_of_thumb(routes, unseen)[0][months[folds == fold]]
+
+    scores = {
+        "observed": scorer.observed(),
+        "published": scorer.score(scorer.published),
+        "optimized": scorer.score(fitted),
+        "held_out_optimized": scorer.score(held_out),
+        "held_out_percentile": scorer.score(by_rule),
     }
+    for name, hold in ("no_hold", "none"), ("hold", "paper"):
+        other = replace(rules, hold=hold)  # type: ignore[arg-type]
+        what_if = scorer if other == rules else Scorer(blocks, other)
+        scores[f"{name}_published"] = what_if.score(scorer.published)
+        scores[f"{name}_held_out"] = what_if.score(held_out)
+
+    seasons = np.zeros((12, fitted.shape[1]), np.int8)
+    for places, numbers in zip(routes.places, np.transpose(final.season_numbers), strict=True):
+        seasons[:, places] = numbers[:, None, None]
+    return Outcome(
+        patterns=[
+            [pattern_plan(pattern, group, fit) for group, fit in own]
+            for pattern, own in zip(routes.patterns, final.seasons, strict=True)
+        ],
+        scores=scores,
+        dates=scorer.dates,
+        visits=scorer.visits,
+        waits=scorer.longest_waits(fitted, seasons[months]),
+        lacking=_lacking(routes, final),
+        percentiles=_rule_of_thumb(routes, final)[1],
+        outdated=sum(len(trip.dates) - len(evidence[name].dates) for name, trip in trips.items()),
+        backtest=backtest(routes.trips, rules),
+    )
+
+
+def with_drivers(blocks: list[tuple[Trip, ...]], rules: Rules) -> list[tuple[Trip, ...]]:
+    """Add habits if the rules ask for them. They are drawn in an order that no name affects."""
+    if rules.hold != "observed":
+        return blocks
+    ordered = sorted((trip for block in blocks for trip in block), key=Trip.by_times)
+    trips = {trip.id: trip for trip in with_habits(ordered)}
+    return [tuple(trips[trip.id] for trip in block) for block in blocks]
+
+
+def _without(fold: int, days: list[Day], trips: dict[str, Trip], rules: Rules) -> list[Day]:
+    """Take out a fold's runs. On a route where buses wait, their habits are learned anew."""
+    waiting = {day.trips[0].route for day in days if day.has_waits and rules.hold == "observed"}
+    rest = (t.on(folds_of(t.dates) != fold) for t in trips.values() if t.route in waiting)
+    relearned = {trip.id: trip for trip in with_drivers([tuple(rest)], rules)[0]}
     return [
-        _score_unit(unit, {fold: own[number] for fold, own in folds.items()}, choices, rules)
-        for number, unit in enumerate(units)
+        day.with_runs_of(tuple(relearned[trip.id] for trip in day.trips))
+        if day.trips[0].route in waiting
+        else day.on(folds_of(day.dates) != fold)
+        for day in days
     ]
 
 
-def _score_unit(
-    unit: Unit, schedules: dict[int | None, Schedule], choices: dict[int | None, int], rules: Rules
-) -> UnitPlan:
-    scorer = Scorer(unit, rules)
-    months, folds = months_of(scorer.dates), folds_of(scorer.dates)
-    fitted: Assignment = []
-    new: Assignment = []
-    by_rule: Assignment = []
-    for fold, schedule in schedules.items():
-        monthly = by_month(schedule)
-        for _, one in schedule:
-            days = np.array([own is one for own in monthly])[months - 1]
-            if fold is None:
-                fitted.append((days, one.times))
-            elif (days := days & (folds == fold)).any():
-                new.append((days, one.times))
-                by_rule.append((days, one.rule_times[choices[fold]]))
-    scores = {
-        "observed": scorer.observed(),
-        "published": scorer.published,
-        "optimized": scorer.score(fitted),
-        "held_out_optimized": scorer.score(new),
-        "held_out_percentile": scorer.score(by_rule),
-    }
-    for name, other in (
-        ("no_hold", replace(rules, hold="none")),
-        ("hold", replace(rules, hold="paper")),
-    ):
-        what_if = scorer if other == rules else Scorer(unit, other)
-        scores |= {f"{name}_published": what_if.published, f"{name}_held_out": what_if.score(new)}
-    final = schedules[None]
-    return UnitPlan(
-        seasons=[(group, one.times, one.status) for group, one in final],
-        waits=scorer.longest_waits(fitted),
-        dates=scorer.dates,
-        visits=scorer.visits,
-        scores=scores,
-        conflicts=[conflict for _, one in final for conflict in one.conflicts],
-        proven=[one.proven for _, one in final if one.proven is not None],
-        percentile=PERCENTILES[choices[None]],
-    )
+def _rule_of_thumb(routes: Routes, timetables: Timetables) -> tuple[Array, set[int]]:
+    """Return its times by month, where each route takes its best percentile, and those."""
+    offsets, on_time = {}, defaultdict[str, Array](lambda: np.zeros(len(PERCENTILES)))
+    for pattern, seasons in zip(routes.patterns, timetables.seasons, strict=True):
+        for _, fit in seasons:
+            if not fit.thin.all():
+                offsets[fit], counts = rule_of_thumb(fit.day)
+                on_time[pattern.route] += counts
+    choices = {route: int(counts.argmax()) for route, counts in on_time.items()}
+    times = {key: end_to_end(routes.trips) for key in set(timetables.season_numbers)}
+    for key, own in times.items():
+        for places, fit in timetables.fits(key):
+            if fit in offsets:
+                chosen = offsets[fit][choices[fit.day.trips[0].route]] + fit.day.starts[:, None]
+                own[places[~fit.thin]] = chosen[~fit.thin]
+    by_month = np.array([times[key] for key in timetables.season_numbers])
+    return by_month, {PERCENTILES[choice] for choice in choices.values()}
+
+
+def _lacking(routes: Routes, timetables: Timetables) -> dict[str, int]:
+    firsts, found = first_timepoints(routes.trips), Counter[str]()
+    for end, seconds in zip(routes.gaps.timepoints[0], timetables.lacking, strict=False):
+        if seconds > 0 and end >= 0:
+            trip = routes.trips[np.searchsorted(firsts, end, side="right") - 1]
+            found[trip.id] = max(found[trip.id], int(np.ceil(seconds / 60)))
+    return dict(found)

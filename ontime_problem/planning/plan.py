@@ -1,44 +1,34 @@
 """New timetables for a whole history, with the evidence for them."""
 
-from collections import Counter, defaultdict
-from dataclasses import asdict, dataclass
+from collections import Counter
+from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array
-from ..common.clock import clock, clocks, mondays, months_of
+from ..common.clock import clock, clocks, mondays, weekday_names, weekdays_of
 from ..common.display import Summarised, counted
 from ..common.versions import versions
-from ..model.rules import window_seconds
-from ..model.trip import by_trip
+from ..model.patterns import days_of
 from ..reading.history import History
-from .fit import Method, Status
-from .outcome import UnitPlan
-from .routes import Routes, Unit
+from . import doubts
+from .detail import Detail
+from .method import Method, Status
+from .outcome import Outcome
+from .periods import foremost
+from .routes import Routes
 from .scoring import folds_of, gain_interval
 
-Season = tuple[tuple[int, ...], Array, Status]  # months, times, and why
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KINDS = ("early", "on_time", "late")
 
-_OFTEN = 0.1  # the share of early departures at which holding is a doubtful assumption
-_FEW_DAYS = 20
-_DISAGREE = 0.04  # between foretold and observed shares, beyond their sampling error
-_FAR_APART = 0.1
-_BLOCKS = "Give a block_id column, or --gtfs FEED."
-
-
-@dataclass(frozen=True, eq=False)
-class Detail:
-    """Internal: what a report needs beyond a plan's tables."""
-
-    method: Method
-    units: list[tuple[Unit, UnitPlan]]
-    seasons: dict[str, list[Season]]  # by trip
+_PERIOD_COLUMNS = [
+    "route_id", "direction_id", "pattern", "service", "months", "from", "to", "segment",
+    "from_stop_id", "to_stop_id", "old_minutes", "new_minutes", "trips", "days", "layover_minutes",
+    "status", "reason",
+]  # fmt: skip
 
 
 class Plan(Summarised):
@@ -56,22 +46,11 @@ class Plan(Summarised):
     """
 
     def __init__(
-        self,
-        history: History,
-        method: Method,
-        planned: list[tuple[Routes, list[UnitPlan]]],
-        backtest: Array,
+        self, history: History, method: Method, outcomes: list[tuple[Routes, Outcome]]
     ) -> None:
-        units = [pair for routes, own in planned for pair in zip(routes.units, own, strict=True)]
-        seasons = _seasons(units)
         self.history = history
-        self.detail = Detail(method, units, {name: seasons[name] for name in history.trip_ids})
-        self.backtest: dict[str, Any] | None = None
-        changes, self._backtest_visits, predicted, observed = backtest.tolist()
-        if visits := self._backtest_visits:
-            shares = {"predicted": predicted / visits, "observed": observed / visits}
-            self.backtest = {"changes": int(changes), **shares}
-        self._borrowed = {i: runs for routes, _ in planned for i, runs in routes.borrowed.items()}
+        self.detail = Detail(history.network, method, outcomes)
+        self.backtest = self.detail.backtest
 
     @cached_property
     def timetable(self) -> pd.DataFrame:
@@ -84,10 +63,26 @@ class Plan(Summarised):
         ]
         heads = pd.DataFrame(
             [
-                (t.route, t.direction, t.block, t.id, months, str(status))
+                (
+                    t.route,
+                    t.direction,
+                    t.block,
+                    t.id,
+                    months,
+                    str(status),
+                    weekday_names(weekdays_of(days_of(t))),
+                )
                 for t, months, _, status in seasons
             ],
-            columns=["route_id", "direction_id", "block_id", "trip_id", "months", "status"],
+            columns=[
+                "route_id",
+                "direction_id",
+                "block_id",
+                "trip_id",
+                "months",
+                "status",
+                "weekdays",
+            ],
         )
         table = heads.loc[heads.index.repeat([len(t.stops) for t, *_ in seasons])].reset_index(
             drop=True
@@ -98,36 +93,56 @@ class Plan(Summarised):
             published_time=clocks(np.concatenate([trip.published for trip, *_ in seasons])),
             new_time=clocks(np.concatenate([times for _, _, times, _ in seasons])),
             status=table.pop("status"),
+            weekdays=table.pop("weekdays"),
         )
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        """A row for each segment of each period of each pattern and season, as in periods.csv."""
+        seasons = Counter(one.pattern for one in self.detail.patterns)
+        rows = (
+            row
+            for one in self.detail.patterns
+            for row in one.rows(
+                " ".join(map(str, one.months)) if seasons[one.pattern] > 1 else "all"
+            )
+        )
+        return pd.DataFrame(rows, columns=_PERIOD_COLUMNS)
 
     @cached_property
     def trips(self) -> pd.DataFrame:
         """A row for each trip: its status, minutes added, and visits early, on time and late."""
-        rows = {}
-        for trips, plan in self.detail.units:
-            for number, trip in enumerate(trips):
+        rows, borrowed = {}, Counter[str]()
+        for one in self.detail.patterns:
+            borrowed.update(
+                {t.id: int(n) for t, n in zip(one.pattern.trips, one.borrowed, strict=True)}
+            )
+        for routes, outcome in self.detail.outcomes:
+            counts = {
+                f"{name}_{kind}": outcome.scores[name].by_trip[:, column].tolist()
+                for name in ("observed", "published", "optimized", "held_out_optimized")
+                for column, kind in enumerate(KINDS)
+            }
+            for number, trip in enumerate(routes.trips):
                 own = self.detail.seasons[trip.id]
-                added = [np.ptp(times) - np.ptp(trip.published) for _, times, _ in own]
+                longest = max(times[-1] - times[0] for _, times, _ in own)
                 rows[trip.id] = {
                     "route_id": trip.route,
                     "direction_id": trip.direction,
                     "trip_id": trip.id,
                     "departs": clock(trip.published[0]),
-                    "status": str(min((status for *_, status in own), key=list(Status).index)),
+                    "status": str(foremost([status for *_, status in own])),
                     "timetables": len(own),
                     "days": len(trip.dates),
-                    "visits": plan.scores["published"].by_trip[number].sum(),
-                    "minutes_added": round(max(added) / 60, 2),
-                    "longest_mean_wait": round(plan.waits[number] / 60, 2),
-                } | {
-                    f"{name}_{kind}": count
-                    for name in ("observed", "published", "optimized", "held_out_optimized")
-                    for kind, count in zip(KINDS, plan.scores[name].by_trip[number], strict=True)
-                }
-                borrowed = self._borrowed[trip.id]
-                rows[trip.id] |= {
-                    "borrowed_runs": borrowed,
-                    "runs_drawn_on": len(trip.dates) + borrowed,
+                    "visits": sum(counts[f"published_{kind}"][number] for kind in KINDS),
+                    "minutes_added": round(
+                        int(longest - trip.published[-1] + trip.published[0]) / 60, 2
+                    ),
+                    "longest_mean_wait": round(float(outcome.waits[number]) / 60, 2),
+                    **{name: values[number] for name, values in counts.items()},
+                    "borrowed_runs": borrowed[trip.id],
+                    "runs_drawn_on": len(trip.dates) + borrowed[trip.id],
+                    "minutes_lacking": outcome.lacking.get(trip.id, 0),
                 }
         return pd.DataFrame([rows[trip_id] for trip_id in self.history.trip_ids])
 
@@ -136,8 +151,8 @@ class Plan(Summarised):
         """On-time shares, as in summary.json. Held-out ones are None with only one fold."""
         visits = int(self.trips["visits"].sum())
         shares = {
-            name: int(sum(plan.scores[name].by_day.sum() for _, plan in self.detail.units)) / visits
-            for name in self.detail.units[0][1].scores
+            name: int(sum(own.by_day.sum() for own in self.detail.scores(name))) / visits
+            for name in self.detail.outcomes[0][1].scores
         }
         # Every day is held out once, and the published times were fitted to none of them here.
         shares["held_out_published"] = shares["published"]
@@ -157,7 +172,7 @@ class Plan(Summarised):
                 p.scores["held_out_optimized"].by_day - p.scores["published"].by_day,
                 p.visits,
             )
-            for _, p in self.detail.units
+            for _, p in self.detail.outcomes
         ]
         dates, gained, visits = map(np.concatenate, zip(*days, strict=True))
         interval = gain_interval(dates, gained, visits)
@@ -166,70 +181,21 @@ class Plan(Summarised):
     @cached_property
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the figures."""
-        found, rules = [], self.detail.method.rules
-        statuses, longest = self._statuses, self.trips["days"].max()
-        if longest < _FEW_DAYS:
-            found.append(
-                f"No trip was seen on more than {counted(longest, 'day')}. "
-                "So few days say little about a typical one, even with runs borrowed from nearby "
-                f"trips. Take the figures as a rough guide until you have {_FEW_DAYS} days."
-            )
-        if thin := statuses[Status.THIN]:
-            found.append(
-                f"{thin:,} of {counted(len(self.trips), 'trip')} have too little history (under "
-                f"{self.detail.method.min_days} runs, own and borrowed) and are left as published."
-            )
-        if self.gain is None:
-            found.append("The history has too few weeks to hold any out, so no gain can be tested.")
-        if rules.hold == "paper" and self._early_departures > _OFTEN:
-            found.append(
-                f"Buses often leave early: {self._early_departures:.0%} of departures were more "
-                f"than {max(0, -rules.window[0]):g} min ahead of time. The simulation assumes that "
-                "drivers wait at timepoints. Have them wait, or plan with --hold observed."
-            )
-        elif apart := self._simulated_apart():
-            found.append(
-                "The published timetable simulates at {:.0%} on time, but {:.0%} was observed "
-                "under it. Check --hold and the blocks before trusting any gain.".format(*apart)
-            )
-        if self.backtest and self._backtest_disagrees(self.backtest):
-            found.append(
-                "The simulator disagrees with what happened after past timetable changes: it "
-                "foretold {predicted:.1%} on time, and {observed:.1%} came. Expect an error of "
-                "that size in the new figures too.".format(**self.backtest)
-            )
-        if conflicts := list(
-            dict.fromkeys(c for _, plan in self.detail.units for c in plan.conflicts)
-        ):
-            found.append(
-                f"{counted(len(conflicts), 'trip')} left as published, for some or all months. "
-                f"{conflicts[0]}"
-            )
-        if rules.min_layover and not self.history.network.successions:
-            found.append(
-                "No trip follows another in a block, so no layover is protected. " + _BLOCKS
-            )
-        if rules.max_shift and all(len(trips) == 1 for trips, _ in self.detail.units):
-            found.append("Only trips in blocks can shift, and there are none. " + _BLOCKS)
-        if short := self._short_layovers:
-            found.append(
-                f"{counted(len(short), 'published layover')} under {rules.min_layover:g} min, "
-                f"such as before trip {short[0]['after']}. None was made shorter."
-            )
-        if frequency := statuses[Status.FREQUENCY]:
-            found.append(f"{counted(frequency, 'frequency-based trip')} left alone.")
-        proofs = self._proofs
-        if self.detail.method.solver.label.partition("[")[0] == "exact" and proofs["unproven"]:
-            found.append(f"{counted(proofs['unproven'], 'timetable')} unproven at the work limit.")
-        return found
+        others = doubts.warnings(self.detail, self._statuses, self.gain is not None)
+        return [*self.contradictions, *others]
+
+    @cached_property
+    def contradictions(self) -> list[str]:
+        """Those of the warnings that speak against the simulated gain."""
+        return list(doubts.contradictions(self.detail, self.on_time))
 
     def summary(self) -> dict[str, Any]:
         """Return the content of summary.json."""
-        history, method = self.history, self.detail.method
+        history, detail, method = self.history, self.detail, self.detail.method
         settings = {
             name: value
             for name, value in vars(method).items()
-            if name not in ("rules", "least_evidence")
+            if name not in ("rules", "isolation")
         }
         return {
             "format_version": FORMAT_VERSION,
@@ -241,67 +207,32 @@ class Plan(Summarised):
             "last_date": str(history.network.dates[-1]),
             "on_time": self.on_time,
             "backtest": self.backtest,
-            "percentiles": sorted(
-                {plan.percentile for _, plan in self.detail.units if plan.proven}
-            ),
+            "percentiles": sorted(set().union(*(own.percentiles for _, own in detail.outcomes))),
             "held_out_gain": self.gain
             and dict(zip(("share", "low", "high"), self.gain, strict=True)),
             "trips": {str(status): count for status, count in self._statuses.items()},
             "seasonal_trips": int((self.trips["timetables"] > 1).sum()),
-            "timetables": self._proofs,
-            "early_departures": self._early_departures,
-            "short_layovers": self._short_layovers,
+            "timetables": detail.proofs,
+            "early_departures": detail.early_departures,
+            "short_layovers": detail.short_layovers,
+            "short_blocks": detail.short_blocks,
+            "costs": detail.costs(),
+            "contradictions": self.contradictions,
             "rows": history.account(),
             "warnings": [*self.warnings, *history.notes],
             "settings": settings | {"solver": method.solver.label} | asdict(method.rules),
             "versions": versions(),
         }
 
-    def _simulated_apart(self) -> tuple[float, float] | None:
-        """Return the simulated and observed shares of unchanged timetables, if they differ much."""
-        trips = self.history.network.trips.values()
-        steady = self.trips[[not (abs(t.scheduled - t.published) > 0).any() for t in trips]]
-        simulated, observed = (
-            steady[f"{name}_on_time"].sum() / max(steady["visits"].sum(), 1)
-            for name in ("published", "observed")
-        )
-        return (simulated, observed) if abs(simulated - observed) > _FAR_APART else None
-
-    def _backtest_disagrees(self, backtest: dict[str, Any]) -> bool:
-        # A run's visits rise and fall together, so they count as about a quarter as many.
-        error = np.sqrt(
-            backtest["observed"] * (1 - backtest["observed"]) * 4 / self._backtest_visits
-        )
-        return bool(abs(backtest["predicted"] - backtest["observed"]) > max(_DISAGREE, 2 * error))
-
     @property
     def _statuses(self) -> Counter[Status]:
         return Counter(map(Status, self.trips["status"]))
 
-    @property
-    def _proofs(self) -> dict[str, int]:
-        proven = [flag for _, plan in self.detail.units for flag in plan.proven]
-        return {"proven": sum(proven), "unproven": len(proven) - sum(proven)}
-
-    @cached_property
-    def _early_departures(self) -> float:
-        trips = self.history.network.trips.values()
-        delays = np.concatenate([(t.departure - t.scheduled)[:, :-1].ravel() for t in trips])
-        early = delays < min(0, window_seconds(self.detail.method.rules)[0])
-        return float(early.sum() / max(1, np.count_nonzero(~np.isnan(delays))))
-
-    @cached_property
-    def _short_layovers(self) -> list[dict[str, Any]]:
-        return [
-            {"before": before, "after": after, "minutes": round(layover / 60, 2)}
-            for before, after, layover in self.history.network.successions
-            if layover < 60 * self.detail.method.rules.min_layover
-        ]
-
     def facts(self) -> dict[str, str]:
         shares = {name: f"{share:.2%}" for name, share in self.on_time.items() if share is not None}
         statuses = "; ".join(f"{n:,} {status}" for status, n in self._statuses.most_common())
-        facts = {
+        facts = {"caution": self.contradictions[0]} if self.contradictions else {}
+        facts |= {
             "history": ", ".join(self.history.facts()[name] for name in ("data", "dates")),
             "trips": statuses,
             "observed": f"{shares['observed']} on time, as recorded",
@@ -315,22 +246,12 @@ class Plan(Summarised):
                 f"(percentile rule: {shares['held_out_percentile']})"
             )
             facts["gain"] = f"{gain:+.2f} points held out (95% interval {low:+.2f} to {high:+.2f})"
+        costs = self.detail.costs()
+        if costs["new"]["periods"]:
+            old, new = costs["published"], costs["new"]
+            facts["periods"] = f"{new['periods']:.1f} a pattern (published: {old['periods']:.1f})"
         if self.backtest:
             changes = counted(self.backtest["changes"], "past timetable change")
             shown = "{predicted:.1%} foretold and {observed:.1%} observed".format(**self.backtest)
             facts["backtest"] = f"{shown}, over {changes}"
         return facts
-
-
-def _seasons(units: list[tuple[Unit, UnitPlan]]) -> dict[str, list[Season]]:
-    """Return each trip's distinct timetables, with those of its own months that each serves."""
-    seasons: dict[str, dict[bytes, Season]] = defaultdict(dict)
-    for trips, plan in units:
-        for months, times, status in plan.seasons:
-            for trip, own in zip(trips, by_trip(trips, times), strict=True):
-                served = {*months_of(trip.dates).tolist(), *trip.months}
-                if len(plan.seasons) == 1 or served.intersection(months):
-                    earlier = seasons[trip.id].get(own.tobytes(), ((),))[0]
-                    both = tuple(sorted(served.intersection([*earlier, *months])))
-                    seasons[trip.id][own.tobytes()] = both, own, status[trip.id]
-    return {trip_id: list(own.values()) for trip_id, own in seasons.items()}

@@ -1,145 +1,162 @@
-"""Routes that are planned together, and their timetables from all weeks or from all but a fold."""
+"""Routes that share vehicles, and their times from all weeks or from all but a fold."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..model.habits import with_habits
-from ..model.limits import least_layover
+from ..common.clock import months_of
+from ..model.day import Day
+from ..model.patterns import Pattern, days_of, find_patterns
 from ..model.rules import Rules
-from ..model.sharing import Lenders
-from ..model.trip import Trip, by_trip
+from ..model.trip import Trip, end_to_end, first_timepoints
 from ..reading.network import Network
-from .fit import Method, Status
-from .order import RunningOrder
-from .scoring import folds_of
-from .seasons import Schedule, by_month, plan_seasons
-
-Unit = tuple[Trip, ...]  # a block, or a trip that is in none
+from ..reading.trips.matching import ENDED
+from .blocks import shifts
+from .fit import Fit
+from .method import Method, Status
+from .months import Group
+from .order import Gaps
+from .seasons import Seasons, fit_seasons, season_of
 
 
 @dataclass(frozen=True)
 class Routes:
     """One route, or several that share vehicles. Their plan depends on no other's."""
 
-    units: list[Unit]
-    room: dict[str, Array]  # for RunningOrder
-    kept: dict[str, Status]  # the trips that may not change, and why
-    borrowed: dict[str, int]  # runs, by trip
+    blocks: list[tuple[Trip, ...]]  # a trip that is in none stands alone
+    patterns: list[Pattern]
+    kept: dict[str, Status]  # the trips that are in no pattern, and why
+    gaps: Gaps
 
-    @property
+    @cached_property
     def trips(self) -> tuple[Trip, ...]:
-        return tuple(trip for unit in self.units for trip in unit)
+        return tuple(trip for block in self.blocks for trip in block)
+
+    @cached_property
+    def places(self) -> list[Array]:
+        """For each pattern, by trip and timepoint: the position among those of all trips."""
+        firsts = dict(zip((t.id for t in self.trips), first_timepoints(self.trips), strict=True))
+        return [
+            np.add.outer([firsts[trip.id] for trip in pattern.trips], range(len(pattern.stops)))
+            for pattern in self.patterns
+        ]
 
 
-def split_network(network: Network, method: Method) -> list[Routes]:
+def split_network(network: Network, rules: Rules) -> list[Routes]:
     from scipy.cluster.hierarchy import DisjointSet
 
-    units, room = _units(network, method.rules), network.room()
-    linked = DisjointSet(trip.route for trip in network.trips.values())
-    for before, after in (pair for unit in units for pair in pairwise(unit)):
-        linked.merge(before.route, after.route)
+    trips = network.trips
+    linked = DisjointSet(trip.route for trip in trips.values())
+    for before, after, _ in network.successions:
+        if before in trips and after in trips:
+            linked.merge(trips[before].route, trips[after].route)
     groups = defaultdict(list)
-    for unit in units:
-        groups[linked[unit[0].route]].append(unit)
+    for unit in network.units():
+        groups[linked[trips[unit[0]].route]].append(tuple(trips[name] for name in unit))
 
-    lenders, found = _lenders(tuple(network.trips.values()), method), []
-    for own in groups.values():
-        trips = [trip for unit in own for trip in unit]
-        borrowed = {trip.id: len(lenders.runs_for(trip)[0]) for trip in trips}
-        reasons = {t.id: _reason_to_keep(t, borrowed[t.id], method.min_days) for t in trips}
-        kept = {trip_id: status for trip_id, status in reasons.items() if status}
-        found.append(Routes(own, {t.id: room[t.id] for t in trips if t.id in room}, kept, borrowed))
+    found = []
+    for blocks in groups.values():
+        own = tuple(trip for block in blocks for trip in block)
+        kept = {t.id: status for t in own if (status := _reason_to_keep(t, network))}
+        patterns = find_patterns(trip for trip in own if trip.id not in kept)
+        # Records may miss days on which a trip ran, and a feed does not.
+        guessed = {t.id: p.days for p in patterns for t in p.trips if t.id not in network.matches}
+        days = [guessed.get(trip.id) or days_of(trip) for trip in own]
+        found.append(Routes(blocks, patterns, kept, Gaps.of(own, days, network, rules)))
     return found
 
 
-def plan_routes(routes: Routes, method: Method, unseen: int | None) -> list[Schedule]:
-    """Return each unit's timetables. The days of the fold `unseen` are removed before all else."""
-    units = routes.units
-    if unseen is not None:
-        units = [tuple(trip.on(folds_of(trip.dates) != unseen) for trip in unit) for unit in units]
-    if method.rules.hold == "observed":
-        units = units_with_habits(units)
-    lenders = _lenders(tuple(trip for unit in units for trip in unit), method)
-
-    def plan(unit: Unit, method: Method) -> Schedule:
-        kept = {trip.id: routes.kept[trip.id] for trip in unit if trip.id in routes.kept}
-        return plan_seasons(unit, kept, method, lenders)
-
-    schedules = [plan(unit, method) for unit in units]
-    evidence = [[e for _, one in own for e in one.evidence.values()] for own in schedules]
-    method = replace(method, least_evidence=_least_evidence([e for own in evidence for e in own]))
-    for number, own in enumerate(evidence):
-        if any(0 < one <= method.least_evidence for one in own):
-            schedules[number] = plan(units[number], method)
-
-    order = RunningOrder(routes.trips, routes.room)
-    times = list(map(_monthly_times, schedules))
-    units = list(units)
-    while fences := order.fences(np.hstack(times)):
-        for number, unit in enumerate(units):
-            if any(trip.id in fences for trip in unit):
-                unit = units[number] = tuple(t.fenced(*fences.get(t.id, ())) for t in unit)
-                if not _within_fences(unit, times[number]):
-                    schedules[number] = plan(unit, method)
-                    times[number] = _monthly_times(schedules[number])
-    return schedules
-
-
-def _least_evidence(of_route: list[float]) -> float:
-    """A change must stand out from luck, and its route's evidence counts twice as much as its own.
-
-    So where a route's times are plainly off, any gain will do, and where they are sound, few.
-    """
-    return max(0.0, 3 - 2 * float(np.mean(of_route))) if of_route else 0.0
-
-
-def units_with_habits(units: list[Unit]) -> list[Unit]:
-    explained = iter(with_habits(trip for unit in units for trip in unit))
-    return [tuple(next(explained) for _ in unit) for unit in units]
-
-
-def _monthly_times(schedule: Schedule) -> Array:
-    return np.array([one.times for one in by_month(schedule)])
-
-
-def _within_fences(unit: Unit, times: Array) -> bool:
-    own_times = zip(unit, by_trip(unit, times.T), strict=True)
-    return all(((t.earliest <= own.T) & (t.latest >= own.T)).all() for t, own in own_times)
-
-
-def _lenders(trips: tuple[Trip, ...], method: Method) -> Lenders:
-    return Lenders(trips if method.guard else (), method.rules)
-
-
-def _reason_to_keep(trip: Trip, borrowed: int, min_days: int) -> Status | None:
+def _reason_to_keep(trip: Trip, network: Network) -> Status | None:
     if trip.fixed:
         return Status.FREQUENCY
-    if len(trip.stops) < 2:
-        return Status.SINGLE
-    return Status.THIN if len(trip.dates) + borrowed < min_days else None
+    if network.unmatched.get(trip.id) == ENDED:
+        return Status.ENDED
+    return Status.SINGLE if len(trip.stops) < 2 else None
 
 
-def _units(network: Network, rules: Rules) -> list[Unit]:
-    """Return blocks and lone trips, fenced off from a vehicle's trips that are planned apart."""
-    trips = dict(network.trips)
-    together = {pair for block in network.blocks.values() for pair in pairwise(block)}
-    for before, after, layover in network.successions:
-        if (before, after) in together:
-            in_block = trips[after].published[0] - trips[before].published[-1]
-            if layover >= in_block:
-                continue  # the block's own problem keeps this layover
-        # The spare time goes to the earlier trip, so that the two can be planned in any order.
-        spare = layover - least_layover(layover, rules)
-        if trip := trips.get(before):
-            latest = np.full(len(trip.stops), np.inf)
-            latest[-1] = trip.published[-1] + spare
-            trips[before] = trip.fenced(latest=latest)
-        if trip := trips.get(after):
-            earliest = np.full(len(trip.stops), -np.inf)
-            earliest[0] = trip.published[0] - (0 if before in trips else spare)
-            trips[after] = trip.fenced(earliest)
-    return [tuple(trips[trip_id] for trip_id in unit) for unit in network.units()]
+class Timetables:
+    """New times for some routes, month by month, from one day of runs for each pattern."""
+
+    def __init__(self, routes: Routes, days: list[Day], method: Method) -> None:
+        self._routes, self._published = routes, end_to_end(routes.trips)
+        by_route = defaultdict(list)
+        for number, pattern in enumerate(routes.patterns):
+            by_route[pattern.route].append(number)
+        # For each pattern, the months and the fit of each season.
+        self.seasons: list[list[tuple[Group, Fit]]] = [[] for _ in days]
+        for numbers in by_route.values():
+            served = _months([routes.patterns[number] for number in numbers])
+            found: Seasons = fit_seasons([days[number] for number in numbers], served, method)
+            for group, fits in found:
+                for number, fit in zip(numbers, fits, strict=True):
+                    self.seasons[number].append((group, fit))
+        # For each month, the season of each pattern.
+        self.season_numbers = [
+            tuple(season_of(month, [group for group, _ in own]) for own in self.seasons)
+            for month in range(1, 13)
+        ]
+        if method.rules.max_shift:
+            self._shift(method.rules)
+        layovers = routes.gaps.layovers
+        self.lacking = routes.gaps.lacking(self._most_moved())[:layovers]  # before any is fenced
+        self._keep_gaps()
+
+    def by_month(self) -> Array:
+        """Return the times of all timepoints, from January to December."""
+        times = {key: self._times(key) for key in set(self.season_numbers)}
+        return np.array([times[key] for key in self.season_numbers])
+
+    def fits(self, season_numbers: tuple[int, ...]) -> list[tuple[Array, Fit]]:
+        """Return each pattern's places, and its fit for one of its seasons."""
+        own = zip(self._routes.places, self.seasons, season_numbers, strict=True)
+        return [(places, seasons[number][1]) for places, seasons, number in own]
+
+    def _times(self, season_numbers: tuple[int, ...]) -> Array:
+        times = self._published.copy()
+        for places, fit in self.fits(season_numbers):
+            times[places] = fit.times
+        return times
+
+    def _free(self, season_numbers: tuple[int, ...]) -> Array:
+        """Which timepoints a new fit could move. A start is not among them."""
+        free = np.zeros(len(self._published), bool)
+        for places, fit in self.fits(season_numbers):
+            free[places[fit.free, 1:]] = True
+        return free
+
+    def _most_moved(self) -> Array:
+        moved: Array = self.by_month().max(axis=0) - self._published
+        return moved
+
+    def _shift(self, rules: Rules) -> None:
+        routes = self._routes
+        free = np.all([self._free(key) for key in set(self.season_numbers)], axis=0)
+        minutes = shifts(routes.blocks, routes.gaps, self._most_moved(), free, rules)
+        by_timepoint = minutes.repeat([len(trip.stops) for trip in routes.trips])
+        for places, seasons in zip(routes.places, self.seasons, strict=True):
+            for _, fit in seasons:
+                fit.shift = by_timepoint[places[:, 0]]
+
+    def _keep_gaps(self) -> None:
+        """Fences only ever tighten, and a trip that they shut in goes back to its published times."""
+        settled = False
+        while not settled:
+            settled = True
+            for key in sorted(set(self.season_numbers)):
+                moved = self._times(key) - self._published
+                least, most = self._published + self._routes.gaps.fences(moved, self._free(key))
+                for places, fit in self.fits(key):
+                    if fit.fence(least[places], most[places]):
+                        fit.solve()
+                        settled = False
+
+
+def _months(patterns: list[Pattern]) -> Group:
+    days = frozenset[int]().union(*(pattern.days for pattern in patterns))
+    recorded = (trip.dates for pattern in patterns for trip in pattern.trips)
+    return tuple(
+        np.unique(months_of(np.concatenate([np.array(list(days), "M8[D]"), *recorded]))).tolist()
+    )

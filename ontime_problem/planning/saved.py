@@ -1,9 +1,9 @@
 """How a saved plan fares on records that it was not made from."""
 
-import json
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +11,21 @@ import numpy as np
 import pandas as pd
 
 from ..common.arrays import Array
-from ..common.clock import months_of
+from ..common.clock import months_of, parse_weekday_names
 from ..common.display import Summarised, counted
 from ..common.errors import InputError, check_type
-from ..common.files import PathLike, check_format, unescaped
+from ..common.files import PathLike, read_json, stored, unescaped
 from ..model.habits import with_habits
 from ..model.rules import Rules
-from ..model.trip import Trip
 from ..reading.history import History
-from ..reading.trips.recognise import RETIMED
+from ..reading.read import history_at
+from ..reading.trips.matching import Journey, Timetable
+from ..reading.trips.recognise import Recognised
 from .months import nearest_month
 from .plan import FORMAT_VERSION, Plan
 from .scoring import Scorer, gain_interval
+
+_UNRECORDED = 0.5  # the share of a planned trip's timepoints that later records may lack
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,10 +67,8 @@ class Score(Summarised):
 
 @dataclass(frozen=True)
 class _SavedTrip:
-    id: str
-    stops: tuple[str, ...]
     published: Array
-    new: dict[int, Array]  # by month
+    new: Array  # months x timepoints
 
 
 def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") -> Score:
@@ -81,45 +82,49 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
         As in `Rules`. By default, drivers wait as these records show.
     """
     check_type("history", history, History, "what read_history returns")
-    timetable, summary = (plan.timetable, plan.summary()) if isinstance(plan, Plan) else _open(plan)
+    if isinstance(plan, Plan):
+        summary, saved = plan.summary(), _saved_trips(plan.timetable)
+    else:
+        summary, saved = _open(plan)
     settings = summary["settings"]
     rules = Rules(window=settings["window"], judge=settings["judge"], hold=hold)  # type: ignore[arg-type]
-    network, lines = history.network, _saved_trips(timetable)
-    found = [trip for trip in network.trips.values() if len(trip.dates)]
-    trips = {trip.id: trip for trip in (with_habits(found) if hold == "observed" else found)}
-    saved = {
-        trip.id: own
-        for trip in trips.values()
-        if (own := _find(trip, lines[trip.route, trip.direction]))
-    }
-    if not saved:
+    all_stops = history.network.all_stops
+    places = _find(all_stops.trips, saved, all_stops.feed.stations if all_stops.feed else {})
+    if not places:
         raise InputError(
             "No trip of these records is in the plan. Read them with the flags that made the plan."
         )
+    # The records are cut to the plan's own timepoints, whichever the reader chose.
+    visits_of = pd.MultiIndex.from_frame(all_stops.trips.rows[["trip_id", "stop_sequence"]])
+    wanted = [(name, step) for name, (_, own) in places.items() for step in own]
+    network = history_at(all_stops, visits_of.isin(wanted)).network
+    found = [trip for trip in network.trips.values() if len(trip.dates)]
+    trips = {trip.id: trip for trip in (with_habits(found) if hold == "observed" else found)}
+    new = {}
+    for name, trip in trips.items():
+        planned, at = places[name][0], [places[name][1][step] for step in trip.sequence]
+        trips[name], new[name] = trip.retimed(planned.published[at]), planned.new[:, at]
+
     rows: list[tuple[Any, ...]] = []
     days = []
     for ids in network.units():
-        if not (planned := [saved[trip_id] for trip_id in ids if trip_id in saved]):
-            continue
-        unit = tuple(trips[i].retimed(saved[i].published) for i in ids if i in saved)
-        scorer = Scorer(unit, rules)
-        months = months_of(scorer.dates)
-        new = scorer.score(
-            [
-                (months == m, np.concatenate([one.new[m] for one in planned]))
-                for m in set(months.tolist())
-            ]
-        )
-        days.append((scorer.dates, new.by_day - scorer.published.by_day, scorer.visits))
-        on_time = (one.by_trip[:, 1] for one in (scorer.observed(), scorer.published, new))
-        rows += zip((trip.id for trip in unit), new.by_trip.sum(axis=1), *on_time, strict=True)
+        if unit := tuple(trips[name] for name in ids if name in trips):
+            scorer = Scorer([unit], rules)
+            times = np.hstack([new[trip.id] for trip in unit])[months_of(scorer.dates) - 1]
+            before, after = scorer.score(scorer.published), scorer.score(times)
+            days.append((scorer.dates, after.by_day - before.by_day, scorer.visits))
+            on_time = (one.by_trip[:, 1] for one in (scorer.observed(), before, after))
+            rows += zip(
+                (trip.id for trip in unit), after.by_trip.sum(axis=1), *on_time, strict=True
+            )
 
     table = pd.DataFrame(rows, columns=["trip_id", "visits", "observed", "published", "plan"])
     shares = {name: float(table[name].sum() / table["visits"].sum()) for name in table.columns[2:]}
     dates, gained, visits = map(np.concatenate, zip(*days, strict=True))
     interval = gain_interval(dates, gained, visits)
     gain = interval and (shares["plan"] - shares["published"], *interval)
-    warnings = _warnings(len(trips) - len(saved), network.dates, summary)
+    recorded = [name for name, trip in history.network.trips.items() if len(trip.dates)]
+    warnings = _warnings(len(set(recorded) - places.keys()), network.dates, summary)
     return Score(shares, gain, table, [*warnings, *history.notes], history.synthetic)
 
 
@@ -137,62 +142,77 @@ def _warnings(unplanned: int, dates: Array, summary: dict[str, Any]) -> list[str
     return found
 
 
-def _open(folder: PathLike) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _open(folder: PathLike) -> tuple[dict[str, Any], dict[Journey, _SavedTrip]]:
     check_type("plan", folder, str | Path, "a Plan or its folder")
-    try:
-        summary = json.loads(Path(folder, "summary.json").read_text("utf-8-sig"))
-        check_format(Path(folder, "summary.json"), summary, FORMAT_VERSION)
-        table = pd.read_csv(Path(folder, "timetable.csv"), dtype=str, keep_default_na=False)
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        raise InputError(f"{folder} holds no plan: give the --out of `ontime optimize`.") from error
-    return table.map(unescaped), summary
+    summary_file, table_file = Path(folder, "summary.json"), Path(folder, "timetable.csv")
+    if not (summary_file.exists() or table_file.exists()):
+        raise InputError(f"{folder} holds no plan: give the --out of `ontime optimize`.")
+    remedy = "Restore it, or make the plan again with `ontime optimize`."
+    with stored(summary_file, remedy):
+        summary = read_json(summary_file, FORMAT_VERSION)
+        itemgetter("window", "judge")(summary["settings"])
+        trips = sum(summary["trips"].values())
+    with stored(table_file, remedy):
+        table = pd.read_csv(table_file, dtype=str, keep_default_na=False).map(unescaped)
+        if table["trip_id"].nunique() != trips or (table["status"] == "").any():
+            raise ValueError("Rows are lacking.")
+        return summary, _saved_trips(table)
 
 
-def _saved_trips(timetable: pd.DataFrame) -> dict[tuple[str, str], list[_SavedTrip]]:
-    """Return the plan's trips by route and direction."""
-    keys = ["route_id", "direction_id", "trip_id"]
-    try:
-        old, new = (
-            pd.to_timedelta(timetable[name]).dt.total_seconds().astype(np.int64).to_numpy()
-            for name in ("published_time", "new_time")
-        )
-        stops, seasons = timetable["stop_id"].to_numpy(), timetable["months"].to_numpy()
-        rows_of = timetable.groupby(keys, sort=False).indices
-    except (KeyError, ValueError) as error:
-        raise InputError(f"The plan's timetable.csv is not as it was written: {error}") from error
-    lines = defaultdict(list)
-    for (route, direction, trip_id), rows in rows_of.items():
+def _saved_trips(timetable: pd.DataFrame) -> dict[Journey, _SavedTrip]:
+    """Return each trip under its old times, and again under each of its new ones."""
+    old, new = (
+        pd.to_timedelta(timetable[name]).dt.total_seconds().astype(np.int64).to_numpy()
+        for name in ("published_time", "new_time")
+    )
+    stops, seasons = timetable["stop_id"].to_numpy(), timetable["months"].to_numpy()
+    weekdays = timetable["weekdays"].to_numpy() if "weekdays" in timetable else None
+    found = {}
+    groups = timetable.groupby(["route_id", "direction_id", "trip_id"], sort=False)
+    for (route, direction, name), rows in groups.indices.items():
         times: dict[int, Array] = {}
         for season in dict.fromkeys(seasons[rows]):
             own = rows[seasons[rows] == season]
             times |= dict.fromkeys(map(int, season.replace("all", "1").split()), new[own])
-        monthly = {month: times[nearest_month(month, times)] for month in range(1, 13)}
-        lines[route, direction].append(_SavedTrip(trip_id, tuple(stops[own]), old[own], monthly))
-    return lines
+        monthly = np.array([times[nearest_month(month, times)] for month in range(1, 13)])
+        saved = _SavedTrip(old[own], monthly)
+        days = _named_days(name, route) if weekdays is None else weekdays[own[0]]
+        week = frozenset(day + 4 for day in parse_weekday_names(days))  # day 4 was a Monday
+        for row in dict.fromkeys(tuple(row.tolist()) for row in (old[own], *times.values())):
+            found[Journey((name,), route, direction, tuple(stops[own]), row, week)] = saved
+    return found
 
 
-def _find(trip: Trip, line: list[_SavedTrip]) -> _SavedTrip | None:
-    """Find a trip by its stops and then its id, or else its start, as ids may change daily."""
-    best, best_rank = None, (False, False, False)
-    for saved in line:
-        remaining = iter(enumerate(saved.stops))
-        at = [next((j for j, own in remaining if own == stop), -1) for stop in trip.stops]
-        if -1 in at or abs(saved.published[at[0]] - trip.published[0]) > RETIMED:
-            continue
-        starts = {times[at[0]] for times in (saved.published, *saved.new.values())}
-        same_start = trip.published[0] in starts and _same_days(trip, saved.id)
-        rank = (saved.id == trip.id, same_start, same_start and saved.stops == trip.stops)
-        if rank > best_rank:
-            new = {month: times[at] for month, times in saved.new.items()}
-            best, best_rank = replace(saved, published=saved.published[at], new=new), rank
-    return best
+def _named_days(name: str, route: str) -> str:
+    """Version 1 has no weekdays, but a name that the reader gave to a trip tells its day type."""
+    named = re.search(r"\d{4}(?:-(sat|sun))?(?:-\d+)?$", name)
+    if not named or not name.startswith(f"{route}-"):
+        return "Mon-Sun"
+    return (named[1] or "").capitalize() or "Mon-Fri"
 
 
-def _same_days(trip: Trip, saved_id: str) -> bool:
-    """A name that the reader gave to a trip tells its day type."""
-    named = re.search(r"\d{4}(?:-(sat|sun))?(?:-\d+)?$", saved_id)
-    if not named or not saved_id.startswith(f"{trip.route}-"):
-        return True
-    return [None, "sat", "sun"].index(named[1]) in trip.day_types
+def _find(
+    trips: Recognised, saved: dict[Journey, _SavedTrip], stations: dict[str, str]
+) -> dict[str, tuple[_SavedTrip, dict[int, int]]]:
+    """Return each trip's counterpart, and the position there of each stop_sequence that it has.
+
+    The plan's trips are looked up among the records', which may have more stops.
+    """
+    names = {replace(own, ids=(name,)): name for name, own in trips.journeys.items()}
+    recorded = Timetable(names, stations)
+    options = [
+        (candidate, planned)
+        for planned in saved
+        for candidate in recorded.candidates(planned, may_lack=_UNRECORDED)[0]
+    ]
+    steps = trips.rows.groupby("trip_id", observed=True)["stop_sequence"].unique()
+    found: dict[str, tuple[_SavedTrip, dict[int, int]]] = {}
+    taken: dict[str, set[int]] = defaultdict(set)  # by planned trip: the days that it has run
+    for (_, journey, positions), planned in sorted(options, key=lambda option: option[0].rank):
+        name, days = names[journey], taken[planned.ids[0]]
+        if name not in found and days.isdisjoint(journey.days):
+            sequence = np.sort(steps[name])
+            places = {sequence[at]: place for place, at in enumerate(positions) if at >= 0}
+            found[name] = saved[planned], places
+            days |= journey.days
+    return found

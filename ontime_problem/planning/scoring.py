@@ -1,7 +1,6 @@
-"""Scoring a trip or block day by day, in folds of whole weeks, and how sure a gain is."""
+"""Scoring trips day by day, in folds of whole weeks, and how sure a gain is."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,11 +9,9 @@ from ..common.arrays import Array
 from ..common.clock import iso_weeks, mondays
 from ..model.kernel import SEEN
 from ..model.legs import build_legs
-from ..model.replay import Replay, observed_delays, replay
-from ..model.rules import Rules
-from ..model.trip import Trip, end_to_end, first_timepoints
-
-Assignment = list[tuple[Array, Array]]  # masks of days, each with its times
+from ..model.replay import is_on_time, judged_on_leaving, observed_delays, replay_each
+from ..model.rules import Rules, window_seconds
+from ..model.trip import Trip, by_trip, end_to_end, first_timepoints
 
 FOLDS = 5
 DELAY_BINS = np.arange(-10, 21)  # minutes; the first and last take all beyond
@@ -30,73 +27,61 @@ class Scores:
 
 
 class Scorer:
-    """Replays each timetable once, as most folds and seasons come to the same one."""
+    """Replays many trips at once, with lateness carried along each of the `blocks`."""
 
-    def __init__(self, trips: tuple[Trip, ...], rules: Rules) -> None:
-        self.dates, self.legs = build_legs(trips, rules)
-        self._trips, self._rules, self._firsts = trips, rules, first_timepoints(trips)
-        self._replays: dict[bytes, Replay] = {}
-        self.visits = (self.legs[:, SEEN, : len(self.dates)] != 0).sum(axis=0)  # by day
+    def __init__(self, blocks: list[tuple[Trip, ...]], rules: Rules) -> None:
+        self.trips = tuple(trip for block in blocks for trip in block)
+        following = {trip.id for block in blocks for trip in block[1:]}
+        self.dates, self._legs = build_legs(self.trips, rules, following)
+        self._rules, self._firsts = rules, first_timepoints(self.trips)
+        self.visits = (self._legs[:, SEEN, : len(self.dates)] != 0).sum(axis=0)  # by day
+        self.published = np.tile(end_to_end(self.trips), (len(self.dates), 1))
 
-    @cached_property
-    def published(self) -> Scores:
-        return self._count(self._published)
-
-    @cached_property
-    def _published(self) -> Replay:
-        return self._replay(end_to_end(self._trips))
-
-    def score(self, assignment: Assignment) -> Scores:
-        """Days that are not assigned keep the published times."""
-        changed = [
-            (d, self._replay(t)) for d, t in assignment if (t != self._published.times).any()
-        ]
-        if not changed:
-            return self.published
-        delay = self._published.delay.copy()
-        for days, replayed in changed:
-            delay[days] = replayed.delay[days]
-        return self._count(replace(self._published, delay=delay))
-
-    def on_time(self, times: Array, days: Array) -> Array:
-        """Count the visits on time on each of some days."""
-        legs = self.legs[:, :, np.flatnonzero(days)]
-        counts: Array = replay(
-            self._trips, self.dates[days], legs, self._rules, times
-        ).punctual.sum(axis=1)
-        return counts
+    def score(self, times: Array) -> Scores:
+        """`times` is laid out as `published` is: days by the timepoints of all trips."""
+        return self._count(self._replay(times)[0])
 
     def observed(self) -> Scores:
-        delay = np.full_like(self._published.delay, np.nan)
-        for trip, first in zip(self._trips, self._firsts, strict=True):
-            days, stops = (
-                np.searchsorted(self.dates, trip.dates),
-                slice(first, first + len(trip.stops)),
-            )
-            delay[days, stops] = observed_delays(trip, self._rules)
-        return self._count(replace(self._published, delay=delay))
+        delay = np.full(self.published.shape, np.nan)
+        for trip, own in zip(self.trips, by_trip(self.trips, delay.T), strict=True):
+            own[:, np.searchsorted(self.dates, trip.dates)] = observed_delays(trip, self._rules).T
+        return self._count(delay)
 
-    def longest_waits(self, assignment: Assignment) -> Array:
-        """Return each trip's longest mean wait, at any timepoint under any of the timetables."""
-        replays = ((days, self._replay(times)) for days, times in assignment)
-        waits = [replace(one, wait=one.wait[days]).mean_wait for days, one in replays]
-        longest: Array = np.maximum.reduceat(np.max(waits, axis=0), self._firsts)
-        return longest
+    def longest_waits(self, times: Array, seasons: Array) -> Array:
+        """Return each trip's longest mean wait at a timepoint. `seasons` is laid out as `times`."""
+        waits, longest = self._replay(times)[1], np.zeros(times.shape[1])
+        waits[:, self._firsts] = np.nan  # a layover is no wait
+        for season in range(seasons.max(initial=0) + 1):
+            counted = (seasons == season) & ~np.isnan(waits)
+            means = np.where(counted, waits, 0).sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
+            longest = np.maximum(longest, means)
+        by_trips: Array = np.maximum.reduceat(longest, self._firsts)
+        return by_trips
 
-    def _replay(self, times: Array) -> Replay:
-        if (key := times.tobytes()) not in self._replays:
-            self._replays[key] = replay(self._trips, self.dates, self.legs, self._rules, times)
-        return self._replays[key]
+    def _replay(self, times: Array) -> Array:
+        on_leaving = judged_on_leaving(self.trips, self._rules)
+        return replay_each(self._legs, times, on_leaving, end_to_end(self.trips, "published_dwell"))
 
-    def _count(self, replayed: Replay) -> Scores:
-        kinds = np.array([replayed.early, replayed.punctual, replayed.late])
-        minutes = replayed.delay[~np.isnan(replayed.delay)] // 60
+    def _count(self, delay: Array) -> Scores:
+        early, late = window_seconds(self._rules)
+        kinds = np.array([delay < early, is_on_time(delay, self._rules), delay > late])
+        minutes = delay[~np.isnan(delay)] // 60
         bins = (minutes.clip(DELAY_BINS[0], DELAY_BINS[-1]) - DELAY_BINS[0]).astype(int)
         return Scores(
             by_trip=np.add.reduceat(kinds.sum(axis=1), self._firsts, axis=1).T,
             by_day=kinds[1].sum(axis=1),
             histogram=np.bincount(bins, minlength=len(DELAY_BINS)),
         )
+
+
+def trial_folds(dates: Array, trips: Array) -> Array:
+    """Deal runs into folds, numbered from 0: by week, or with few weeks by day, or else by trip."""
+    for units, least in (mondays(dates), 3), (dates, 2), (trips, 0):
+        names, numbers = np.unique(units, return_inverse=True)
+        if len(names) >= least:
+            break
+    folds: Array = numbers % FOLDS
+    return folds
 
 
 def folds_of(dates: Array) -> Array:

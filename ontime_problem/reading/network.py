@@ -10,9 +10,21 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import unknown
 from ..model.trip import Trip
+from .audit import Audit
 from .files.feed import Feed
 from .trips.assemble import Succession
 from .trips.matching import Match
+from .trips.recognise import Recognised
+
+
+@dataclass(frozen=True, eq=False)
+class AllStops:
+    """A reading before its timepoints were chosen, from which `score` chooses a plan's."""
+
+    trips: Recognised
+    feed: Feed | None  # the newest
+    inputs: tuple[Path, ...]
+    audit: Audit
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +34,18 @@ class Network:
     trips: dict[str, Trip]
     blocks: dict[str, tuple[str, ...]]
     successions: list[Succession]
-    inputs: tuple[Path, ...]  # files never to overwrite
-    feed: Feed | None
     matches: dict[str, Match]
     unmatched: dict[str, str]  # why each other trip was not found in the feed
+    all_stops: AllStops
+
+    @property
+    def feed(self) -> Feed | None:
+        return self.all_stops.feed
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files never to overwrite."""
+        return self.all_stops.inputs
 
     def trip(self, trip_id: str) -> Trip:
         if trip_id not in self.trips:

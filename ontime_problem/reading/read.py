@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from copy import deepcopy
 from datetime import date
 from numbers import Real
 from typing import Any, TypeAlias
@@ -10,20 +11,21 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array
 from ..common.errors import InputError, check_type
 from ..common.files import PathLike
 from ..common.names import as_texts
 from .audit import Audit
 from .files.columns import stack
 from .files.datasets import named_dataset
-from .files.feed import Feed
+from .files.feed import Feed, oldest_first
 from .files.sources import open_sources
 from .files.tables import Table
 from .history import History, by_cause
-from .network import Network
+from .network import AllStops, Network
 from .rows import reports
 from .rows.dates import DateOrder, time_zone
-from .rows.from_feed import fill_from_feed
+from .rows.from_feed import fill_from_feeds
 from .rows.layouts import (
     OWN,
     Layout,
@@ -35,10 +37,10 @@ from .rows.layouts import (
 )
 from .rows.parse import Locale, parse_rows
 from .rows.shapes import one_row_a_visit
-from .runs import visits as runs
+from .rows.zeros import restore_zeros
+from .runs import visits
 from .sanity import doubts, likely_cause
 from .trips import assemble, dwells, select
-from .trips.matching import match_trips
 from .trips.recognise import recognise_trips
 
 Source: TypeAlias = "PathLike | pd.DataFrame"
@@ -48,7 +50,7 @@ def read_history(
     source: "Source | Iterable[Source]",
     *more: Source,
     mapping: "Mapping[str, Any] | PathLike | None" = None,
-    gtfs: "PathLike | None" = None,
+    gtfs: "PathLike | Iterable[PathLike] | None" = None,
     timepoints: Collection[str] = (),
     spacing: float | None = None,
     routes: Collection[str] = (),
@@ -66,7 +68,8 @@ def read_history(
     mapping
         {field: column}, or a TOML file, for a layout that is not recognised.
     gtfs
-        A static feed. It supplies what the records lack, and is the published timetable.
+        A static feed, or several. The one in force on a record's date supplies what it lacks, and
+        the newest is the published timetable.
     timepoints
         For all-stop data: the stops to keep.
     spacing
@@ -86,13 +89,17 @@ def read_history(
     encoding
         A code page, such as "cp1250".
     """
-    check_type("gtfs", gtfs, str | os.PathLike | None, "a path")
+    several = isinstance(gtfs, Iterable) and not isinstance(gtfs, str)
+    paths: list[Any] = [] if gtfs is None else list(gtfs) if several else [gtfs]  # type: ignore[arg-type]
+    for path in paths:
+        check_type("gtfs", path, str | os.PathLike, "a path")
     check_type("mapping", mapping, Mapping | str | os.PathLike | None, "a table or a path")
     check_type("spacing", spacing, Real | None, "a number of minutes")
     check_type("timezone", timezone, str | None, "a name")
     check_type("encoding", encoding, str | None, "a name")
     audit = Audit()
-    feed = None if gtfs is None else Feed(gtfs, encoding=encoding)
+    feeds = oldest_first(Feed(path, encoding=encoding) for path in paths)
+    feed = feeds[-1] if feeds else None
     zone_name = timezone or (feed and feed.timezone)
     locale = Locale(date_order, time_zone(zone_name) if zone_name else None)
     listed = isinstance(source, Iterable) and not isinstance(source, str | pd.DataFrame)
@@ -102,51 +109,60 @@ def read_history(
         sources += dataset.files() if dataset else [one]
         spacing = dataset.spacing if dataset and spacing is None else spacing
     tables, inputs = open_sources(sources, encoding, audit)
-    rows = _parse(tables, None if mapping is None else user_layout(mapping), locale, feed, audit)
-    if feed is not None:
-        rows = fill_from_feed(rows, feed, audit)
+    rows = _parse(tables, None if mapping is None else user_layout(mapping), locale, feeds, audit)
+    rows = restore_zeros(rows, feeds, audit)
+    if feeds:
+        rows = fill_from_feeds(rows, feeds, audit)
     rows = select.filter_rows(
         _some(rows, audit), as_texts(routes), since, until, as_texts(days), audit
     )
-    rows = runs.order_runs(runs.apply_deviations(_some(rows, audit)), audit)
-    rows, source_ids = recognise_trips(_some(rows, audit))
-    matches, unmatched = ({}, {}) if feed is None else match_trips(rows, source_ids, feed)
-    rows = select.keep_timepoints(rows, as_texts(timepoints), spacing, feed, matches, audit)
-    rows = dwells.settle_schedule(_some(rows, audit), feed, matches, audit)
+    rows = visits.order_runs(visits.apply_deviations(_some(rows, audit)), audit)
+    trips = recognise_trips(_some(rows, audit), feeds, audit)
+    for one in feeds:
+        inputs += [one.path, *(one.path / name for name in one.files)]
+        audit.notes += one.notes
+    chosen = select.timepoints_of(trips, as_texts(timepoints), spacing, feed, audit)
+    return history_at(AllStops(trips, feed, tuple(inputs), audit), chosen)
+
+
+def history_at(all_stops: AllStops, chosen: Array) -> History:
+    """Finish the reading, with a mask of the rows that are at timepoints."""
+    recognised, feed, audit = all_stops.trips, all_stops.feed, deepcopy(all_stops.audit)
+    rows = audit.drop(recognised.rows, ~chosen, "not a timepoint", expected=True)
+    rows = dwells.settle_schedule(_some(rows, audit), feed, recognised.matches, audit)
     rows = dwells.complete_halves(rows, audit)
-    rows = runs.drop_impossible(_some(rows, audit), audit)
+    rows = visits.drop_impossible(_some(rows, audit), audit)
     _some(rows.dropna(subset="actual_arrival"), audit)
 
-    trips = assemble.build_trips(rows)
-    matches = {name: match for name, match in matches.items() if name in trips}
-    unmatched = {name: why for name, why in unmatched.items() if name in trips}
+    services = {name: journey.days for name, journey in recognised.journeys.items()}
+    trips = assemble.build_trips(rows, services)
+    matches = {name: match for name, match in recognised.matches.items() if name in trips}
+    unmatched = {name: why for name, why in recognised.unmatched.items() if name in trips}
     if feed is not None:
         trips = assemble.adopt_feed(trips, matches, unmatched, feed)
-        inputs += [feed.path, *(feed.path / name for name in feed.files)]
-        audit.notes += feed.notes
     gaps = np.concatenate([np.isnan(trip.arrival).ravel() for trip in trips.values()])
     audit.mend(gaps, "visit not observed: bridged, never scored")
     blocks, successions = assemble.build_blocks(trips), assemble.successions(trips, matches, feed)
-    network = Network(trips, blocks, successions, tuple(inputs), feed, matches, unmatched)
+    network = Network(trips, blocks, successions, matches, unmatched, all_stops)
     return History(
         rows_read=audit.read,
         dropped=dict(audit.dropped.most_common()),
         filled=dict(audit.mended.most_common()),
         notes=(*audit.notes, *doubts(network, audit, len(rows))),
         network=network,
-        _rows=rows.drop(columns=["run", "trip", "timepoint"]),
+        _rows=rows.drop(columns=["run", "trip", "timepoint", "call"]),
     )
 
 
 def _parse(
-    tables: list[Table], given: Layout | None, locale: Locale, feed: Feed | None, audit: Audit
+    tables: list[Table], given: Layout | None, locale: Locale, feeds: list[Feed], audit: Audit
 ) -> pd.DataFrame:
     companions = [table for table in tables if is_companion(table)]
     by_layout: dict[Layout, list[Table]] = defaultdict(list)
     refusals = []
     for table in (table for table in tables if table not in companions):
         try:
-            layout, unfolded = _recognise(table, given, feed, audit)
+            layout, unfolded = _recognise(table, given, bool(feeds), audit)
             by_layout[layout].append(unfolded)
         except InputError as error:
             if not (table.optional or is_unrelated(table, given)):
@@ -162,23 +178,23 @@ def _parse(
     for layout, own in by_layout.items():
         text = _some(apply_layout(layout, own, companions, audit), audit)
         if layout.realtime:
-            parts.append(reports.observations(text, layout, locale, feed, audit))
+            parts.append(reports.observations(text, layout, locale, feeds, audit))
         else:
             parts.append(parse_rows(text, layout, locale, audit))
     return _some(stack(parts), audit)
 
 
 def _recognise(
-    table: Table, given: Layout | None, feed: Feed | None, audit: Audit
+    table: Table, given: Layout | None, has_feed: bool, audit: Audit
 ) -> tuple[Layout, Table]:
     try:
-        return choose_layout(table, given, feed is not None), table
+        return choose_layout(table, given, has_feed), table
     except InputError:
         unfolded = one_row_a_visit(table, (given or OWN).sources(table.keys), audit)
         if unfolded is None:
             raise
     plain = given and Layout(missing=given.missing, day_zero=given.day_zero, numbers=given.numbers)
-    return choose_layout(unfolded, plain, feed is not None), unfolded
+    return choose_layout(unfolded, plain, has_feed), unfolded
 
 
 def _some(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:

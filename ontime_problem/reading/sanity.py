@@ -5,14 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..common.clock import clock
 from ..common.display import counted
 from ..model.replay import observed_delays
 from ..model.rules import Rules, window_seconds
 from ..model.trip import Trip
 from .audit import Audit
 from .network import Network
+from .rows.from_feed import UNSERVED
 from .runs.visits import DISCARDED, FAR_OFF, NO_ACTUAL
-from .trips.matching import FREQUENCY_BASED
+from .trips.matching import ENDED, FREQUENCY_BASED
 
 _LOST = 0.1  # of the rows that were wanted
 _NEVER_RECORDED = 0.5  # a fifth is usual, and more in a snowstorm
@@ -25,6 +27,7 @@ _CAUSES = {
     "departure before arrival": "The arrival and departure columns may be swapped.",
     "time runs backwards": "Check stop_sequence, or leave it out to go by the scheduled times.",
     "not in the GTFS feed": "The feed may be of another period, with other trip ids.",
+    UNSERVED: "Give the feed of those dates too, with another --gtfs.",
     "prediction": "The archive may have been polled too seldom.",
 }
 
@@ -36,6 +39,7 @@ def doubts(network: Network, audit: Audit, kept: int) -> list[str]:
         *_much_lost(audit, kept),
         *_strange_delays(trips),
         *_impossible_runs(trips),
+        *_twelve_hour_clock(trips),
         *_thin_dates(network),
         *_another_timetable(network),
     ]
@@ -57,7 +61,9 @@ def _losses(audit: Audit) -> Counter[str]:
 
 def _not_in_feed(network: Network) -> Iterator[str]:
     if missing := [
-        (name, why) for name, why in network.unmatched.items() if why != FREQUENCY_BASED
+        (name, why)
+        for name, why in network.unmatched.items()
+        if why not in (FREQUENCY_BASED, ENDED)
     ]:
         name, why = missing[0]
         yield (
@@ -124,6 +130,18 @@ def _impossible_runs(trips: list[Trip]) -> Iterator[str]:
         )
 
 
+def _twelve_hour_clock(trips: list[Trip]) -> Iterator[str]:
+    hours = np.concatenate([trip.published for trip in trips]) / 3600
+    first, last = hours.min(), hours.max()
+    small_hours = first < 4 or (first < 5 and last >= 9)
+    if first >= 1 and last < 13 and small_hours:
+        yield (
+            f"Every scheduled time lies between 01:00 and 12:59, and one is {clock(3600 * first)}. "
+            "If this is a 12-hour clock, afternoon trips were read as night or morning ones. "
+            "Add AM and PM, or write 24-hour times."
+        )
+
+
 def _thin_dates(network: Network) -> Iterator[str]:
     dates = network.dates
     span = int(np.ptp(dates).astype(int))
@@ -139,11 +157,10 @@ def _another_timetable(network: Network) -> Iterator[str]:
     feed, (early, late) = network.feed, window_seconds(Rules())
     if feed is None:
         return
-    service_of, counts = feed.trips["service_id"].to_dict(), np.zeros(3)
+    counts = np.zeros(3)
     for name, match in network.matches.items():
         trip = network.trips[name]
-        served = np.concatenate([feed.service_dates[service_of[i]] for i in match.feed_trips])
-        trip = trip.on(np.isin(trip.dates, served))
+        trip = trip.on(np.isin(trip.dates.astype(int), list(match.days)))
         observed = observed_delays(trip, Rules())
         moved = trip.scheduled - trip.scheduled_dwell - (trip.published - trip.published_dwell)
         replayed = observed + moved - np.nan_to_num(moved[:, :1])

@@ -10,9 +10,11 @@ import pandas as pd
 from ..common.arrays import Array
 from ..common.clock import clock, clocks, months_of
 from ..common.errors import InputError, check_whole
-from ..model.trip import SYNTHETIC
+from ..model.trip import SYNTHETIC, Trip
 from .history import History
 from .read import read_history
+
+FIRST_DATE = np.datetime64("2025-01-06")
 
 _SLOW_MONTHS = (1, 2, 11, 12)
 _SHARED_BY_RUN = 0.33  # squared, this is the correlation between segments
@@ -53,7 +55,7 @@ def synthetic_history(
     if not (0 <= spread <= 1 and 0 <= season <= 1):
         raise InputError("spread and season must be from 0 to 1.")
     rng = np.random.default_rng(seed)
-    dates = np.busday_offset(np.datetime64("2025-01-06"), np.arange(days))
+    dates = np.busday_offset(FIRST_DATE, np.arange(days))
     tables = []
     for route in range(1, routes + 1):
         typical = 330 * rng.lognormal(0, 0.3, timepoints - 1)
@@ -66,7 +68,9 @@ def synthetic_history(
                 minutes = np.maximum(1, np.round(guessed[way] * (1 + _peak(start) / 2) / 60))
                 scheduled = start + 60 * np.concatenate([[0], np.cumsum(minutes)])
                 medians = np.outer(slowness, typical[way] * (1 + _peak(start)))
-                arrival, departure = _drive(scheduled, medians, ready, spread, rng)
+                arrival, departure = _drive(
+                    scheduled, medians, ready, spread, rng, _DRIVERS_WHO_WAIT
+                )
                 trip = {
                     "service_date": np.repeat(dates, timepoints),
                     "route_id": f"{SYNTHETIC}-{route}",
@@ -89,13 +93,55 @@ def synthetic_history(
     return read_history(table.loc[table.index.repeat(copies)])
 
 
+def synthetic_day(trips: int, timepoints: int, days: int, seed: int) -> tuple[Trip, ...]:
+    """Generate the trips of one route from morning to night, on weekdays. No bus waits.
+
+    As on real routes, each segment has its own peaks and spread, whole days are slow or quick,
+    the scheduler has guessed, and visits and whole runs go unrecorded.
+    """
+    rng, segments = np.random.default_rng(seed), timepoints - 1
+    dates = np.busday_offset(FIRST_DATE, np.arange(days))
+    typical, spread = rng.lognormal(5.3, 0.45, segments), rng.lognormal(-1.8, 0.35, segments)
+    peaks = rng.normal([8, 12.5, 17], 0.5), rng.uniform([0.8, 2, 1], [1.4, 3.5, 2])
+    congestion = rng.gamma(2, 0.5, (3, segments)) * [[0.25], [0.15], [0.3]]
+    guessed, weather = typical * rng.lognormal(0.05, 0.18, segments), rng.normal(0, 0.03, (days, 1))
+
+    def slowness(start: float) -> Array:
+        factors: Array = 1 + np.exp(-np.square((start / 3600 - peaks[0]) / peaks[1])) @ congestion
+        return factors
+
+    stops, found = tuple(f"S{j + 1}" for j in range(timepoints)), []
+    for start in 60 * np.linspace(5.5 * 60, 23 * 60, trips).round():
+        band = 3600 * (start // (4 * 3600) * 4 + 2)  # the published day has a row for every 4 hours
+        minutes = np.maximum(1, np.round(guessed * (1 + slowness(band)) / 120))
+        due = (start + 60 * np.cumsum([0, *minutes])).astype(np.int64)
+        medians = typical * slowness(start) * np.exp(weather)
+        times = _drive(
+            due, medians, np.full(days, -np.inf), spread * np.sqrt(slowness(start)), rng, 0
+        )
+        unrecorded = (rng.random((days, timepoints)) < 0.06) | (rng.random((days, 1)) < 0.05)
+        arrival, departure = np.where(unrecorded, np.nan, times)
+        scheduled, name = np.tile(due.astype(float), (days, 1)), clock(start)[:5].replace(":", "")
+        sequence, no_dwell = np.arange(1, timepoints + 1), (0 * scheduled, 0 * due)
+        trip = Trip(
+            name, stops, sequence, due, dates, scheduled, arrival, departure, *no_dwell, SYNTHETIC
+        )
+        found.append(trip.observed())
+    return tuple(found)
+
+
 def _peak(start: int) -> float:
     """How much slower a trip is for leaving near 08:00 or 17:00."""
     return float(0.25 * np.exp(-(((start / 3600 - np.array([8, 17])) / 1.2) ** 2)).sum())
 
 
 def _drive(
-    scheduled: Array, medians: Array, ready: Array, spread: float, rng: np.random.Generator
+    scheduled: Array,
+    medians: Array,
+    ready: Array,
+    spread: float | Array,
+    rng: np.random.Generator,
+    waiting: float,
 ) -> tuple[Array, Array]:
     days, shape = len(medians), medians.shape
     noise = _SHARED_BY_RUN * rng.normal(size=(days, 1))
@@ -106,7 +152,7 @@ def _drive(
     start_delay = np.round(
         rng.normal(0, 35, days) + rng.exponential(140, days) * (rng.random(days) < 0.35)
     )
-    waits = rng.random(days) < _DRIVERS_WHO_WAIT
+    waits = rng.random(days) < waiting
 
     arrival, departure = np.empty((2, days, len(scheduled)))
     departure[:, 0] = np.maximum(ready, np.maximum(scheduled[0], ready) + start_delay)

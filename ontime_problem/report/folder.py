@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from ..common.errors import InputError
+from ..common.errors import Damaged, InputError
 from ..common.files import PathLike, is_input, read_toml, refuse_overwrite, write_files
 from ..lab.comparison import Comparison, checkpoints
 from ..lab.experiment import Cases, experiment_toml
 from ..lab.runner import Execution, Grid
 from ..lab.storage import folders
+from ..lab.storage.folders import RECIPE
 from ..lab.storage.merging import Part, baselines_for, merged, without
 from ..lab.suite import suite_files
 
-RECIPE = "experiment.toml"
 TABLES = (
     "runs.csv",
     "traces.csv",
@@ -66,8 +66,8 @@ def report_on(sources: list[Path], out: Path, baselines: bool, at: list[str]) ->
     """Write the report of what some folders hold by now."""
     parts, files = [], {}
     for folder in sources:
-        manifest, own_files = folders.waiting(folder) or (folders.read_manifest(folder), {})
-        parts.append((manifest, folders.read_records(folder, folders.run_keys(manifest))))
+        manifest, own_files = folders.waiting(folder) or (None, {})
+        parts.append(folders.read_folder(folder, manifest))
         if own_files and folder.resolve() == out.resolve():
             files = own_files
     whole = merged(parts)
@@ -106,7 +106,14 @@ def _earlier_runs(folder: Path, own: folders.Manifest) -> Part | None:
     """
     if not (folder / folders.MANIFEST).exists():
         return None
-    stored = folders.read_manifest(folder)
+    try:
+        stored = folders.read_manifest(folder)
+    except Damaged:
+        own["notes"].append(
+            f"{folder / folders.MANIFEST} was damaged, and has been rebuilt. Any runs of other "
+            "solvers stay on disk, and their command brings them back."
+        )
+        return None
     records = folders.read_records(folder, folders.run_keys(stored))
     finished = {
         run[1] for run in stored["runs"] if not records.get(run[-1], {"error": "?"})["error"]

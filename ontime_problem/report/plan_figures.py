@@ -1,14 +1,15 @@
 """The pictures in a plan's report."""
 
-from collections import defaultdict
+import calendar
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ..common.arrays import Array
-from ..common.clock import DAY_TYPES, clock
-from ..model.trip import Trip
+from ..common.clock import clock, months_of
+from ..planning.periods import PatternPlan, cuts_of, foremost
 from ..planning.plan import Plan
 from ..planning.scoring import DELAY_BINS
 from ..plots import BLUE, GREEN, GREY, ORANGE
@@ -19,39 +20,45 @@ _MOST_RUNS = 2000  # in one chart; more would only be darker
 
 
 def running_time_charts(plan: Plan) -> dict[str, list[dict[str, Any]]]:
-    """Return, by route, a chart for each direction, day type and pair of end stops.
+    """Return, by route, a chart for each pattern and season.
 
     A network has hundreds, so the page draws them as SVG from these coordinates.
     """
-    alike = defaultdict(list)
-    network = plan.history.network
-    for trip in network.trips.values():
-        if len(trip.stops) > 1 and len(trip.dates):
-            ends = trip.stops[0], trip.stops[-1]
-            alike[trip.route, trip.direction, min(trip.day_types), ends].append(trip)
-    charts = defaultdict(list)
-    for (route, direction, _, ends), trips in alike.items():
-        days = sorted(set().union(*(trip.day_types for trip in trips)))
-        title = " to ".join(map(network.stop_name, ends))
-        title += f", direction {direction}" * bool(direction)
-        title += f" ({', '.join(DAY_TYPES[day].capitalize() for day in days)})"
-        charts[route].append(_running_time_chart(plan, trips) | {"title": title})
+    charts, network = defaultdict(list), plan.history.network
+    seasons = Counter(one.pattern for one in plan.detail.patterns)
+    for one in plan.detail.patterns:
+        pattern = one.pattern
+        title = f"{network.stop_name(pattern.stops[0])} to {network.stop_name(pattern.stops[-1])}"
+        title += f", direction {pattern.direction}" * bool(pattern.direction)
+        title += f", {pattern.service}" + f", {month_names(one.months)}" * (seasons[pattern] > 1)
+        facts = {"title": title, "status": foremost(one.status), "trips": len(pattern.trips)}
+        facts |= {"old_periods": len(cuts_of(one.published)) - 1, "periods": len(one.periods)}
+        charts[pattern.route].append(_running_time_chart(one) | facts)
     return charts
 
 
-def _running_time_chart(plan: Plan, trips: list[Trip]) -> dict[str, Any]:
+def month_names(months: tuple[int, ...]) -> str:
+    return ", ".join(calendar.month_abbr[month] for month in months)
+
+
+def _running_time_chart(one: PatternPlan) -> dict[str, Any]:
     def point(start: Any, end: Any) -> Array:
         return np.column_stack([start / 3600, (end - start) / 60])
 
-    trips = sorted(trips, key=lambda trip: trip.published[0])
-    runs = np.vstack([point(trip.departure[:, 0], trip.arrival[:, -1]) for trip in trips])
+    def as_steps(times: Array) -> Array:
+        """Each trip's running time holds from halfway to the trip before it."""
+        hours, minutes = point(times[:, 0], times[:, -1]).T
+        edges = [hours[0] - 0.2, *(hours[1:] + hours[:-1]) / 2, hours[-1] + 0.2]
+        cuts = np.array(cuts_of(times))
+        return np.column_stack(
+            [np.array(edges)[cuts].repeat(2)[1:-1], minutes[cuts[:-1]].repeat(2)]
+        )
+
+    trips = [trip.on(np.isin(months_of(trip.dates), one.months)) for trip in one.pattern.trips]
+    # Counted from the due start, as that is what a time in the timetable must allow for.
+    runs = np.vstack([point(trip.scheduled[:, 0], trip.arrival[:, -1]) for trip in trips])
     runs = runs[~np.isnan(runs[:, 1])][:: 1 + len(runs) // _MOST_RUNS]
-    old = np.vstack([point(*trip.published[[0, -1]]) for trip in trips])
-    seasons = [
-        np.vstack([point(*times[[0, -1]]) for _, times, _ in plan.detail.seasons[trip.id]])
-        for trip in trips
-    ]
-    new = np.vstack(seasons)
+    old, new = as_steps(one.published), as_steps(one.times)
     # The axis leaves out the rare incident, which would flatten all else.
     usual = np.percentile(runs, [0.5, 99.5], axis=0) if len(runs) else old
     shown = np.vstack([old, new, usual])
@@ -76,12 +83,31 @@ def _running_time_chart(plan: Plan, trips: list[Trip]) -> dict[str, Any]:
         "runs": pixels(runs),
         "old": pixels(old),
         "new": pixels(new),
-        "new_line": pixels(np.array([own.mean(axis=0) for own in seasons])),
         "hours": [(x, clock(round(3600 * hours))[:-3]) for x, hours in ticks(0, [1, 2, 3, 5, 10])],
         "minutes": ticks(1, [1, 2, 5, 10]),
         "width": _WIDTH,
         "height": _HEIGHT,
     }
+
+
+def period_picture(plan: Plan) -> str | None:
+    """The score against the number of periods, on days that the periods were not fitted to."""
+    tried = [one for one in plan.detail.patterns if len(one.curve)]
+    if not tried:
+        return None
+    most, visits = max(len(one.curve) for one in tried), sum(one.visits for one in tried)
+    on_time = sum(np.pad(one.curve, (0, most - len(one.curve)), "edge") for one in tried)
+    published = sum(one.published_on_time for one in tried)
+    figure, (ax,) = panels(8, 2.8)
+    ax.plot(range(1, most + 1), 100 * on_time / visits, "o-", color=BLUE, label="New times")
+    ax.axhline(100 * published / visits, color=ORANGE, label="Published times")
+    ax.set(
+        xlabel="Most periods in a pattern's day",
+        ylabel="On time in the trial (%)",
+        xticks=range(1, most + 1),
+    )
+    ax.legend(frameon=False)
+    return data_url(render(figure, "png"))
 
 
 def delay_picture(plan: Plan, new: str) -> str:
@@ -96,7 +122,7 @@ def delay_picture(plan: Plan, new: str) -> str:
         *plan.detail.method.rules.window, color=GREEN, alpha=0.13, linewidth=0, label="On time"
     )
     for name, label, colour, style in lines:
-        counts = np.sum([unit.scores[name].histogram for _, unit in plan.detail.units], axis=0)
+        counts = np.sum([own.histogram for own in plan.detail.scores(name)], axis=0)
         ax.stairs(
             100 * counts / counts.sum(),
             edges,

@@ -1,7 +1,7 @@
 """The files of a plan."""
 
-import calendar
 from collections import Counter, defaultdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,32 +9,49 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.clock import clock
 from ..common.display import counted
-from ..common.files import as_csv, as_json
+from ..common.files import as_csv, as_json, is_input, write_files
 from ..model.rules import window_seconds
 from ..planning.plan import KINDS, Plan
 from ..reading.files.feed import Feed
+from .feed.check import check_feed
 from .feed.retime import Retiming, retimed_feed
 from .pages import page
-from .plan_figures import delay_picture, running_time_charts
+from .plan_figures import delay_picture, month_names, period_picture, running_time_charts
 
-PLAN_FILES = ("timetable.csv", "trips.csv", "summary.json", "report.html", "gtfs.zip")
+PLAN_FILES = (
+    "timetable.csv",
+    "trips.csv",
+    "periods.csv",
+    "summary.json",
+    "report.html",
+    "gtfs.zip",
+)
 _EARLY_SHOWN = 12  # timepoints
 _TIMES_SHOWN = 1000  # trips; beyond this the page would be slow to open
 
 
-def plan_files(plan: Plan) -> tuple[dict[str, str | bytes], list[str]]:
-    """Return every file by name, and all warnings."""
-    summary = plan.summary()
+def write_plan(plan: Plan, out: Path) -> tuple[list[str], list[str]]:
+    """Return the warnings, and those among them that say why there is no feed to publish."""
+    summary, faults = plan.summary(), list[str]()
     files: dict[str, str | bytes] = {}
-    if plan.history.network.feed is not None:
-        new_feed, notes = _new_feed(plan, plan.history.network.feed)
-        files |= {"gtfs.zip": new_feed} if new_feed else {}
-        summary["warnings"] = [*notes, *summary["warnings"]]
+    if (feed := plan.history.network.feed) is not None:
+        new_feed, notes = _new_feed(plan, feed)
+        if new_feed:
+            files["gtfs.zip"] = new_feed
+            summary["feed_check"], faults = check_feed(plan, new_feed)
+            summary["contradictions"] = [*faults, *summary["contradictions"]]
+        summary["warnings"] = [*faults, *notes, *summary["warnings"]]
+        faults = faults if new_feed else notes[:1]
+    files["periods.csv"] = as_csv(plan.periods)
     files["timetable.csv"] = as_csv(plan.timetable)
     files["trips.csv"] = as_csv(plan.trips)
     files["summary.json"] = as_json(summary)
     files["report.html"] = _page(plan, summary)
-    return files, summary["warnings"]
+    inputs, stale = plan.history.network.inputs, out / "gtfs.zip"
+    write_files(out, files, inputs)
+    if feed and "gtfs.zip" not in files and not is_input(stale, inputs):
+        stale.unlink(missing_ok=True)  # an earlier plan's would pass for this one's
+    return summary["warnings"], faults
 
 
 def _new_feed(plan: Plan, feed: Feed) -> tuple[bytes | None, list[str]]:
@@ -87,7 +104,7 @@ def _page(plan: Plan, summary: dict[str, Any]) -> str:
     for trip_id, seasons in plan.detail.seasons.items():
         if len(seasons) > 1:
             names = " | ".join(
-                _month_names(months) for months, *_ in sorted(seasons, key=lambda s: s[0])
+                month_names(months) for months, *_ in sorted(seasons, key=lambda s: s[0])
             )
             groups[plan.history.network.trips[trip_id].route][names] += 1
     return page(
@@ -100,12 +117,9 @@ def _page(plan: Plan, summary: dict[str, Any]) -> str:
         groups=groups,
         delays=delay_picture(plan, new),
         charts=running_time_charts(plan),
+        curve=period_picture(plan),
         early=_early_departures(plan),
     )
-
-
-def _month_names(months: tuple[int, ...]) -> str:
-    return ", ".join(calendar.month_abbr[month] for month in months)
 
 
 def _times(plan: Plan, trip_id: str) -> dict[str, Any]:
@@ -119,7 +133,7 @@ def _times(plan: Plan, trip_id: str) -> dict[str, Any]:
         "published": list(map(short, trip.published)),
         "seasons": [
             (
-                f"New: {_month_names(months)}" if len(seasons) > 1 else "New",
+                f"New: {month_names(months)}" if len(seasons) > 1 else "New",
                 [
                     (short(time), (time - old) / 60)
                     for time, old in zip(times, trip.published, strict=True)

@@ -1,6 +1,6 @@
 """The figures of a comparison and of a sweep."""
 
-from itertools import combinations
+from itertools import combinations, cycle
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from ..lab.statistics import ALPHA
 from ..plots import BLUE, ORANGE, line_styles, literal, plot_convergence
 from .figures import panels
 
-FIGURES = ("sweep", "critical-difference", "convergence", "ecdf", "spread", "time")
+FIGURES = ("sweep", "critical-difference", "convergence", "ecdf", "unseen", "spread", "time")
 
 
 def study_figures(comparison: Comparison) -> dict[str, Figure]:
@@ -34,6 +34,8 @@ def _figures(comparison: Comparison) -> dict[str, Figure]:
         figures["critical-difference"] = _critical_difference(comparison)
     if not done["reference"].all():
         figures |= {"convergence": _convergence(comparison), "ecdf": _ecdf(comparison)}
+    if done["unseen_on_time"].notna().any():
+        figures["unseen"] = _unseen(comparison)
     figures["spread"] = _spread(comparison, done)
     return figures | ({"time": _time(comparison)} if len(_timed_solvers(comparison)) else {})
 
@@ -60,6 +62,29 @@ def _ecdf(comparison: Comparison) -> Figure:
         xlabel="Evaluations",
         ylabel="Share of (run, target) pairs reached",
     )
+    figure.legend(loc="outside right upper", frameon=False, fontsize="small")
+    return figure
+
+
+def _unseen(comparison: Comparison) -> Figure:
+    """Does a better fit still pay on days that no solver saw?"""
+    board = comparison.leaderboard.dropna(subset="unseen_on_time").query("failed == 0")
+    figure, (ax,) = panels(8, max(4.4, 0.24 * len(board)))
+    styles, shapes = line_styles(comparison), cycle("*PXD")
+    for row in board.itertuples():
+        if row.reference:
+            look = {
+                "color": "black",
+                "marker": next(shapes),
+                "label": f"{literal(row.solver)} (reference)",
+            }
+        else:
+            style = styles[row.solver]
+            marker = {"-": "o", "--": "s", "-.": "^"}[style["linestyle"]]
+            look = {"color": style["color"], "marker": marker, "label": style["label"]}
+        ax.plot(100 * row.on_time, 100 * row.unseen_on_time, linestyle="", markersize=8, **look)
+    ax.set(xlabel="On time on the fitted days (%)", ylabel="On time on unseen days (%)")
+    ax.grid(alpha=0.3)
     figure.legend(loc="outside right upper", frameon=False, fontsize="small")
     return figure
 

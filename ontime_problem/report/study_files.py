@@ -72,7 +72,7 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
 
     table = pd.DataFrame(
         {
-            "Solver": board["solver"],
+            "Solver": board["solver"].mask(board["warm_start"], board["solver"] + " (warm start)"),
             "Mean rank": pd.Series(shown("rank", ".2f")).mask(board["reference"], "reference"),
             "On time (%)": shown("on_time", ".2f", 100),
             "Gap (points)": shown("gap", ".2f"),
@@ -82,9 +82,13 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
             "Solver (ms)": shown("library_seconds", ",.1f", 1000),
         }
     )
+    if board["unseen_on_time"].notna().any():
+        table.insert(3, "Unseen (%)", shown("unseen_on_time", ".2f", 100))
     for name in ("ERT", "Objective (ms)", "Solver (ms)") if not keep_empty else ():
         table = table.drop(columns=name) if (table[name] == "-").all() else table
-    return table.assign(Failed=shown("failed", ".0f")) if board["failed"].any() else table
+    if board["failed"].any():
+        table = table.assign(Failed=shown("failed", ".0f"), Cause=board["error"].str[:300])
+    return table
 
 
 def standings_text(standings: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """Simple solvers to measure the others against."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
@@ -9,21 +11,23 @@ from annotated_types import Interval
 from ..common.arrays import Array, row_percentiles
 from ..model.jit import compiled
 from ..model.kernel import DWELL, LAG, NEVER, RUN, SEEN, choices, choose, visit
+from ..model.models import RouteModel
 from ..model.problem import TimetableProblem
 from ..model.trip import by_trip
 from .objective import Objective
 
 
-def random_search(objective: Objective, rng: np.random.Generator) -> None:
+def random_search(objective: Objective, rng: np.random.Generator, warm_start: bool = False) -> None:
     """Uniform random search."""
+    if warm_start:
+        objective(objective.published)
     while True:
         objective(rng.integers(objective.lower, objective.upper + 1, (256, objective.n_var)))
 
 
 def greedy(objective: Objective, rng: np.random.Generator) -> None:
     """The best minutes for each timepoint in turn (paper 5.3). Reads the model."""
-    problem = objective.problem
-    objective(greedy_minutes(problem.model.legs, problem.model.points, problem.published))
+    objective(_row_by_row(objective.problem, _greedy))
 
 
 def percentile(
@@ -32,36 +36,40 @@ def percentile(
     percent: Annotated[float, Interval(ge=0, le=100)] = 30,
 ) -> None:
     """The scheduler's rule: a percentile of the time to reach each timepoint. Reads the model."""
-    problem = objective.problem
-    # Released results rest on a bus that never starts early; `observed` came later.
-    objective(
-        percentile_minutes(
-            problem, [percent], problem.model.legs, problem.rules.hold == "observed"
-        )[0]
-    )
+    objective(_row_by_row(objective.problem, partial(_percentile, percent=percent)))
 
 
-def percentile_minutes(
-    problem: TimetableProblem, percents: Sequence[float], runs: Array, early_starts: bool = True
-) -> Array:
-    """Return the percentile rule's x for each percent, within bounds. First departures stay.
+def _row_by_row(problem: TimetableProblem, rule: Callable[[TimetableProblem], Array]) -> Array:
+    """Apply a rule to a trip or block, or to each period of a route between the published cuts."""
+    model = problem.model
+    if not isinstance(model, RouteModel):
+        return rule(problem)
+    cuts, published = model.published_periods
+    rows = []
+    for (first, end), row in zip(pairwise(cuts), published, strict=True):
+        period = model.period(first, end)
+        rows.append(rule(TimetableProblem.of_model("", problem.rules, period)) if period else row)
+    return model.vector(cuts, np.array(rows))
 
-    `runs` are legs. The time to reach a timepoint is that of a bus that starts as it did and never
-    waits, but for a scheduled dwell.
-    """
+
+def _greedy(problem: TimetableProblem) -> Array:
+    return greedy_minutes(problem.model.legs, problem.model.points, problem.published)
+
+
+def _percentile(problem: TimetableProblem, percent: float) -> Array:
+    """Time a bus that starts as it did and never waits, but for a scheduled dwell."""
     model, steps = problem.model, []
-    for trip, legs in zip(model.trips, by_trip(model.trips, runs), strict=True):
+    for trip, legs in zip(model.trips, by_trip(model.trips, model.legs), strict=True):
         legs, planned = legs[:, :, legs[:, SEEN].any(axis=0)], trip.published_dwell[:, None]
         stands = np.maximum(legs[:, DWELL], planned)
-        if early_starts:
+        # Released results rest on a bus that never starts early; `observed` came later.
+        if problem.rules.hold == "observed":
             stands[0] = legs[0, LAG]
         elapsed = np.cumsum(np.maximum(legs[:, RUN], 0) + stands, axis=0) - stands + planned
-        minutes = (row_percentiles(elapsed, percents).T + 30) // 60
-        minutes[:, 1:] -= minutes[:, :-1].copy()
-        steps.append(minutes.astype(np.int64))
-    xs = np.hstack(steps)[:, model.points["variable"] >= 0]
-    within: Array = np.ascontiguousarray(xs.clip(problem.lower, problem.upper))
-    return within
+        minutes = (row_percentiles(elapsed, [percent])[:, 0] + 30) // 60
+        steps.append(np.diff(minutes, prepend=0))
+    x: Array = np.concatenate(steps)[model.points["variable"] >= 0]
+    return x
 
 
 @compiled

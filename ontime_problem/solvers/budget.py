@@ -8,7 +8,7 @@ from ..common.errors import InputError, check_whole
 DEFAULT_BUDGET = 3000
 MOST_EVALUATIONS = 10**9  # each is logged, at 16 bytes
 TIMED_BUDGET = 50_000_000  # of a run that is limited by seconds, so that its log fits in memory
-_LONGEST = 30 * 86_400  # seconds
+LONGEST = 30 * 86_400  # seconds
 
 
 def settle_budget(budget: int | str | None, seconds: float | None = None) -> int | str:
@@ -42,5 +42,5 @@ def describe_budget(budget: int | str, seconds: float | None) -> str:
 
 
 def check_seconds(name: str, seconds: float | None) -> None:
-    if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds <= _LONGEST):
-        raise InputError(f"{name} must be above 0 and at most {_LONGEST:,}, not {seconds!r}.")
+    if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds <= LONGEST):
+        raise InputError(f"{name} must be above 0 and at most {LONGEST:,}, not {seconds!r}.")

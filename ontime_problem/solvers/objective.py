@@ -3,6 +3,8 @@
 import os
 import sys
 import threading
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, Self
@@ -14,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.errors import InputError, check_whole
-from ..model.jit import direct
+from ..model.jit import compiled, direct
 from ..model.kernel import score
 from ..model.problem import TimetableProblem, as_floats
 
@@ -49,9 +51,12 @@ class Ledger:
     evaluations: int = 0
     seconds: float = 0.0
     read_model: bool = False
+    warm_start: bool = False  # whether the solver has read the published timetable
     upper_bound: float | None = None  # set by a solver that proves one
-    refused: bool = False  # whether a call has passed the budget
-    deadline: float | None = None  # by perf_counter
+    refused: Counter[threading.Thread] = field(default_factory=Counter)  # calls past the budget
+    on_refusal: Callable[[], object] | None = None
+    started: float = 0.0  # by perf_counter, like the next
+    deadline: float | None = None
     improved: list[tuple[int, float]] = field(default_factory=list)  # with a deadline: rows, when
     calls: list[Array] | None = None  # the rows of each, if they are recorded
 
@@ -81,7 +86,8 @@ class Objective:
         self.ledger = Ledger(log, best=np.full(problem.n_var + 2, -1))
         self._budget, self._problem = int(budget), problem
         model = problem.model
-        self._arrays = model.legs, model.points, model.feasible, problem.visits
+        variables = problem.lower, problem.upper, problem.published
+        self._arrays = model.legs, model.points, model.feasible, *variables, problem.visits
         self._lock, self._thread = threading.Lock(), threading.get_ident()
         self._key, self._elsewhere = uuid4().hex, False
         _COUNTED_HERE[self._key] = self
@@ -100,6 +106,26 @@ class Objective:
     def remaining(self) -> int:
         """Rows left in the budget."""
         return self._budget - self.ledger.evaluations
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent, in evaluations or in seconds: from 0 to 1."""
+        ledger = self.ledger
+        spent = ledger.evaluations / self._budget
+        if ledger.deadline:
+            spent = max(
+                spent, (perf_counter() - ledger.started) / (ledger.deadline - ledger.started)
+            )
+        return min(spent, 1.0)
+
+    @property
+    def published(self) -> Array:
+        """The timetable in force, within the bounds. A run that reads it is marked a warm start."""
+        if self._elsewhere:
+            raise Uncounted(ONE_CALL)
+        self.ledger.warm_start = True
+        problem = self._problem
+        return problem.published.clip(problem.lower, problem.upper)
 
     @property
     def problem(self) -> TimetableProblem:
@@ -127,10 +153,10 @@ class Objective:
             if done + count > len(ledger.log):
                 ledger.log = np.resize(ledger.log, (2 * (done + count), 2))
             shares = np.empty(count)
-            legs, points, feasible, visits = self._arrays
-            gains = _tally(
-                rows, legs, points, feasible, visits, ledger.log, done, ledger.best, shares
-            )
+            if self._problem.periods:
+                gains = self._tally_route(rows[:count], done, shares)
+            else:
+                gains = _tally(rows, *self._arrays, ledger.log, done, ledger.best, shares)
             if gains < 0:
                 raise InputError(
                     "A solver asked for a NaN or infinite x. Keep its positions finite."
@@ -142,9 +168,20 @@ class Objective:
                 ledger.calls.append(rows[:count].copy())
             ledger.seconds += perf_counter() - started
         if count < asked or done == self._budget:
-            ledger.refused = True
+            ledger.refused[threading.current_thread()] += 1
+            if ledger.on_refusal:
+                ledger.on_refusal()
             raise BudgetSpent if threading.get_ident() == self._thread else BudgetSpentInThread
         return shares if values.ndim == 2 else float(shares[0])
+
+    def _tally_route(self, rows: Array, done: int, shares: Array) -> int:
+        """Do the work of `_tally` for a route."""
+        problem, ledger = self._problem, self.ledger
+        xs = np.empty(rows.shape, np.int64)
+        if not _round_here(rows, problem.lower, problem.upper, xs):
+            return -1
+        counts, published, visits = problem.model.score(xs), problem.published, problem.visits
+        return _enter_here(xs, counts, published, visits, ledger.log, done, ledger.best, shares)
 
     def close(self) -> None:
         """Score nothing more, even for a thread that the solver left running."""
@@ -190,6 +227,9 @@ def _tally(
     legs: Array,
     points: Array,
     feasible: Array,
+    lower: Array,
+    upper: Array,
+    published: Array,
     visits: int,
     log: Array,
     done: int,
@@ -200,16 +240,36 @@ def _tally(
 
     Return how many visits the best has gained, or -1 if any value is not finite.
     """
-    before = best[-2]
     xs = np.empty((len(shares), rows.shape[1]), np.int64)
-    for point in points:
-        if point.variable >= 0:
-            for row in range(len(xs)):
-                value = rows[row, point.variable]
-                if not np.isfinite(value):
-                    return -1
-                xs[row, point.variable] = min(max(np.rint(value), point.lower), point.upper)
+    if not _round(rows, lower, upper, xs):
+        return -1
     counts = score(xs, legs, points, feasible)
+    return _enter(xs, counts, published, visits, log, done, best, shares)
+
+
+@compiled
+def _round(rows: Array, lower: Array, upper: Array, xs: Array) -> bool:
+    """Fill xs with the first rows, rounded and clipped, unless a value is not finite."""
+    for row in range(len(xs)):
+        for i in range(xs.shape[1]):
+            if not np.isfinite(rows[row, i]):
+                return False
+            xs[row, i] = min(max(np.rint(rows[row, i]), lower[i]), upper[i])
+    return True
+
+
+@compiled
+def _enter(
+    xs: Array,
+    counts: Array,
+    published: Array,
+    visits: int,
+    log: Array,
+    done: int,
+    best: Array,
+    shares: Array,
+) -> int:
+    before = best[-2]
     for row in range(len(xs)):
         change = fingerprint = 0
         for i in range(xs.shape[1]):
@@ -218,12 +278,14 @@ def _tally(
         shares[row] = counts[row] / visits
         if counts[row] < best[-2]:
             continue
-        for point in points:
-            if point.variable >= 0:
-                change += abs(xs[row, point.variable] - point.published)
+        for i in range(xs.shape[1]):
+            change += abs(xs[row, i] - published[i])
         if counts[row] > best[-2] or change < best[-1]:
             for i in range(xs.shape[1]):
                 best[i] = xs[row, i]
             best[-2], best[-1] = counts[row], change
     gained: int = best[-2] - before
     return gained
+
+
+_round_here, _enter_here = direct(_round), direct(_enter)  # for calls from Python

@@ -1,13 +1,17 @@
 """A solver's options are its keyword parameters, checked against their annotations."""
 
 import inspect
-from collections.abc import Mapping
-from dataclasses import dataclass
-from types import NoneType
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import FunctionType, NoneType
 from typing import Any, TypeAlias, get_args
 
 from ..common.errors import InputError, unknown
-from .registry import Solver, load_solver, parse_spec
+from .registry import Solver, installed, load_solver, parse_spec
+from .submission import Submission, is_submission, submissions_in
 
 SolverSpec: TypeAlias = "str | Solver | Configured"
 
@@ -21,15 +25,28 @@ class Configured:
     function: Solver
     options: dict[str, Any]
 
+    @property
+    def shipped(self) -> bool:
+        """Whether it is one of ours, with none of the user's code among its options."""
+        package = getattr(self.function, "__module__", "").partition(".")[0]
+        named = isinstance(self.function, FunctionType) and "<" not in self.function.__qualname__
+        plain = all(isinstance(value, str | int | float | None) for value in self.options.values())
+        return named and plain and package in ("ontime_problem", "ontime_adapters")
+
 
 def configure(solver: SolverSpec, options: Mapping[str, Any] | None = None) -> Configured:
     """Load a solver and check its options. `preset` names a set in the function's `presets`."""
     given: dict[str, Any]
+    solver = str(solver) if isinstance(solver, Path) else solver
     if isinstance(solver, Configured):
         if not options:
             return solver
         name = address = solver.name
         function, given = solver.function, dict(solver.options)
+    elif isinstance(solver, str) and is_submission(solver):
+        path = Path(solver).absolute()
+        name, address, given = path.stem, str(path), {}
+        function = Submission(path.name, path.read_bytes())
     elif isinstance(solver, str):
         name, given = parse_spec(solver)
         function, address = load_solver(name), name
@@ -58,6 +75,21 @@ def configure(solver: SolverSpec, options: Mapping[str, Any] | None = None) -> C
             raise InputError(f"Solver {name} needs a value for its option {key!r}.")
     label = f"{name}[{shown}]" if shown else name
     return Configured(label, address, function, dict(sorted(given.items())))
+
+
+def configure_each(solvers: Iterable[SolverSpec]) -> list[Configured]:
+    """Like `configure`, where a folder stands for all its files. A file yields a name in use."""
+    found: list[Configured] = []
+    for one in solvers:
+        folder = isinstance(one, str | Path) and str(one) not in installed() and os.path.isdir(one)  # noqa: PTH112
+        found += map(configure, submissions_in(Path(str(one))) if folder else [one])
+    labels = Counter(solver.label for solver in found)
+    return [
+        replace(one, label=one.function.name)
+        if isinstance(one.function, Submission) and labels[one.label] > 1
+        else one
+        for one in found
+    ]
 
 
 def option_parameters(name: str, function: Solver) -> dict[str, inspect.Parameter]:

@@ -1,8 +1,9 @@
 """From a name to a solver function."""
 
+import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
@@ -69,6 +70,12 @@ def send_by_name() -> None:
 def split_list(text: str) -> list[str]:
     """Split on the commas that are outside brackets."""
     return [part.strip() for part in re.split(r",(?![^\[]*\])", text) if part.strip()]
+
+
+def solver_names(texts: Iterable[str]) -> list[str]:
+    """Split lists of solvers. The path of a file or folder may hold commas and brackets."""
+    is_path = os.path.exists  # Path.exists raises on a long text
+    return [name for text in texts for name in ([text] if is_path(text) else split_list(text))]
 
 
 def parse_spec(spec: str) -> tuple[str, dict[str, str]]:

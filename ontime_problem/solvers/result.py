@@ -63,6 +63,8 @@ class Result(Summarised):
         With `record=True`: every candidate.
     warnings
         Likely slips in the solver, such as minimising the score.
+    warm_start
+        Whether the solver read `objective.published`.
     """
 
     solver: str
@@ -78,6 +80,7 @@ class Result(Summarised):
     trace_seconds: Array | None = None
     record: Record | None = None
     warnings: tuple[str, ...] = ()
+    warm_start: bool = False
 
     @property
     def proven(self) -> bool:

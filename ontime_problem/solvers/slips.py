@@ -13,6 +13,10 @@ STUCK = (
     "tried almost no distinct timetables. Search between objective.lower and objective.upper, "
     "in steps of a minute or more: smaller ones are rounded away."
 )
+UNREPEATABLE = (
+    "gave other results for the same seed, so its runs cannot be repeated. Draw every random "
+    "number from the rng that it is given."
+)
 
 _ENOUGH = 100  # evaluations, to judge by
 _FEW = 8  # distinct timetables; a hill climber in four variables tries more around one point

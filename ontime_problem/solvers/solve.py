@@ -1,6 +1,8 @@
 """Run one solver on one problem."""
 
 import re
+import sys
+import threading
 import warnings
 from collections.abc import Mapping
 from time import perf_counter
@@ -9,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.alarm import Alarm, end_threads
 from ..common.arrays import Array, frozen
 from ..common.errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
@@ -18,6 +21,11 @@ from .options import Configured, SolverSpec, configure
 from .result import Record, Result
 from .seeding import seeded_globals
 from .slips import likely_slips
+
+_GRACE = 1  # second, for a solver's threads to wind down once the budget is spent
+_DEAF = 2  # refused calls; a thread that makes more is not listening
+_REHEARSAL = 200  # evaluations
+_REHEARSED: set[tuple[str, str]] = set()
 
 
 def solve(
@@ -67,13 +75,15 @@ def run_solver(
     record: bool = False,
 ) -> Result:
     """Do the work of `solve`, with arguments that have been checked."""
+    if seconds:
+        _rehearse(problem, solver, min(budget, _REHEARSAL), seconds)
     objective = Objective(problem, budget)
     ledger = objective.ledger
     ledger.calls = [] if record else None
     Objective(problem, 1)(problem.lower)  # loads compiled code before the clock starts
     stream = np.random.SeedSequence([int(seed), int(problem.checksum[:16], 16)])
     with seeded_globals(int(stream.generate_state(1)[0])):
-        started = perf_counter()
+        started = ledger.started = perf_counter()
         ledger.deadline = seconds and started + seconds
         _call(solver, objective, np.random.default_rng(stream))
         elapsed = perf_counter() - started
@@ -98,13 +108,35 @@ def run_solver(
         objective_seconds=ledger.seconds,
         trace_seconds=_times_of(steps + 1, ledger.improved) - started if seconds else None,
         record=_record(problem, ledger.calls, shares) if ledger.calls else None,
+        warm_start=ledger.warm_start,
         warnings=() if ledger.read_model else likely_slips(problem, shares, distinct),
     )
 
 
+def _rehearse(problem: TimetableProblem, solver: Configured, budget: int, seconds: float) -> None:
+    """Let a solver import what it needs before its clock starts, once in each process."""
+    while (solver.name, solver.label) not in _REHEARSED:
+        objective, modules = Objective(problem, budget), len(sys.modules)
+        objective.ledger.started = perf_counter()
+        objective.ledger.deadline = objective.ledger.started + seconds
+        with seeded_globals(0):
+            _call(solver, objective, np.random.default_rng(0))
+        # An import may have used up the time, and hidden a later one.
+        if objective.evaluations == budget or len(sys.modules) == modules:
+            _REHEARSED.add((solver.name, solver.label))
+
+
 def _call(solver: Configured, objective: Objective, rng: np.random.Generator) -> None:
+    """A solver may swallow the end of its budget, in any thread. It is then made to stop."""
+    alarm, ledger, caller = Alarm(BudgetSpent), objective.ledger, threading.current_thread()
+
+    def on_refusal() -> None:
+        if ledger.refused[caller] > _DEAF or threading.current_thread() is not caller:
+            alarm.ring_after(_GRACE)
+
+    ledger.on_refusal = on_refusal
     try:
-        solver.function(objective, rng, **solver.options)
+        alarm.watch(lambda: solver.function(objective, rng, **solver.options))
     except BudgetSpent:
         pass
     except Exception as error:
@@ -119,6 +151,9 @@ def _call(solver: Configured, objective: Objective, rng: np.random.Generator) ->
         raise
     finally:
         objective.close()
+        deaf = [thread for thread, calls in list(ledger.refused.items()) if calls > _DEAF]
+        if others := [thread for thread in deaf if thread is not caller]:
+            end_threads(others)
 
 
 def _times_of(steps: Array, improved: list[tuple[int, float]]) -> Array:

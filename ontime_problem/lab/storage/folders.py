@@ -5,22 +5,26 @@ import json
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from filelock import FileLock, Timeout
 
 from ...common.errors import InputError
-from ...common.files import as_json, check_format, write_files
+from ...common.files import as_json, read_json, stored, write_files
 
 Manifest: TypeAlias = dict[str, Any]
 Records: TypeAlias = dict[str, dict[str, Any]]  # what each run gave, by its key
 
-FORMAT_VERSION = 2
-MANIFEST = "manifest.json"
+FORMAT_VERSION = 3
+MANIFEST, RECIPE = "manifest.json", "experiment.toml"
 
 _OTHERS = "runs/others.json.gz"  # the runs that were computed for another folder
 _WAITING = "unfinished"  # a study's own files, until its tables replace the earlier study's
+_MANIFEST_KEYS = ("budget", "seeds", "solvers", "swept", "versions", "hardware")
+_INSTANCE_KEYS = ("instance", "n_var", "checksum", "synthetic", "optimum", "upper_bound")
+_RECORD_KEYS = {"error", "x", "on_time", "trace", "evaluations", "distinct", "reference"}
 _SINCE_VERSION_1: Manifest = {"seconds": None, "origins": [], "untimed": [], "notes": []}
 
 
@@ -40,14 +44,37 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST
-    try:
-        manifest: Manifest = _SINCE_VERSION_1 | json.loads(path.read_text("utf-8"))
-        check_format(path, manifest, FORMAT_VERSION)
+    if not any((folder / name).exists() for name in (MANIFEST, "runs")):
+        raise InputError(f"{folder} holds no comparison. Give the --out of one.")
+    rerun = f"To rebuild it, run: ontime compare {folder / RECIPE} --out {folder}"
+    with stored(folder / MANIFEST, rerun):
+        manifest = _SINCE_VERSION_1 | read_json(folder / MANIFEST, FORMAT_VERSION)
         run_keys(manifest)
-    except (OSError, KeyError, TypeError, json.JSONDecodeError) as error:
-        raise InputError(f"{folder} holds no comparison. Give the --out of one.") from error
+        for part, keys in (
+            (manifest, _MANIFEST_KEYS),
+            *((i, _INSTANCE_KEYS) for i in manifest["instances"]),
+        ):
+            itemgetter(*keys)(part)
     return manifest
+
+
+def read_folder(folder: Path, manifest: Manifest | None = None) -> tuple[Manifest, Records]:
+    """Return a comparison's manifest and runs, with a note for any run that is damaged."""
+    manifest = manifest or read_manifest(folder)
+    records = read_records(folder, run_keys(manifest))
+    lacking = [folder / "runs" / f"{key}.json" for key in run_keys(manifest) if key not in records]
+    damaged = [path for path in lacking if path.exists()]
+    if lacking and (folder / _OTHERS).exists() and not _others(folder):
+        damaged.append(folder / _OTHERS)
+    if damaged:
+        note = (
+            f"{damaged[0]} is damaged{f', as are {len(damaged) - 1} more' * (len(damaged) > 1)}. "
+            "Rerun the command that made the folder, which computes only what is lost."
+        )
+        if not records:
+            raise InputError(note)
+        manifest = manifest | {"notes": [*manifest["notes"], note]}
+    return manifest, records
 
 
 def run_keys(manifest: Manifest) -> list[str]:
@@ -57,15 +84,20 @@ def run_keys(manifest: Manifest) -> list[str]:
 
 def read_records(folder: Path, keys: Iterable[str]) -> Records:
     """Return the stored runs among some keys. One that is damaged counts as missing."""
-    others, records = {}, {}
-    with suppress(OSError, EOFError, ValueError):
-        others = json.loads(gzip.decompress((folder / _OTHERS).read_bytes()))
+    others, records = _others(folder), {}
     for key in keys:
-        try:
-            records[key] = json.loads((folder / "runs" / f"{key}.json").read_bytes())
-        except (FileNotFoundError, ValueError):
-            records |= {key: others[key]} if key in others else {}
+        record = others.get(key)
+        with suppress(FileNotFoundError, ValueError):
+            record = json.loads((folder / "runs" / f"{key}.json").read_bytes())
+        if isinstance(record, dict) and (record.get("error") or record.keys() >= _RECORD_KEYS):
+            records[key] = record
     return records
+
+
+def _others(folder: Path) -> Records:
+    with suppress(InputError), stored(folder / _OTHERS, ""):
+        return dict(json.loads(gzip.decompress((folder / _OTHERS).read_bytes())))
+    return {}
 
 
 def save_record(folder: Path, key: str, record: dict[str, Any]) -> None:
@@ -77,8 +109,7 @@ def stored_files(folder: Path, manifest: Manifest, records: Records) -> dict[str
     files: dict[str, str | bytes] = {MANIFEST: as_json(manifest)}
     others = {k: r for k, r in records.items() if not (folder / "runs" / f"{k}.json").exists()}
     if others:
-        if (folder / _OTHERS).exists():  # no run is ever thrown away
-            others = json.loads(gzip.decompress((folder / _OTHERS).read_bytes())) | others
+        others = _others(folder) | others  # no sound run is ever thrown away
         files[_OTHERS] = gzip.compress(json.dumps(others).encode(), mtime=0)
     return files
 

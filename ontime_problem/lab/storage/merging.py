@@ -1,18 +1,18 @@
 """Runs from several comparisons become one: other folders, and the shipped baselines."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError
+from ...model.problem import TimetableProblem
 from ...solvers.budget import describe_budget
 from .folders import FORMAT_VERSION, Manifest, Records, read_manifest, read_records, run_keys
 
 Part = tuple[Manifest, Records]
 
 BASELINES = Path(__file__).parents[1] / "baselines"
-BASELINE_BUDGET = 1000
 
 
 def merged(parts: list[Part]) -> Part:
@@ -89,21 +89,33 @@ def without(part: Part, labels: Collection[str]) -> Part:
     }, records
 
 
+def baseline_budget(problems: Iterable[TimetableProblem]) -> int:
+    """Return the budget of the shipped runs on problems of some kind."""
+    return 10_000 if any(problem.periods for problem in problems) else 1000
+
+
 def baselines_for(study: Manifest) -> Part:
     """Return the shipped runs on a study's instances and seeds, of solvers that it lacks."""
     shipped = {path: read_manifest(path) for path in sorted(BASELINES.iterdir()) if path.is_dir()}
     known = {one["checksum"] for manifest in shipped.values() for one in manifest["instances"]}
     names = {one["checksum"]: one["instance"] for one in study["instances"]}
-    seeds = min(manifest["seeds"] for manifest in shipped.values())
+    shipped = {
+        path: manifest
+        for path, manifest in shipped.items()
+        if any(one["checksum"] in names for one in manifest["instances"])
+    }
     lacking = [f"the instance {name}" for key, name in names.items() if key not in known][:1]
-    if (study["budget"], study["seconds"]) != (BASELINE_BUDGET, None):
+    if any(
+        (study["budget"], study["seconds"]) != (own["budget"], None) for own in shipped.values()
+    ):
         lacking.append(f"a budget of {describe_budget(study['budget'], study['seconds'])}")
-    if study["seeds"] > seeds:
+    if any(study["seeds"] > own["seeds"] for own in shipped.values()):
         lacking.append(f"{study['seeds']} seeds")
     if lacking:
         raise InputError(
-            f"There is no baseline for {' or '.join(lacking)}. The baselines cover the suites full "
-            f"and real, with --budget {BASELINE_BUDGET} and up to --seeds {seeds}."
+            f"There is no baseline for {' or '.join(lacking)}. The baselines cover the suites "
+            "routes and real-routes, with --budget 10000 and up to --seeds 10; and full and real, "
+            "with --budget 1000 and up to --seeds 5."
         )
     parts = []
     for folder, manifest in shipped.items():

@@ -25,6 +25,7 @@ def as_text(column: pd.Series) -> pd.Series:
         text = values.astype("str").str.replace(r'^\s+"(.*)"\s*$', r"\1", regex=True).str.strip()
         if text.str.fullmatch(r"(\d+\.0)?").all():  # whole numbers, saved from a float column
             text = text.str.removesuffix(".0")
+        text = text.str.replace(r'^="(.*)"$', r"\1", regex=True)  # how an export guards zeros
         if text.str.startswith("'").any():
             text = text.map(unescaped)
     else:

@@ -6,7 +6,7 @@ import re
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
@@ -59,6 +59,11 @@ class Feed:
         for name, content in self.files.items():
             if name.endswith(".txt") and not content.isascii():
                 self._text(name)  # so that an odd encoding is told at once
+
+    @classmethod
+    def of_zip(cls, content: bytes) -> "Feed":
+        path = Path("gtfs.zip")
+        return cls(path, _unzipped(path, io.BytesIO(content), []))
 
     def table(self, name: str) -> pd.DataFrame:
         """Return a file as text; with no rows if it is absent."""
@@ -226,14 +231,39 @@ class Feed:
         services = {*dates, *self.trips["service_id"]}
         return {service: np.array(sorted(dates[service]), "M8[D]") for service in services}
 
+    @cached_property
+    def days_of(self) -> dict[str, frozenset[int]]:
+        """Each trip's service: the days on which it runs, counted from 1970."""
+        days = {name: frozenset(d.astype(int).tolist()) for name, d in self.service_dates.items()}
+        return {trip: days[service] for trip, service in self.trips["service_id"].items()}
+
     def share_a_day(self, one: str, other: str) -> bool:
         """Whether two trips ever run on the same date."""
-        return not self._days_of[one].isdisjoint(self._days_of[other])
+        return not self.days_of[one].isdisjoint(self.days_of[other])
+
+    def runs_on(self, trip_ids: pd.Series, days: pd.Series) -> Array:
+        """Whether each trip runs on the day beside it."""
+        codes, pairs = pd.MultiIndex.from_arrays([trip_ids, days]).factorize()
+        return np.array([day in self.days_of.get(trip, ()) for trip, day in pairs], bool)[codes]
 
     @cached_property
-    def _days_of(self) -> dict[str, set[object]]:
-        days = {service: set(dates.tolist()) for service, dates in self.service_dates.items()}
-        return {trip: days[service] for trip, service in self.trips["service_id"].items()}
+    def period(self) -> tuple[int, int]:
+        """The first and last day with any service."""
+        days = frozenset[int]().union(*set(self.days_of.values()))
+        return min(days, default=0), max(days, default=-1)
+
+    @cached_property
+    def starts(self) -> int:
+        """The day from which it takes the place of an earlier feed."""
+        stated = self.columns("feed_info.txt", ["feed_start_date"])["feed_start_date"]
+        days = [int(self._date(text).astype(int)) for text in stated if text]
+        return max([self.period[0], *days])
+
+    @cached_property
+    def stations(self) -> dict[str, str]:
+        """The station of each stop that is one of its platforms."""
+        stops = self.columns("stops.txt", ["stop_id", "parent_station"])
+        return {stop: station for stop, station in stops.to_numpy() if station}
 
     def successions(self) -> Iterator[tuple[str, str, int]]:
         """Yield each pair of trips that a vehicle runs in a row on some date, and the layover."""
@@ -271,6 +301,23 @@ class Feed:
             raise InputError(f"The calendar in {self.path} has {text!r}, not YYYYMMDD.") from error
 
 
+def oldest_first(feeds: Iterable[Feed]) -> list[Feed]:
+    return sorted(feeds, key=lambda feed: (feed.starts, feed.period[1]))
+
+
+def in_force(feeds: list[Feed], days: Array, reach: int = 0) -> Array:
+    """Return for each day the position of the newest feed that covers it, or -1.
+
+    A day that none covers takes a feed within `reach` days of it.
+    """
+    found = np.full(len(days), -1)
+    periods = [(feed.period[0] - reach, feed.period[1] + reach) for feed in feeds]
+    periods += [feed.period for feed in feeds] + [(feed.starts, feed.period[1]) for feed in feeds]
+    for number, (first, last) in enumerate(periods):
+        found[(days >= first) & (days <= last)] = number % len(feeds)
+    return found
+
+
 def are_timepoints(flags: pd.Series, trips: pd.Series) -> pd.Series:
     """Read flags of 1, 0 and NaN. A blank is a timepoint, unless its trip writes only the 1s."""
     only_ones = flags.groupby(trips, observed=True).transform("min") == 1
@@ -287,8 +334,12 @@ def _read_files(path: Path, notes: list[str]) -> dict[str, bytes]:
         files = sorted(file for file in (path / root).iterdir() if file.is_file())
         check_size(path, unpacked=sum(file.stat().st_size for file in files))
         return {file.name: file.read_bytes() for file in files}
+    return _unzipped(path, path, notes)
+
+
+def _unzipped(path: Path, source: Path | io.BytesIO, notes: list[str]) -> dict[str, bytes]:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(source) as archive:
             check_size(path, unpacked=sum(member.file_size for member in archive.infolist()))
             members = {
                 PurePosixPath(member.filename.replace("\\", "/").lstrip("/")): member

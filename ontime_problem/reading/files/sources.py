@@ -189,9 +189,11 @@ def _workbook(path: File, opener: Callable[[], IO[bytes]]) -> Iterator[Table]:
             raise InputError(f"{path} is an archive inside another. {_UNPACK}")
         for sheet in load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # some writers declare too small a sheet
-            rows = list(sheet.iter_rows(values_only=True))
+            rows = [row for row in sheet.iter_rows(values_only=True) if row.count(None) < len(row)]
             if rows:
                 top = header_row([[cell_text(cell) for cell in row] for row in rows[:HEAD]])
-                frame = pd.DataFrame(rows[top:], dtype=object)
+                # A stray cell may lie a million rows down or thousands of columns across.
+                named = [place for place, cell in enumerate(rows[top]) if cell is not None]
+                frame = pd.DataFrame([row[: named[-1] + 1] for row in rows[top:]], dtype=object)
                 frame = frame.iloc[1:].set_axis(frame.iloc[0].fillna(""), axis=1)
                 yield replace(frame_table(frame, f"{path} (sheet {sheet.title})"), optional=True)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
-from ...common.clock import DAY
+from ...common.clock import DAY, WEEKDAYS
 from ...common.errors import InputError
 from ..audit import Audit
 from ..files.columns import each
@@ -20,6 +20,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 _NUMERIC_DATE = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d\d?)")
 _SHORT_YEAR = re.compile(r"\d\d[./ -](\d\d?|[A-Za-z]{3,})[./ -]\d\d")
 _NAMED_DATES = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y", "%Y %b %d")
+_WEEKDAY = re.compile(rf"(?i)[\s,(]*\b({'|'.join(WEEKDAYS)})[a-z]*\b[\s,.)]*")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _MUCH_CLOSER = 5  # a reading whose dates span this many times fewer days is the true one
 
@@ -28,6 +29,8 @@ def settle_order(texts: list[str], given: DateOrder | None, audit: Audit) -> Dat
     """Decide whether day, month or year comes first, from what all the dates allow."""
     if given not in (None, "dmy", "mdy", "ymd"):
         raise InputError(f"--date-order must be dmy, mdy or ymd, not {given!r}.")
+    named = [text for text in texts if _WEEKDAY.search(text)]
+    texts = [_WEEKDAY.sub("", text) for text in texts]
     if given == "ymd" or (given is None and _year_first(texts, audit)):
         return "ymd"
     matches = [match for text in texts if (match := _NUMERIC_DATE.match(text))]
@@ -39,8 +42,13 @@ def settle_order(texts: list[str], given: DateOrder | None, audit: Audit) -> Dat
             "Write them all as YYYY-MM-DD."
         )
     shown: DateOrder | None = "dmy" if day_first else "mdy" if month_first else None
+    proof = day_first or month_first
+    if not shown:
+        against_dmy, against_mdy = _wrong_weekday(named, "dmy"), _wrong_weekday(named, "mdy")
+        if bool(against_dmy) != bool(against_mdy):
+            shown, proof = ("mdy", against_dmy) if against_dmy else ("dmy", against_mdy)
     if given and shown and given != shown:
-        raise InputError(f"The date {day_first or month_first} does not fit --date-order {given}.")
+        raise InputError(f"The date {proof} does not fit --date-order {given}.")
     unclear = next((m[0] for m in matches if int(m[1]) != int(m[2])), None)
     if unclear and not (given or shown):
         raise InputError(
@@ -48,6 +56,15 @@ def settle_order(texts: list[str], given: DateOrder | None, audit: Audit) -> Dat
             "Pass --date-order dmy or --date-order mdy."
         )
     return given or shown
+
+
+def _wrong_weekday(texts: list[str], order: DateOrder) -> str | None:
+    """Return a date that, in some order, does not fall on the weekday that it names."""
+    for text in texts:
+        day = parse_date(text, order)
+        if not np.isnat(day) and WEEKDAYS[day.item().weekday()].lower() not in text.lower():
+            return text
+    return None
 
 
 def _year_first(texts: list[str], audit: Audit) -> bool:
@@ -71,8 +88,7 @@ def _year_first(texts: list[str], audit: Audit) -> bool:
 
 def parse_date(text: str, order: DateOrder | None) -> np.datetime64:
     """Read one date, or return NaT."""
-    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", "", text.strip().lower())
-    text = text.removesuffix(".0")
+    text = _WEEKDAY.sub("", text).strip().lower().removesuffix(".0")
     with suppress(ValueError):
         if match := re.fullmatch(r"(\d{4})[./-](\d\d?)[./-](\d\d?)|(\d{4})(\d\d)(\d\d)", text):
             return np.datetime64(date(*(int(part) for part in match.groups() if part)))

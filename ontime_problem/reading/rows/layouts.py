@@ -36,6 +36,7 @@ COLUMNS = (
 DEVIATIONS = {"minutes_late": 60, "minutes_early": -60, "seconds_late": 1, "seconds_early": -1}
 FIELDS = (*COLUMNS, "scheduled_arrival", "timepoint", *DEVIATIONS)
 _SETTINGS = ("leave_out", "missing", "day_zero", "local_time", "numbers")  # that a user may give
+_RECORDED = "actual|observed|^act(arr|dep)"
 _DEVIATION_HINT = "deviat|adher|delay|late|early|varian"
 
 # Only for the mapping that an error suggests. Nothing is read on a guess.
@@ -134,7 +135,9 @@ def choose_layout(table: Table, given: Layout | None, has_feed: bool) -> Layout:
     layout = given or OWN
     if _lacking(layout, keys, has_feed):
         fits = (k for k in known_layouts() if all(k.find(name, keys) for name in k.recognise))
-        if known := next(fits, None):
+        # GTFS-realtime has no column of actual times, and a table with one must not lose it.
+        has_actuals = any(re.search(_RECORDED, key) for key in keys)
+        if known := next((k for k in fits if not (k.realtime and has_actuals)), None):
             layout = _amended(known, given) if given else known
     if given is not None:
         for names in [*given.columns.values(), *(rule["column"] for rule in given.leave_out)]:
@@ -234,10 +237,9 @@ def _mapping_advice(table: Table, layout: Layout, lacking: list[str]) -> str:
     """Say what is missing, with a mapping that guesses from the names of the columns."""
     found = replace(layout, realtime=None).sources(table.keys)
     guess = {name: table.header[table.keys.index(keys[0])] for name, keys in found.items() if keys}
+    header = sorted(table.header, key=lambda column: not re.search(_RECORDED, column_key(column)))
     for name, hint in _HINTS.items():
-        likely = (
-            c for c in table.header if re.search(hint, column_key(c)) and c not in guess.values()
-        )
+        likely = (c for c in header if re.search(hint, column_key(c)) and c not in guess.values())
         guess.setdefault(name, next(likely, "?"))
     shown = {name: guess[name] for name in COLUMNS if guess[name] != "?" or name in lacking}
     feed = " A GTFS feed (--gtfs) can supply scheduled_time." * ("scheduled_time" in lacking)

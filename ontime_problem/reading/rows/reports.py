@@ -10,11 +10,11 @@ from ...common.arrays import Array
 from ...common.clock import DAY, clock, clocks
 from ...common.errors import InputError
 from ..audit import Audit
-from ..files.columns import ACTUALS, as_text, codes
+from ..files.columns import ACTUALS, as_text, codes, stack
 from ..files.feed import RUN_MARK, Feed
 from ..runs.midnight import MAX_DELAY
 from . import dates, times
-from .from_feed import find_stop_times
+from .from_feed import by_feed, drop_unserved, find_stop_times
 from .layouts import Layout
 from .parse import (
     IDS,
@@ -26,18 +26,18 @@ from .parse import (
     unreadable_values,
 )
 from .positions import visits_from_positions
-from .updates import EVENTS, visits_from_updates
+from .updates import EVENTS, visits_from_updates, without_cancelled
 
 _KEPT = [*IDS, "day", "stop_sequence", "timepoint", "delay", *EVENTS.values(), *ACTUALS]
 _RUN = ["day", "trip_id", "run_start"]
 
 
 def observations(
-    text: pd.DataFrame, layout: Layout, locale: Locale, feed: Feed | None, audit: Audit
+    text: pd.DataFrame, layout: Layout, locale: Locale, feeds: list[Feed], audit: Audit
 ) -> pd.DataFrame:
     """Return typed rows, as `parse_rows` does for other layouts."""
     zone, positions = locale.zone, layout.realtime == "positions"
-    if zone is None or (feed is None and positions):
+    if zone is None or (not feeds and positions):
         alone = " Trip updates that carry scheduled times or delays need only --timezone NAME."
         raise InputError(
             "GTFS-realtime holds no timetable. Pass its static feed with --gtfs FEED."
@@ -45,8 +45,23 @@ def observations(
         )
     rows = _typed(text, positions, locale.date_order, zone, audit)
     rows = audit.drop(rows, rows["timestamp"].isna(), "no timestamp")
+    if not feeds:
+        return _visits(rows, None, positions, zone, audit)
+    # A night trip's reports run into the next date, so each feed also reaches a day further.
+    rows = rows.assign(date=_likely_days(rows, zone))
+    parts = by_feed(rows, "date", feeds, reach=1)
+    uncovered = parts.pop(None, rows[:0])
+    drop_unserved(uncovered, np.ones(len(uncovered), bool), uncovered["date"], audit)
+    found = [_visits(own, feed, positions, zone, audit) for feed, own in parts.items()]
+    return stack([own for own in found if len(own)] or [rows[:0].reindex(columns=_KEPT)])
+
+
+def _visits(
+    rows: pd.DataFrame, feed: Feed | None, positions: bool, zone: ZoneInfo, audit: Audit
+) -> pd.DataFrame:
     rows = rows.assign(trip_id=_trip_ids(rows, feed, zone))
     rows = audit.drop(rows, rows["trip_id"] == "", "no trip id")
+    rows = rows if positions else without_cancelled(rows, audit)
     rows = _without_feed(rows, zone) if feed is None else _with_feed(rows, feed, zone, audit)
     if rows.empty:
         return rows.reindex(columns=_KEPT)
@@ -91,6 +106,8 @@ def _typed(
         unreadable |= unreadable_values(
             name, text[name], rows[name].isna() & (text[name] != "0"), audit
         )
+    if not positions:
+        rows["trip_status"] = text["trip_status"].astype("str").str.upper().str.removesuffix(".0")
     for event in () if positions else EVENTS:
         rows[f"{event}_delay"] = numbers(text[f"{event}_delay"])
         rows[f"{event}_uncertain"] = numbers(text[f"{event}_uncertainty"]) > 0
@@ -147,9 +164,13 @@ def _departures(feed: Feed) -> dict[tuple[str, float], list[pd.Series]]:
     return found
 
 
+def _likely_days(rows: pd.DataFrame, zone: ZoneInfo) -> pd.Series:
+    """With no schedule to go by, days change at 03:00."""
+    return rows["day"].fillna(np.floor(_wall_clock(rows, zone) / DAY - 1 / 8))
+
+
 def _without_feed(rows: pd.DataFrame, zone: ZoneInfo) -> pd.DataFrame:
-    # With no schedule, days change at 03:00.
-    days = rows["day"].fillna(np.floor(_wall_clock(rows, zone) / DAY - 1 / 8))
+    days = _likely_days(rows, zone)
     repeats = rows["start"].groupby([days, rows["trip_id"]], observed=True).transform("nunique") > 1
     repeats = repeats.groupby(rows["trip_id"], observed=True).transform("any")
     return _on_service_clock(rows.assign(day=days), zone).assign(
@@ -161,7 +182,7 @@ def _without_feed(rows: pd.DataFrame, zone: ZoneInfo) -> pd.DataFrame:
 def _with_feed(rows: pd.DataFrame, feed: Feed, zone: ZoneInfo, audit: Audit) -> pd.DataFrame:
     """Add each row's `position` in the feed's stop times, and when it was due there."""
     stops = feed.stop_times
-    found = find_stop_times(rows.drop(columns=ACTUALS), stops)
+    found = find_stop_times(rows.drop(columns=ACTUALS), feed)
     rows = audit.drop(rows.assign(position=found), found < 0, "not in the GTFS feed")
     repeats = rows["trip_id"].isin(list(feed.frequency_based))
     rows = rows.assign(run_start=rows["start"].where(repeats))
@@ -181,10 +202,11 @@ def _with_feed(rows: pd.DataFrame, feed: Feed, zone: ZoneInfo, audit: Audit) -> 
     )
     audit.mend(off, "start_date of a night trip moved to its service day")
     rows = _on_service_clock(rows.assign(day=rows["day"].mask(off).fillna(nearest)), zone)
+    rows = drop_unserved(rows, ~feed.runs_on(rows["trip_id"], rows["day"]), rows["day"], audit)
 
     # Now that times are on the feed's clock, they can tell a loop's two calls apart.
     seen = rows[ACTUALS].min(axis=1).fillna(rows["timestamp"]) - rows["shift"]
-    found = find_stop_times(rows.assign(actual_arrival=seen, actual_departure=seen), stops)
+    found = find_stop_times(rows.assign(actual_arrival=seen, actual_departure=seen), feed)
     last = ~stops["trip_id"].duplicated(keep="last").to_numpy()
     due_times = {event: planned[event].to_numpy()[found] + rows["shift"] for event in EVENTS}
     return rows.assign(position=found, reaches_end=last[found], **due_times)

@@ -11,7 +11,25 @@ EVENTS = {"arrival": "scheduled_arrival", "departure": "scheduled_time"}
 
 _FRESH = 300  # seconds between the last report with a stop and the first without
 _SLACK = 120  # how far outside those two a prediction may lie, and still be of that passing
+_CANCELLED = ["3", "7", "CANCELED", "CANCELLED", "DELETED"]
+_ONE_RUN = 4 * 3600  # seconds of silence, after which reports of a trip are of its next run
 _LOST_STOPS = 0.25  # beyond this share, the visits that are left are mostly the early ones
+
+
+def without_cancelled(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Drop cancellations, and all that was foretold of a run whose last report cancels it."""
+    cancels = rows["trip_status"].isin(_CANCELLED)
+    if not cancels.any():
+        return rows
+    reports = rows.assign(cancels=cancels).sort_values(["timestamp", "cancels"])
+    trip = reports.groupby(["trip_id", "day"], observed=True, dropna=False).ngroup()
+    # Only an id that runs several times a day needs its start time, which a cancellation may lack.
+    repeats = reports["start"].groupby(trip).transform("nunique") > 1
+    run = [trip, reports["start"].where(repeats).fillna(0)]
+    silence = reports["timestamp"].groupby(run).diff() > _ONE_RUN
+    run.append((silence & reports["day"].isna()).groupby(run).cumsum())
+    ends_cancelled = reports["cancels"].groupby(run).transform("last")
+    return audit.drop(rows, cancels | ends_cancelled[rows.index], "cancelled", expected=True)
 
 
 def visits_from_updates(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Clean rows become trips and blocks."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import frozen
-from ...common.clock import DAY_TYPES, day_types, months_of
+from ...common.clock import DAY_TYPES, day_types
 from ...common.names import unused_name
 from ...model.trip import Trip
 from ..files.columns import ACTUALS, starts
@@ -26,15 +26,15 @@ class Succession(NamedTuple):
     layover: int
 
 
-def build_trips(rows: pd.DataFrame) -> dict[str, Trip]:
+def build_trips(rows: pd.DataFrame, services: Mapping[str, frozenset[int]]) -> dict[str, Trip]:
     """Lay out each trip's rows, which are in order of day and stop, as runs by timepoints."""
     times = rows[["scheduled_time", *ACTUALS, "scheduled_arrival"]].to_numpy()
     day, sequence = (rows[name].to_numpy(np.int64) for name in ("day", "stop_sequence"))
     text = {
         name: (rows[name].cat.categories.to_numpy(object), rows[name].cat.codes.to_numpy())
-        for name in ("trip_id", "route_id", "direction_id", "block_id", "stop_id")
+        for name in ("trip_id", "route_id", "direction_id", "block_id", "call")
     }
-    stop_labels, stop_codes = text.pop("stop_id")
+    stop_labels, stop_codes = text.pop("call")
     trips = {}
     for start, end in pairwise([*np.flatnonzero(starts(rows, ["trip"])), len(rows)]):
         own = slice(start, end)
@@ -62,6 +62,7 @@ def build_trips(rows: pd.DataFrame) -> dict[str, Trip]:
             route=route,
             direction=direction,
             block=block,
+            service=services[name],
             vehicles=text["block_id"][1][own][run_rows],
         )
         trips[name] = trip.observed()
@@ -93,13 +94,10 @@ def _latest_times(scheduled: np.ndarray) -> np.ndarray:
 def adopt_feed(
     trips: dict[str, Trip], matches: dict[str, Match], unmatched: dict[str, str], feed: Feed
 ) -> dict[str, Trip]:
-    """Take the feed as the published timetable, with its blocks and months of service."""
+    """Take the feed as the published timetable, with its blocks and services."""
     times = feed.stop_times["time"].interpolate().round().to_numpy()
     stand_from = feed.stop_times["stand_from"].to_numpy()
-    months = {
-        service: set(months_of(dates).tolist()) for service, dates in feed.service_dates.items()
-    }
-    service_of, block_of = (feed.trips[name].to_dict() for name in ("service_id", "block_id"))
+    block_of = feed.trips["block_id"].to_dict()
     adopted = {
         name: replace(trip, fixed=True) if unmatched.get(name) == FREQUENCY_BASED else trip
         for name, trip in trips.items()
@@ -111,13 +109,12 @@ def adopt_feed(
         if len(at) > 1:  # a trip ends on arrival, even if the feed's goes on
             own[-1] = np.fmin(own[-1], stand_from[at[-1]])
         published = frozen(np.maximum.accumulate(own), np.int64)
-        served = set().union(*(months[service_of[i]] for i in match.feed_trips))
         adopted[name] = replace(
             trip,
             published=published,
             published_dwell=_fitted(times[at] - stand_from[at], published),
             block=trip.block or block_of[match.feed_trips[0]],
-            months=tuple(sorted(served)),
+            service=match.days,
             fixed=not feed.frequency_based.isdisjoint(match.feed_trips),
         )
     return adopted

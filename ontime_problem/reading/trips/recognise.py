@@ -1,102 +1,69 @@
-"""Runs are gathered into trips, even where ids change daily or with each timetable."""
+"""Each row is given its trip, and its place in that trip."""
 
-from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ...common.clock import DAY_TYPES, clock, day_types
+from ...common.clock import DAY_TYPES, clock
 from ...common.names import unused_name
+from ..audit import Audit
 from ..files.columns import recode, starts
-
-RETIMED = 3600  # an id that moves further than this has been given to another trip
-_FEW = 0.1  # the share of stops that may differ between two ids of one trip
-
-
-@dataclass(frozen=True)
-class _Version:
-    """The runs that share an id and the very same stops and times."""
-
-    line: tuple[str, str]  # route and direction
-    source_id: str
-    stops: dict[int, str]  # by stop_sequence
-    times: list[int]
-    days: frozenset[int]
-    day_types: frozenset[int]
-
-    @property
-    def day_type(self) -> int:
-        return min(self.day_types)
+from ..files.feed import Feed
+from .gathering import Gathering, Version
+from .matching import Journey, Match
+from .with_feed import gather_by_feeds
+from .without_feed import gather
 
 
-@dataclass(eq=False)
-class _Trip:
-    first: _Version
-    stops: dict[int, str]
-    times: dict[int, int]
-    days: set[int] = field(default_factory=set)
-    day_types: set[int] = field(default_factory=set)
-    calls: set[tuple[int, int]] = field(default_factory=set)  # (sequence, time) in any version
-    last_day_of: dict[str, int] = field(default_factory=dict)  # by source id
+@dataclass(frozen=True, eq=False)
+class Recognised:
+    """Rows at every stop, in order of trip, day and stop, and what is known of each trip."""
+
+    rows: pd.DataFrame  # `call` is the trip's own id for a stop, where a record may have another
+    journeys: dict[str, Journey]  # with its latest times, and the days of its runs
+    matches: dict[str, Match]
+    unmatched: dict[str, str]  # why each other trip was not found in the newest feed
 
 
-def recognise_trips(rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[str]]]:
-    """Give each row its trip's name, sequence and stop. Also return the ids behind each name.
-
-    Runs are of one trip if they never share a day, their stops agree but for gaps, and they have
-    either the same id or the same route, direction, day type and times at their first stop.
-    """
+def recognise_trips(rows: pd.DataFrame, feeds: list[Feed], audit: Audit) -> Recognised:
     first_rows = np.flatnonzero(starts(rows, ["run"]))
     lengths = np.diff(first_rows, append=len(rows))
-    versions, version_of_run = _versions(rows, first_rows, lengths)
+    versions = _versions(rows, first_rows, lengths)
+    trips = gather_by_feeds(versions, feeds) if feeds else gather(versions)
+    named = sorted(zip(trips, _names(trips, feeds), strict=True), key=lambda pair: _order(*pair))
 
-    trips: list[_Trip] = []
-    by_id: dict[object, list[int]] = defaultdict(list)
-    by_visit: dict[object, list[int]] = defaultdict(list)
-    placed: dict[int, tuple[int, list[int]]] = {}
-    for v in _fullest_first(versions):
-        version = versions[v]
-        visits = [
-            (version.line, version.day_type, *visit)
-            for visit in zip(version.stops.values(), version.times, strict=True)
-        ]
-        named, timed = by_id[version.line, version.source_id], by_visit[visits[0]]
-        for number in [*(n for n in timed if n in named), *timed, *named]:
-            if sequence := _fit(version, trips[number], number in named, number in timed):
-                break
-        else:
-            number, sequence = len(trips), list(version.stops)
-            trips.append(_Trip(version, {}, {}))
-        _absorb(trips[number], version, sequence)
-        placed[v] = number, sequence
-        for index in [named, *(by_visit[visit] for visit in visits)]:
-            if number not in index:
-                index.append(number)
-
-    names = _names(trips)
-    placements = [placed[v] for v in range(len(versions))]
-    offsets = np.cumsum([0, *(len(sequence) for _, sequence in placements)])
-    place = np.repeat(offsets[version_of_run] - first_rows, lengths) + np.arange(len(rows))
-    visits_of = [(n, step) for n, sequence in placements for step in sequence]
-    trip, step = np.array(visits_of).T
-    rank = np.argsort(sorted(range(len(trips)), key=lambda n: _order(trips[n], names[n])))
+    visits: list[tuple[int, int]] = []  # the trip and stop_sequence of each stop of each member
+    stops, first_visit, matches = [], np.zeros(len(first_rows), int), {}
+    for number, (trip, name) in enumerate(named):
+        sequence = trip.numbers()
+        for version, calls in trip.members:
+            first_visit[[version.runs[day] for day in version.days]] = len(visits)
+            visits += [(number, sequence[call]) if call else (-1, 0) for call in calls]
+            stops += [call.stop if call else "" for call in calls]
+        if trip.journeys:
+            places = {sequence[call]: at for at, call in enumerate(trip.calls) if call in sequence}
+            days = frozenset[int]().union(*(journey.days for journey in trip.journeys))
+            matches[name] = Match([journey.ids[0] for journey in trip.journeys], places, days)
+    place = np.repeat(first_visit - first_rows, lengths) + np.arange(len(rows))
+    trip_of, step = np.array(visits).T
     rows = rows.assign(
-        trip=rank[trip][place],
-        trip_id=recode(trip[place], names, rows.index),
+        trip=trip_of[place],
+        trip_id=recode(trip_of[place], [name for _, name in named], rows.index),
         stop_sequence=step[place],
-        stop_id=recode(place, [trips[n].stops[step] for n, step in visits_of], rows.index),
+        call=recode(place, stops, rows.index),
     )
-    source_ids = {
-        name: sorted(trip.last_day_of, key=trip.last_day_of.__getitem__, reverse=True)
-        for name, trip in zip(names, trips, strict=True)
-    }
-    return rows.iloc[np.lexsort([rows["stop_sequence"], rows["day"], rows["trip"]])], source_ids
+    rows = audit.drop(rows, rows["trip"] < 0, "not a stop of the feed's trip")
+    return Recognised(
+        rows.iloc[np.lexsort([rows["stop_sequence"], rows["day"], rows["trip"]])],
+        {name: trip.as_journey() for trip, name in named},
+        matches,
+        {name: trip.unmatched for trip, name in named if feeds and name not in matches},
+    )
 
 
-def _versions(
-    rows: pd.DataFrame, first_rows: np.ndarray, lengths: np.ndarray
-) -> tuple[list[_Version], np.ndarray]:
+def _versions(rows: pd.DataFrame, first_rows: np.ndarray, lengths: np.ndarray) -> list[Version]:
     pattern = rows[
         ["route_id", "direction_id", "trip_id", "stop_sequence", "stop_id", "scheduled_time"]
     ]
@@ -104,112 +71,50 @@ def _versions(
     _, example, version_of_run = np.unique(
         np.add.reduceat(hashes, first_rows), return_index=True, return_inverse=True
     )
-    days = rows["day"].to_numpy(np.int64)[first_rows][np.argsort(version_of_run, kind="stable")]
-    days_of = np.split(days, np.cumsum(np.bincount(version_of_run))[:-1])
+    by_version = np.argsort(version_of_run, kind="stable")
+    runs_of = np.split(by_version, np.cumsum(np.bincount(version_of_run))[:-1])
     heads = rows.iloc[first_rows[example]]
     ids = zip(heads["route_id"], heads["direction_id"], heads["trip_id"], strict=True)
-    sequence, times = (
-        rows[name].to_numpy(np.int64) for name in ("stop_sequence", "scheduled_time")
-    )
-    labels, stops = (
-        rows["stop_id"].cat.categories.to_numpy(object),
-        rows["stop_id"].cat.codes.to_numpy(),
-    )
-    versions = []
-    for run, own_days, (route, direction, source_id) in zip(example, days_of, ids, strict=True):
+    days = rows["day"].to_numpy(np.int64)[first_rows]
+    sequence, times = (rows[n].to_numpy(np.int64) for n in ("stop_sequence", "scheduled_time"))
+    labels, stops = rows["stop_id"].cat.categories.to_numpy(object), rows["stop_id"].cat.codes
+    stop_ids, versions = labels[stops.to_numpy()], []
+    for run, runs, (route, direction, name) in zip(example, runs_of, ids, strict=True):
         own = slice(first_rows[run], first_rows[run] + lengths[run])
+        by_day = dict(zip(days[runs].tolist(), runs.tolist(), strict=True))
+        calls = tuple(stop_ids[own]), tuple(times[own].tolist())
+        numbers = tuple(sequence[own].tolist())
         versions.append(
-            _Version(
-                (route, direction),
-                source_id,
-                dict(zip(sequence[own].tolist(), labels[stops[own]], strict=True)),
-                times[own].tolist(),
-                frozenset(own_days.tolist()),
-                frozenset(day_types(own_days).tolist()),
-            )
+            Version((name,), route, direction, *calls, frozenset(by_day), numbers, by_day)
         )
-    return versions, version_of_run
+    return versions
 
 
-def _fullest_first(versions: list[_Version]) -> list[int]:
-    """Order versions so that those with gaps, above all at the start, find a trip to join."""
-    start: dict[str, int] = {}
-    for version in versions:
-        start[version.source_id] = min(*version.stops, start.get(version.source_id, 10**9))
-    keys = [
-        (min(v.stops) > start[v.source_id], -len(v.stops), -max(v.days), v.source_id)
-        for v in versions
-    ]
-    return sorted(range(len(versions)), key=keys.__getitem__)
+def _start(trip: Gathering) -> float:
+    return min(call.time for call in trip.seen_calls())
 
 
-def _fit(version: _Version, trip: _Trip, same_id: bool, same_time: bool) -> list[int] | None:
-    """Return the trip's sequence number for each of a version's stops, if it belongs there."""
-    if not version.days.isdisjoint(trip.days):
-        return None
-    sequence = _align(version, trip, same_id)
-    if sequence is None:
-        return None
-    if same_time:
-        # Another id that lacks an end day after day is a shorter trip, not a run with gaps.
-        shorter = len(version.days) > 2 and len(version.stops) < (1 - _FEW) * len(trip.stops)
-        ends_differ = (sequence[0], sequence[-1]) != (min(trip.stops), max(trip.stops))
-        belongs = same_id or not (shorter and ends_differ)
-    elif version.day_types.isdisjoint(trip.day_types):
-        belongs = trip.calls.issuperset(zip(sequence, version.times, strict=True))
-    else:
-        shared = next(i for i, step in enumerate(sequence) if step in trip.times)
-        belongs = abs(version.times[shared] - trip.times[sequence[shared]]) <= RETIMED
-    return sequence if belongs else None
+def _order(trip: Gathering, name: str) -> tuple[object, ...]:
+    head = trip.members[0].version
+    return head.route, head.direction, min(head.day_types), _start(trip), name
 
 
-def _align(version: _Version, trip: _Trip, same_id: bool) -> list[int] | None:
-    own, whole = version.stops, trip.stops
-    if own.items() <= whole.items():
-        return list(own)
-    remaining = iter(sorted(whole.items()))
-    found = [next((step for step, s in remaining if s == stop), -1) for stop in own.values()]
-    if -1 not in found:  # renumbered
-        return found
-    shared = own.keys() & whole.keys()
-    unknown = [step for step in own if own[step] != whole.get(step)]
-    renamed = [step for step in unknown if step in shared]
-    if not shared or any(own[step] in whole.values() for step in renamed):
-        return None
-    if same_id:
-        return list(own) if len(renamed) < len(shared) / 2 else None
-    inside = all(min(whole) < step < max(whole) for step in unknown)
-    return list(own) if inside and len(renamed) <= _FEW * len(shared) else None
-
-
-def _absorb(trip: _Trip, version: _Version, sequence: list[int]) -> None:
-    for step, stop, time in zip(sequence, version.stops.values(), version.times, strict=True):
-        trip.stops.setdefault(step, stop)
-        trip.times.setdefault(step, time)
-    trip.days |= version.days
-    trip.day_types |= version.day_types
-    trip.calls.update(zip(sequence, version.times, strict=True))
-    last_day = max(*version.days, trip.last_day_of.get(version.source_id, -(10**6)))
-    trip.last_day_of[version.source_id] = last_day
-
-
-def _order(trip: _Trip, name: str) -> tuple[object, ...]:
-    return *trip.first.line, trip.first.day_type, min(trip.times.values()), name
-
-
-def _names(trips: list[_Trip]) -> list[str]:
+def _names(trips: list[Gathering], feeds: list[Feed]) -> list[str]:
     """Keep an id that names one trip alone. Otherwise use route-direction-HHMM."""
-    uses = Counter(source_id for trip in trips for source_id in trip.last_day_of)
-    names = [
-        trip.first.source_id if len(trip.last_day_of) == 1 == uses[trip.first.source_id] else ""
-        for trip in trips
-    ]
+    ids = []
+    for trip in trips:
+        own = trip.ids()
+        in_a_feed = any(name in feed.days_of for name in own for feed in feeds)
+        # Runs that went by the feed's ids belong to the trip that is still to run.
+        ids.append(trip.journeys[0].ids if trip.journeys and in_a_feed else own)
+    uses = Counter(name for own in ids for name in own)
+    names = [own[0] if len(own) == 1 == uses[own[0]] else "" for own in ids]
     taken = set(names)
     for number, trip in enumerate(trips):
         if not names[number]:
-            start = clock(min(trip.times.values()))[:5].replace(":", "")
-            day = DAY_TYPES[trip.first.day_type][:3] if trip.first.day_type else ""
-            names[number] = unused_name(
-                "-".join(filter(None, [*trip.first.line, start, day])), taken
-            )
+            head = trip.members[0].version
+            start = clock(_start(trip))[:5].replace(":", "")
+            day = DAY_TYPES[min(head.day_types)][:3] if min(head.day_types) else ""
+            parts = filter(None, [head.route, head.direction, start, day])
+            names[number] = unused_name("-".join(parts), taken)
     return names

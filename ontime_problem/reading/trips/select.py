@@ -12,6 +12,7 @@ from ..audit import Audit
 from ..files.columns import starts
 from ..files.feed import Feed, are_timepoints
 from .matching import Match
+from .recognise import Recognised
 
 _EVERY_STOP = 25  # more timepoints than this in a typical trip suggests all-stop data
 
@@ -43,24 +44,25 @@ def filter_rows(
     return rows
 
 
-def keep_timepoints(
-    rows: pd.DataFrame,
+def timepoints_of(
+    trips: Recognised,
     listed: Collection[str],
     spacing: float | None,
     feed: Feed | None,
-    matches: dict[str, Match],
     audit: Audit,
-) -> pd.DataFrame:
-    """Keep each trip's ends and its timepoints: by list, else spacing, own flag or feed."""
-    _check_known("timepoint", listed, sorted(rows["stop_id"].unique()))
+) -> Array:
+    """Mark the rows at each trip's ends and timepoints: by list, else spacing, own flag or feed."""
+    rows, matches = trips.rows, trips.matches
+    _check_known("timepoint", listed, sorted({*rows["stop_id"].unique(), *rows["call"].unique()}))
     if spacing is not None and not spacing > 0:
         raise InputError(f"spacing must be a positive number of minutes, not {spacing!r}.")
     by_stop = rows.groupby(["trip", "stop_sequence"])
-    stops = by_stop[["trip_id", "stop_id", "scheduled_time", "timepoint"]].last().reset_index()
+    stops = by_stop[["trip_id", "call", "scheduled_time", "timepoint"]].last().reset_index()
     first = starts(stops, ["trip"])
     last = np.roll(first, -1)
     if listed:
-        chosen = stops["stop_id"].isin(listed).to_numpy()
+        also_called = rows["call"][rows["stop_id"].isin(listed)].unique()
+        chosen = stops["call"].isin([*listed, *also_called]).to_numpy()
     elif spacing is not None:
         chosen = _spaced(stops, first, 60 * spacing)
     elif stops["timepoint"].notna().any():
@@ -78,7 +80,8 @@ def keep_timepoints(
             "Every stop is taken as a timepoint. Choose timepoints with --gtfs FEED, "
             "--timepoints IDS or --spacing MINUTES."
         )
-    return audit.drop(rows, ~chosen[by_stop.ngroup()], "not a timepoint", expected=True)
+    by_row: Array = chosen[by_stop.ngroup()]
+    return by_row
 
 
 def _spaced(stops: pd.DataFrame, first: Array, seconds: float) -> Array:

@@ -1,0 +1,291 @@
+"""A problem as compiled code reads it: that of a trip or block, and that of a route's day."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..common.arrays import Array, aligned, frozen, steps
+from . import kernel
+from .day import Day, period_legs, period_points
+from .jit import compiled, direct
+from .kernel import NEVER, UNLIMITED, choices, score
+from .legs import build_legs
+from .limits import Bounds, Conflict, build_limits, feasible_minutes, look_ahead
+from .rules import Rules
+from .spans import Grid, best_cuts, best_rows
+from .trip import Trip, by_trip
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Internal. `kernel.py` describes the arrays."""
+
+    trips: tuple[Trip, ...]
+    bounds: Bounds | None  # if they were given
+    dates: Array
+    legs: Array
+    points: Array
+    feasible: Array  # one x that meets the rules
+
+    @classmethod
+    def of(cls, trips: tuple[Trip, ...], rules: Rules, bounds: Bounds | None = None) -> "Model":
+        dates, legs = build_legs(trips, rules)
+        legs = aligned(legs)
+        points, feasible = build_limits(trips, legs, rules, bounds)
+        return Model(trips, bounds, dates, legs, points, frozen(feasible))
+
+    @property
+    def visits(self) -> int:
+        return int(self.points["visits"].sum())
+
+    def variables(self) -> tuple[Array, Array, Array]:
+        """Return the lower bounds, the upper bounds and the published x."""
+        own = self.points[self.points["variable"] >= 0]
+        return own["lower"], own["upper"], own["published"]
+
+    def content(self) -> bytes:
+        """Return all that a solver can see."""
+        legs = self.legs[:, :, : len(self.dates)]
+        fields = self.points.view(np.int64).reshape(len(legs), -1)
+        if not fields[:, -1].any():  # with no scheduled dwell, released checksums must hold
+            fields = fields[:, :-1]
+        return legs.tobytes() + fields.tobytes()
+
+    def score(self, xs: Array) -> Array:
+        """Repair rows of integers in place, and count the visits on time under each."""
+        return kernel.score(xs, self.legs, self.points, self.feasible)
+
+    def checked_shares(self, values: Array, lower: Array, upper: Array, visits: int) -> Array:
+        """Score rows of numbers. Return none at all unless each is an integer within bounds."""
+        return kernel.checked_shares(values, self.legs, self.points, self.feasible, visits)
+
+    def timetables(self, xs: Array) -> Array:
+        """Repair rows of integers in place, and return the times that each stands for."""
+        self.score(xs)
+        variable = self.points["variable"]
+        segments = xs.T[variable] * (variable >= 0)[:, None]
+        minutes = np.concatenate([own.cumsum(axis=0) for own in by_trip(self.trips, segments)])
+        times: Array = self.points["anchor"] + 60 * minutes.T
+        return np.ascontiguousarray(times)
+
+
+def period_model(trip: Trip, legs: Array, points: Array) -> Model | None:
+    """Pose one row of times for some runs, or return None if no row meets its limits.
+
+    `trip` is the first of the period, and the legs and points are a Day's.
+    """
+    legs, points = aligned(legs), points.copy()
+    points["anchor"] += trip.published[0]
+    points.flags.writeable = False
+    feasible, stuck = feasible_minutes(legs, points)
+    if stuck >= 0 or not points["visits"].any():
+        return None
+    trip, dates = trip.retimed(trip.published, points["dwell"]), np.arange(legs.shape[2])
+    return Model((trip,), None, dates.astype("M8[D]"), legs, points, frozen(feasible))
+
+
+@dataclass(frozen=True, eq=False)
+class RouteModel(Model):
+    """Internal. x holds the boundaries between periods, and then the row of each period.
+
+    `legs` are those of the trips end to end, for a replay. `points` and `feasible` are of one row.
+    """
+
+    periods: int
+    day: Day
+    limits: Array  # each trip's points
+
+    @classmethod
+    def of_day(cls, trips: tuple[Trip, ...], rules: Rules, periods: int) -> Self:
+        day = Day.of(trips, rules)
+        limits = day.limits(day.bounds())
+        # Every period has the same bounds, so those must suit every trip.
+        points = period_points(limits, 0, len(trips))
+        for name in ("lower", "upper", "min_offset"):
+            limits[name] = points[name]
+        for own in limits:
+            look_ahead(own)
+        limits.flags.writeable = False
+        feasible = _earliest_row(day, points, limits)
+        dates, legs = build_legs(day.trips, rules, following=())
+        return cls(day.trips, None, dates, legs, points, feasible, periods, day, limits)
+
+    @cached_property
+    def minutes(self) -> Array:
+        """The minute after midnight in which each trip starts."""
+        return self.day.starts // 60
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.points["lower"].cumsum(), self.points["upper"].cumsum())
+
+    @cached_property
+    def hits(self) -> Array:
+        """Each trip's visits on time at each timepoint and offset, if its buses never wait."""
+        day, sharp = self.day, np.zeros(len(self.points))
+        elapsed = day.elapsed - self.points["anchor"]
+        return self.grid.hits(elapsed, day.trip_of, len(self.trips), day.rules, sharp)
+
+    @cached_property
+    def changes(self) -> Array:
+        """Like `hits`: how many minutes each offset is from the published one."""
+        published = self.limits["published"].cumsum(axis=1)
+        distances: Array = np.abs(self.grid.offsets - published[..., None])
+        return distances
+
+    def cuts(self, gains: Array) -> list[int]:
+        """Return the best cuts into as many periods as x holds, or as there can be."""
+        # No boundary can part trips that start in the same minute.
+        inseparable = np.flatnonzero(steps(self.minutes) == 0) + 1
+        gains = gains.copy()
+        gains[inseparable] = -np.inf
+        return max(reversed(best_cuts(gains, self.periods)), key=lambda found: found[0])[1]
+
+    def vector(self, cuts: list[int], rows: Array) -> Array:
+        """Return the x of a day that is cut at some trips. Spare periods are left empty."""
+        spare = self.periods - len(rows)
+        boundaries = self.minutes[[0] * spare + cuts[1:-1]]
+        x: Array = np.concatenate([boundaries, *[rows[0]] * spare, *rows]).astype(np.int64)
+        return x
+
+    def best_vector(self, table: Array) -> Array:
+        """Return the x that gains most from a table like `hits`."""
+        spans = best_rows(table, self.grid, self.limits)
+        cuts = self.cuts(spans.gains)
+        return self.vector(cuts, np.diff(spans.rows[cuts[:-1], cuts[1:]]))
+
+    @cached_property
+    def published_periods(self) -> tuple[list[int], Array]:
+        """The cuts and rows nearest to the published day. Of equal fits, the most even is taken."""
+        spans = best_rows(-self.changes, self.grid, self.limits)
+        ends = np.arange(len(self.trips) + 1)
+        unevenness = np.square((ends - ends[:, None]) / (len(ends) + 1))
+        cuts = self.cuts(spans.gains - unevenness)
+        return cuts, np.diff(spans.rows[cuts[:-1], cuts[1:]])
+
+    def period(self, first: int, end: int, pooled_waits: bool = True) -> Model | None:
+        """Pose the row of some trips on its own. There is none for trips without visits."""
+        points, runs = period_points(self.limits, first, end), self.day.first_run
+        if not pooled_waits:
+            points["max_wait"] = UNLIMITED
+        legs = period_legs(self.day.legs, runs[first], runs[end])
+        return period_model(self.trips[first], legs, points)
+
+    def variables(self) -> tuple[Array, Array, Array]:
+        lower, upper = (
+            np.append(
+                np.full(self.periods - 1, minute), np.tile(self.points[side][1:], self.periods)
+            )
+            for minute, side in ((self.minutes[0], "lower"), (self.minutes[-1], "upper"))
+        )
+        return lower, upper, self.vector(*self.published_periods)
+
+    def content(self) -> bytes:
+        parts = self.day.legs, self.limits, self.minutes, self.day.first_run, np.int64(self.periods)
+        return b"".join(part.tobytes() for part in parts)
+
+    def score(self, xs: Array) -> Array:
+        return _score_day(xs, self.periods, *self._arrays)
+
+    def checked_shares(self, values: Array, lower: Array, upper: Array, visits: int) -> Array:
+        shares: Array = self.score(_checked(values, lower, upper)) / visits
+        return shares
+
+    def timetables(self, xs: Array) -> Array:
+        self.score(xs)
+        times = [self.points["anchor"] + 60 * self.offsets(x) for x in xs]
+        return (np.array(times) + self.day.starts[:, None]).reshape(len(xs), -1)
+
+    def offsets(self, x: Array) -> Array:
+        """Return each trip's minutes from its start, by timepoint, under a repaired x."""
+        rows = x[self.periods - 1 :].reshape(self.periods, -1).cumsum(axis=1)
+        periods = np.searchsorted(x[: self.periods - 1], self.minutes, side="right")
+        return np.pad(rows[periods], [(0, 0), (1, 0)])
+
+    @cached_property
+    def _arrays(self) -> tuple[Array, ...]:
+        # Where nobody waits, the simulator's counts can be added up once and then looked up.
+        hits = np.empty((0, 0, 0)) if self.day.has_waits else self.hits
+        totals = np.pad(hits.cumsum(axis=0), [(bool(len(hits)), 0), (0, 0), (0, 0)])
+        trips = np.searchsorted(self.minutes, np.arange(self.minutes[-1] + 1))
+        arrays = trips, self.day.first_run, self.day.legs, self.limits, self.feasible
+        return tuple(map(frozen, (*arrays, totals.astype(np.int32), self.grid.first)))
+
+
+def _earliest_row(day: Day, points: Array, limits: Array) -> Array:
+    """Return the row with the least waiting. If it suits each trip, it suits any period."""
+    offsets = np.zeros(len(points), np.int64)
+    for j in range(1, len(points)):
+        offsets[j] = max(offsets[j - 1] + points["lower"][j], points["min_offset"][j])
+    row, anchors = steps(offsets), limits["anchor"]
+    waits = day.by_trip(np.nan_to_num(day.replay(anchors + 60 * offsets)[1]))
+    if (
+        (row > points["upper"][1:]).any()
+        or (offsets > points["max_offset"]).any()
+        or (anchors != anchors[0]).any()
+        or (waits > limits["max_wait"]).any()
+    ):
+        raise Conflict(
+            f"No one row of times meets {day.rules!r} on every trip of the route, as each period's "
+            "must be able to. Relax pinned, max_change, max_added or max_wait."
+        )
+    return frozen(row)
+
+
+@compiled
+def _checked(values: Array, lower: Array, upper: Array) -> Array:
+    xs = np.empty(values.shape, np.int64)
+    for row in range(len(values)):
+        for i in range(values.shape[1]):
+            value = values[row, i]
+            if not (lower[i] <= value <= upper[i] and value == int(value)):
+                return xs[:0]
+            xs[row, i] = value
+    return xs
+
+
+@direct
+def _score_day(
+    xs: Array,
+    periods: int,
+    trips_before: Array,
+    first_run: Array,
+    legs: Array,
+    limits: Array,
+    feasible: Array,
+    totals: Array,
+    least: Array,
+) -> Array:
+    """Sort each x's boundaries, repair its rows, and count its visits on time."""
+    counts, (trips, timepoints) = np.zeros(len(xs), np.int64), limits.shape
+    for number in range(len(xs)):
+        for i in range(1, periods - 1):  # an insertion sort, as there are few
+            while i and xs[number, i] < xs[number, i - 1]:
+                xs[number, i], xs[number, i - 1], i = xs[number, i - 1], xs[number, i], i - 1
+        end = 0
+        for period in range(periods):
+            first, end = end, trips_before[xs[number, period]] if period < periods - 1 else trips
+            start = periods - 1 + period * (timepoints - 1)
+            if not len(totals):
+                row = xs[number : number + 1, start : start + timepoints - 1].copy()
+                own = period_legs(legs, first_run[first], first_run[end])
+                counts[number] += score(row, own, period_points(limits, first, end), feasible)[0]
+                for j in range(timepoints - 1):
+                    xs[number, start + j] = row[0, j]
+                continue
+            tightest, offset = first, 0
+            for trip in range(first + 1, end if limits[0, -1].max_offset < UNLIMITED else 0):
+                if limits[trip, -1].max_offset < limits[tightest, -1].max_offset:
+                    tightest = trip
+            count = totals[end, 0, 0] - totals[first, 0, 0]
+            for j in range(1, timepoints):
+                lowest, highest = choices(limits[tightest, j], 0, offset, NEVER)
+                value = xs[number, start + j - 1] = min(
+                    max(xs[number, start + j - 1], lowest), highest
+                )
+                offset += value
+                count += totals[end, j, offset - least[j]] - totals[first, j, offset - least[j]]
+            counts[number] += count
+    return counts

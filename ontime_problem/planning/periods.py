@@ -1,0 +1,111 @@
+"""A pattern's new day as a scheduler reads it: periods, each with one row of running times."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.clock import clock
+from ..model.patterns import Pattern
+from .fit import Fit
+from .method import Status
+from .months import Group
+
+_STARTS_ON_TIME = 90  # per cent of runs, that the suggested layover lets leave again on time
+_REASONS = {
+    Status.WEAK: "New times did not gain on days that they were not fitted to.",
+    Status.THIN: "It has too few runs.",
+    Status.CONFLICT: "No whole-minute times meet the rules.",
+    Status.FORCED: "The published times break a rule.",
+}
+
+
+@dataclass(frozen=True)
+class Period:
+    trips: slice
+    days: int  # with runs
+    layover: float  # minutes; NaN if no run was seen to end
+
+
+@dataclass(frozen=True)
+class PatternPlan:
+    """One pattern in one season. Arrays are by trip."""
+
+    pattern: Pattern
+    months: Group
+    times: Array
+    status: list[Status]
+    borrowed: Array
+    periods: list[Period]
+    curve: Array  # the trial's visits on time with 1, 2, ... periods; empty with no trial
+    published_on_time: int  # on the trial's days
+    visits: int
+    conflicts: list[str]
+    proven: list[bool]
+
+    @property
+    def published(self) -> Array:
+        return np.array([trip.published for trip in self.pattern.trips])
+
+    def rows(self, months: str) -> Iterator[dict[str, Any]]:
+        """Yield its rows of periods.csv."""
+        pattern, old, new = self.pattern, np.diff(self.published) / 60, np.diff(self.times) / 60
+        head = {"route_id": pattern.route, "direction_id": pattern.direction}
+        head |= {"pattern": pattern.name, "service": pattern.service, "months": months}
+        for period in self.periods:
+            starts, status = self.times[period.trips, 0], foremost(self.status[period.trips])
+            usual = np.median(old[period.trips], axis=0)
+            for j, (from_stop, to_stop) in enumerate(pairwise(pattern.stops)):
+                yield head | {
+                    "from": clock(starts[0]),
+                    "to": clock(starts[-1]),
+                    "segment": j + 1,
+                    "from_stop_id": from_stop,
+                    "to_stop_id": to_stop,
+                    "old_minutes": round(usual[j], 2),
+                    "new_minutes": round(new[period.trips.start, j], 2),
+                    "trips": len(starts),
+                    "days": period.days,
+                    "layover_minutes": period.layover,
+                    "status": str(status),
+                    "reason": _REASONS.get(status, ""),
+                }
+
+
+def foremost(statuses: list[Status]) -> Status:
+    """Return the status that speaks for several: a change, if there is one."""
+    return min(statuses, key=list(Status).index)
+
+
+def cuts_of(times: Array) -> list[int]:
+    """Return the trips that start a period, where the running times change, and their number."""
+    rows = np.diff(times)
+    return [0, *(np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1)) + 1).tolist(), len(times)]
+
+
+def pattern_plan(pattern: Pattern, months: Group, fit: Fit) -> PatternPlan:
+    day, periods = fit.day, []
+    late = day.replay(fit.offsets)[0][:, -1] / 60
+    for first, end in pairwise(cuts_of(fit.times)):
+        runs = slice(day.first_run[first], day.first_run[end])
+        ends = np.sort(late[runs][~np.isnan(late[runs])])
+        enough = ends[-(-_STARTS_ON_TIME * len(ends) // 100) - 1] if len(ends) else np.nan
+        layover = float(np.maximum(np.ceil(enough), 0))
+        periods.append(Period(slice(first, end), len(set(day.dates[runs].tolist())), layover))
+    same = fit.free & (fit.times == day.starts[:, None] + day.published).all(axis=1)
+    return PatternPlan(
+        pattern,
+        months,
+        fit.times,
+        [Status.WEAK if kept else status for kept, status in zip(same, fit.status, strict=True)],
+        fit.borrowed,
+        periods,
+        curve=fit.trial.curve if fit.trial else np.empty(0),
+        published_on_time=int(fit.published_on_time.sum()),
+        visits=int(np.count_nonzero(~np.isnan(day.elapsed))),
+        conflicts=fit.conflicts,
+        proven=fit.proven,
+    )
