@@ -20,6 +20,8 @@ from .method import Method, Status
 from .rows import pose_period, solve_period
 from .scoring import trial_folds
 
+MARGIN = 0
+PRICE = None
 MOST_PERIODS = 12  # that `auto` tries
 _PRICE = 0.002  # a further period must put this share more of the pattern's visits on time
 
@@ -40,7 +42,7 @@ class Fit:
     """
 
     def __init__(self, day: Day, method: Method) -> None:
-        self.day, self._method = day, method
+        self.day, self.method = day, method
         self._bounds = day.bounds(early_starts=day.rules.hold != "paper")
         self._limits = _without_new_zeros(day.limits(self._bounds), day)
         self._runs = steps(day.first_run)
@@ -57,7 +59,7 @@ class Fit:
         self._rows: dict[tuple[bytes, bytes], tuple[Array, bool]] = {}
         if self.free.any():
             self._gains = Gains.of(day, self._limits, method.guard)
-            self._folds = trial_folds(day.dates, day.trip_of)
+            self._folds = trial_folds(day.dates)
             self._hits = self._gains.hits(self._folds)
             self._table = self._gains.table(self._hits.sum(axis=0), self._runs)
             self._keep_impossible()
@@ -95,21 +97,23 @@ class Fit:
             curve += is_on_time(delays, day.rules).sum(axis=(1, 2))
             tried.append((tested, spans))
 
-        periods = {"trip": len(free)}.get(str(self._method.periods), self._method.periods)
+        periods = {"trip": len(free)}.get(str(self.method.periods), self.method.periods)
         if periods == "auto":
             visits = np.count_nonzero(~np.isnan(day.elapsed))
-            periods = 1 + int(np.argmax(curve - _PRICE * visits * np.arange(len(curve))))
+            full = best_rows(self._table[free], self._gains.grid, self._limits[free])
+            g = np.array([own for own, _ in best_cuts(full.gains, len(curve))])
+            periods = 1 + int(np.argmax(g - PRICE(visits, day, self) * np.arange(len(curve))))
         on_time = np.zeros(len(day.dates), int)
-        plain = replace(self._method, solver=_AUTO, isolation=None)
+        plain = replace(self.method, solver=_AUTO, isolation=None)
         for tested, spans in tried:
             offsets = self._fitted(free, spans, int(periods), ~tested, plain)[0]
             on_time[tested] = self._on_time(day.on(tested), offsets)
         return Trial(curve, int(periods), on_time)
 
-    def decide(self) -> None:
-        """Without a gain in the trial, only the trips that break a rule as published may change."""
-        trial, day = self.trial, self.day
-        if not self._method.guard or (trial and trial.on_time.sum() > self.published_on_time.sum()):
+    def decide(self, gains: bool) -> None:
+        """Without a gain, only the trips that break a rule as published may change."""
+        day = self.day
+        if gains:
             return
         broken = (self._excess_waits() > 0).any(axis=1) | (allowed_growth(day.rules) < 0)
         free = self.free
@@ -119,13 +123,13 @@ class Fit:
         """Fit the free trips within their limits. A trip that then waits too long gets more."""
         self.offsets, self.proven = self.day.published.copy(), []
         while len(free := np.flatnonzero(self.free)):
-            wanted = self._method.periods
+            wanted = self.method.periods
             if isinstance(wanted, str):
                 wanted = len(free) if wanted == "trip" else self.trial.periods if self.trial else 1
-            longest = 1 if self._method.periods == "trip" else None
+            longest = 1 if self.method.periods == "trip" else None
             spans = best_rows(self._table[free], self._gains.grid, self._limits[free], longest)
             every_run = np.ones(len(self.day.dates), bool)
-            self.offsets, self.proven = self._fitted(free, spans, wanted, every_run, self._method)
+            self.offsets, self.proven = self._fitted(free, spans, wanted, every_run, self.method)
             # Only a trip's first long wait is mended, as that changes those after it.
             excess = self._excess_waits()
             excess *= (excess > 0).cumsum(axis=1) == 1

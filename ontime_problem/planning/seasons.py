@@ -1,13 +1,12 @@
 """A route's fits: one for all months, or one for each season that pays."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.clock import months_of
 from ..model.day import Day
 from ..model.kernel import RUN, SEEN
+from .evidence import worth_changing
 from .fit import Fit
 from .method import Method
 from .months import Group, cluster_months, months_differ, nearest_month
@@ -30,8 +29,8 @@ def fit_seasons(days: list[Day], served: Group, method: Method) -> Seasons:
         seasonal = [fit for _, fits in split for fit in fits]
         if method.months == "always" or _pays(seasonal, single):
             # One timetable may meet rules that a season cannot.
-            conflicts = _solved(seasonal)
-            if not conflicts or conflicts <= _solved(single):
+            conflicts = {conflict for _, fits in split for conflict in _solved(fits)}
+            if conflicts <= {conflict for fit in single for conflict in fit.conflicts}:
                 return split
     _solved(single)
     return [(served, single)]
@@ -43,15 +42,12 @@ def season_of(month: int, groups: list[Group]) -> int:
     return numbers[nearest_month(month, numbers)] if len(groups) > 1 else 0
 
 
-def _solved(fits: Iterable[Fit]) -> set[str]:
-    """Solve fits, and return their conflicts."""
-    conflicts = set()
-    for fit in fits:
-        if not fit.proven:
-            fit.decide()
-            fit.solve()
-        conflicts.update(fit.conflicts)
-    return conflicts
+def _solved(fits: list[Fit]) -> set[str]:
+    """Solve the fits of a route's patterns in one season, and return their conflicts."""
+    for fit, gains in zip(fits, worth_changing(fits), strict=True):
+        fit.decide(gains)
+        fit.solve()
+    return {conflict for fit in fits for conflict in fit.conflicts}
 
 
 def _groups(days: list[Day], served: Group, method: Method) -> tuple[Group, ...]:

@@ -1,0 +1,44 @@
+"""Whether a pattern's trial shows a gain that is worth a new timetable."""
+
+import numpy as np
+
+from ..common.arrays import Array
+from .fit import Fit
+
+_PATTERNS_DIFFER = 0.03  # the deviation expected in the true gains of one route's patterns
+_LEAST_GAIN = 0.005  # half a point
+_FEW_DAYS = 3
+
+
+def worth_changing(fits: list[Fit]) -> list[bool]:
+    """Weigh each pattern's held-out gain against its route's, by how noisy its own is.
+
+    So one odd week does not retime a sound route, and a wrong one is retimed throughout.
+    """
+    tried = {fit: _held_out(fit) for fit in fits if fit.method.guard and fit.trial}
+    gained, visits = sum((own.sum(axis=1) for own in tried.values()), np.zeros(2))
+    of_route, found = gained / max(visits, 1), []
+    for fit in fits:
+        if fit not in tried:
+            found.append(not fit.method.guard)
+            continue
+        gains, sizes = tried[fit]
+        own = gains.sum() / sizes.sum()
+        variance = (
+            np.square(gains - own * sizes).sum() / sizes.sum() ** 2 * len(sizes) / (len(sizes) - 1)
+        )
+        trust = _PATTERNS_DIFFER**2 / (_PATTERNS_DIFFER**2 + variance)
+        found.append(bool(trust * own + (1 - trust) * of_route > _LEAST_GAIN))
+    return found
+
+
+def _held_out(fit: Fit) -> Array:
+    """Return the visits gained and the visits in all, for each day or, with few days, each run."""
+    assert fit.trial is not None
+    dates, units = np.unique(fit.day.dates, return_inverse=True)
+    units = units if len(dates) >= _FEW_DAYS else np.arange(len(units))
+    gained, visits = (
+        fit.trial.on_time - fit.published_on_time,
+        (~np.isnan(fit.day.elapsed)).sum(axis=1),
+    )
+    return np.array([np.bincount(units, gained), np.bincount(units, visits)])
