@@ -59,7 +59,8 @@ def optimize(
     plan_and_report(
         read_history(history, **read), out, rules, solver=configured, budget=budget, seed=seed,
         months=months, max_groups=max_groups, min_days=min_days, guard=guard, jobs=jobs,
-        scheduler=scheduler, periods=int(periods) if periods.isdecimal() else periods, timeout=timeout,
+        scheduler=scheduler, timeout=timeout,
+        periods=int(periods) if periods.isdecimal() else periods,
     )  # fmt: skip
 
 

@@ -100,8 +100,9 @@ def _blocks(detail: Detail, rules: Rules) -> Iterator[str]:
     if rules.max_shift and all(len(block) == 1 for block in detail.network.blocks.values()):
         yield "Only trips in blocks can shift, and there are none. " + _BLOCKS
     if short := detail.short_layovers:
+        how = f"under {rules.min_layover:g} min" if rules.min_layover else "below zero"
         yield (
-            f"{counted(len(short), 'published layover')} under {rules.min_layover:g} min, "
+            f"{counted(len(short), 'published layover')} {how}, "
             f"such as before trip {short[0]['after']}. None was made shorter."
         )
     if blocks := detail.short_blocks:

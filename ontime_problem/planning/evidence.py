@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.clock import mondays
 from .fit import Fit
 
 _PATTERNS_DIFFER = 0.03  # the deviation expected in the true gains of one route's patterns
-_LEAST_GAIN = 0.005  # half a point
+_ODD_WEEK = 0.03  # what roadworks or weather can make new times seem to gain, for one week
 _FEW_DAYS = 3
 
 
@@ -24,11 +25,11 @@ def worth_changing(fits: list[Fit]) -> list[bool]:
             continue
         gains, sizes = tried[fit]
         own = gains.sum() / sizes.sum()
-        variance = (
-            np.square(gains - own * sizes).sum() / sizes.sum() ** 2 * len(sizes) / (len(sizes) - 1)
-        )
+        squares = np.square(gains - own * sizes).sum()
+        variance = squares / sizes.sum() ** 2 * len(sizes) / (len(sizes) - 1)
         trust = _PATTERNS_DIFFER**2 / (_PATTERNS_DIFFER**2 + variance)
-        found.append(bool(trust * own + (1 - trust) * of_route > _LEAST_GAIN))
+        weeks = len(np.unique(mondays(fit.day.dates)))
+        found.append(bool(trust * own + (1 - trust) * of_route > _ODD_WEEK / weeks))
     return found
 
 
@@ -37,8 +38,6 @@ def _held_out(fit: Fit) -> Array:
     assert fit.trial is not None
     dates, units = np.unique(fit.day.dates, return_inverse=True)
     units = units if len(dates) >= _FEW_DAYS else np.arange(len(units))
-    gained, visits = (
-        fit.trial.on_time - fit.published_on_time,
-        (~np.isnan(fit.day.elapsed)).sum(axis=1),
-    )
+    gained = fit.trial.on_time - fit.published_on_time
+    visits = (~np.isnan(fit.day.elapsed)).sum(axis=1)
     return np.array([np.bincount(units, gained), np.bincount(units, visits)])

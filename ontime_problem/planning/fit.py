@@ -20,10 +20,10 @@ from .method import Method, Status
 from .rows import pose_period, solve_period
 from .scoring import trial_folds
 
-MARGIN = 0
-PRICE = None
 MOST_PERIODS = 12  # that `auto` tries
-_PRICE = 0.002  # a further period must put this share more of the pattern's visits on time
+# A further period must put this many visits on time, times the root of the pattern's visits.
+# What a period gains by fitting mere noise grows in the same way.
+_PRICE = 0.05
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,7 @@ class Trial:
     """How a pattern's periods fared on some of its days, when fitted to the others."""
 
     curve: Array  # visits on time with 1, 2, ... periods
-    periods: int  # the number chosen
-    on_time: Array  # by run, with that number
+    on_time: Array  # by run, with the number that is chosen
 
 
 class Fit:
@@ -63,6 +62,7 @@ class Fit:
             self._hits = self._gains.hits(self._folds)
             self._table = self._gains.table(self._hits.sum(axis=0), self._runs)
             self._keep_impossible()
+            self._periods = self._count_periods()
 
     @property
     def free(self) -> Array:
@@ -85,8 +85,9 @@ class Fit:
         """Try each number of periods. There is no trial with a single run, or nothing to change."""
         if not self.free.any() or len(self._hits) < 2:
             return None
-        day, free, tried = self.day, np.flatnonzero(self.free), []
-        curve = np.zeros(min(len(free), MOST_PERIODS))
+        day, free = self.day, np.flatnonzero(self.free)
+        curve, on_time = np.zeros(min(len(free), MOST_PERIODS)), np.zeros(len(day.dates), int)
+        plain = replace(self.method, solver=_AUTO, isolation=None)
         for fold, hits in enumerate(self._hits):
             tested = self._folds == fold
             table = self._gains.table(self._hits.sum(axis=0) - hits, day.by_trip(~tested))
@@ -95,27 +96,15 @@ class Fit:
             times = np.array([self._offsets(free, spans.offsets(own)) for own in cuts])
             delays = day.elapsed[tested] - times[:, day.trip_of[tested]]
             curve += is_on_time(delays, day.rules).sum(axis=(1, 2))
-            tried.append((tested, spans))
-
-        periods = {"trip": len(free)}.get(str(self.method.periods), self.method.periods)
-        if periods == "auto":
-            visits = np.count_nonzero(~np.isnan(day.elapsed))
-            full = best_rows(self._table[free], self._gains.grid, self._limits[free])
-            g = np.array([own for own, _ in best_cuts(full.gains, len(curve))])
-            periods = 1 + int(np.argmax(g - PRICE(visits, day, self) * np.arange(len(curve))))
-        on_time = np.zeros(len(day.dates), int)
-        plain = replace(self.method, solver=_AUTO, isolation=None)
-        for tested, spans in tried:
-            offsets = self._fitted(free, spans, int(periods), ~tested, plain)[0]
+            offsets = self._fitted(free, spans, ~tested, plain)[0]
             on_time[tested] = self._on_time(day.on(tested), offsets)
-        return Trial(curve, int(periods), on_time)
+        return Trial(curve, on_time)
 
     def decide(self, gains: bool) -> None:
         """Without a gain, only the trips that break a rule as published may change."""
-        day = self.day
         if gains:
             return
-        broken = (self._excess_waits() > 0).any(axis=1) | (allowed_growth(day.rules) < 0)
+        broken = (self._excess_waits() > 0).any(axis=1) | (allowed_growth(self.day.rules) < 0)
         free = self.free
         self.status[free & broken], self.status[free & ~broken] = Status.FORCED, Status.WEAK
 
@@ -123,13 +112,10 @@ class Fit:
         """Fit the free trips within their limits. A trip that then waits too long gets more."""
         self.offsets, self.proven = self.day.published.copy(), []
         while len(free := np.flatnonzero(self.free)):
-            wanted = self.method.periods
-            if isinstance(wanted, str):
-                wanted = len(free) if wanted == "trip" else self.trial.periods if self.trial else 1
             longest = 1 if self.method.periods == "trip" else None
             spans = best_rows(self._table[free], self._gains.grid, self._limits[free], longest)
             every_run = np.ones(len(self.day.dates), bool)
-            self.offsets, self.proven = self._fitted(free, spans, wanted, every_run, self.method)
+            self.offsets, self.proven = self._fitted(free, spans, every_run, self.method)
             # Only a trip's first long wait is mended, as that changes those after it.
             excess = self._excess_waits()
             excess *= (excess > 0).cumsum(axis=1) == 1
@@ -148,6 +134,15 @@ class Fit:
         limits["max_offset"] = np.minimum(limits["max_offset"], np.floor((latest - zero) / 60))
         self._keep_impossible()
         return True
+
+    def _count_periods(self) -> int:
+        free, wanted = self.free, self.method.periods
+        if wanted != "auto" or not free.any():
+            return wanted if isinstance(wanted, int) else int(free.sum())
+        spans = best_rows(self._table[free], self._gains.grid, self._limits[free])
+        gains = np.array([gain for gain, _ in best_cuts(spans.gains, MOST_PERIODS)])
+        price = _PRICE * np.sqrt(np.count_nonzero(~np.isnan(self.day.elapsed)))
+        return 1 + int(np.argmax(gains - price * np.arange(len(gains))))
 
     def _keep_impossible(self) -> None:
         """A trip that no row of its own can suit stays as published."""
@@ -168,11 +163,11 @@ class Fit:
         )
 
     def _fitted(
-        self, free: Array, spans: Spans, periods: int, runs: Array, method: Method
+        self, free: Array, spans: Spans, runs: Array, method: Method
     ) -> tuple[Array, list[bool]]:
         """Return all trips' offsets from some runs, and whether each period's row is proven."""
         one_each = method.periods == "trip"
-        cuts = list(range(len(free) + 1)) if one_each else _cuts_by_count(spans, periods)[-1]
+        cuts = list(range(len(free) + 1)) if one_each else _cuts_by_count(spans, self._periods)[-1]
         minutes = spans.offsets(cuts)
         if not self.day.has_waits and method.solver.function is auto:
             return self._offsets(free, minutes), [not method.guard] * (len(cuts) - 1)

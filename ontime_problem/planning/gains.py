@@ -3,7 +3,7 @@
 For each trip, timepoint and minute, a table holds
 
     the trip's own visits that would be on time, each blurred by the day-to-day spread
-    + a few days' worth of the same from the trips around it
+    + a few days' worth of the same from the trips around it, moved towards its own times
     - a trifle for each minute of change, which only settles ties.
 
 A period's row is the one with the highest sum over its trips. Without the guard there is neither
@@ -21,10 +21,11 @@ from ..model.rules import window_seconds
 from ..model.spans import Grid
 
 _BREAK = 5 * 3600  # seconds; nothing is lent across a longer gap in the service
-_FADE = 3600  # a run that starts this much further away counts 1/e as much
+_FADE = 7200  # a run that starts this much further away counts 1/e as much
 _WORTH = 3  # borrowed runs count as this many days at most...
 _ENOUGH = 20  # ...falling to none for a trip with this many of its own
-_BLUR = 0.55  # the logistic curve with this scale has the deviation that Silverman's rule asks for
+_BELIEF = 0.5  # of a difference between two trips' published times, this share is taken as real
+_BLUR = 0.7  # a little wider than Silverman's rule, as one day's runs are more alike than two days'
 _LEAST_BLUR = 12  # seconds; even runs that never vary should not sit on the window's edge
 _TRIFLE = 1e-4  # visits
 
@@ -64,8 +65,17 @@ class Gains:
         """Complete the table, from the hits and the number of runs of each trip."""
         published = self.day.points["published"].cumsum(axis=1)
         change = np.abs(self.grid.offsets - published[..., None])
-        table: Array = hits + np.tensordot(self.lending(runs), hits, 1) - _TRIFLE * change
+        table: Array = hits + self._borrowed(hits, runs, published) - _TRIFLE * change
         return table
+
+    def _borrowed(self, hits: Array, runs: Array, published: Array) -> Array:
+        """Line the trips' tables up by their published times, lend, and move them back."""
+        behind = np.rint(_BELIEF * (published - published.min(axis=0))).astype(int)
+        trips, timepoints, width = hits.shape
+        columns = np.arange(width) + (behind.max() - behind)[..., None]
+        lined_up = np.zeros((trips, timepoints, width + behind.max()))
+        np.put_along_axis(lined_up, columns, hits, axis=2)
+        return np.take_along_axis(np.tensordot(self.lending(runs), lined_up, 1), columns, axis=2)
 
 
 def stretches(day: Day) -> Array:

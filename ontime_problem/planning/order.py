@@ -46,14 +46,13 @@ class Gaps:
     ) -> Self:
         """`days` are those on which each trip may run."""
         firsts = dict(zip((trip.id for trip in trips), first_timepoints(trips), strict=True))
+        lasts = {trip.id: firsts[trip.id] + len(trip.stops) - 1 for trip in trips}
         gaps = [
-            (
-                firsts[before] + len(network.trips[before].stops) - 1 if before in firsts else OUTSIDE,
-                firsts.get(after, OUTSIDE), 0.0, 0.0, layover - least_layover(layover, rules),
-            )
+            (lasts.get(before, OUTSIDE), firsts.get(after, OUTSIDE), 0.0, 0.0, spare)
             for before, after, layover in network.successions
             if before in firsts or after in firsts
-        ]  # fmt: skip
+            for spare in [layover - least_layover(layover, rules)]
+        ]
         layovers = len(gaps)
         for one, other in _neighbours(_calls(trips, days, firsts, network)):
             gap, longer = other.time - one.time, max(other.dwell - one.dwell, 0)
@@ -155,7 +154,7 @@ def _places(
 
 
 def _neighbours(queues: _Queues) -> list[tuple[_Call, _Call]]:
-    """Return the pairs of calls, by two trips, that are published one after the other on some day."""
+    """Return the pairs of calls, by two trips, that follow one another on some day."""
     pairs: dict[tuple[_Call, _Call], None] = {}
     kinds_of_day: dict[frozenset[frozenset[int]], set[tuple[frozenset[int], ...]]] = {}
     for queue in queues.values():

@@ -24,6 +24,7 @@ from .scoring import folds_of, gain_interval
 FORMAT_VERSION = 2
 KINDS = ("early", "on_time", "late")
 
+_TRIP_COLUMNS = ["route_id", "direction_id", "block_id", "trip_id", "months", "status", "weekdays"]
 _PERIOD_COLUMNS = [
     "route_id", "direction_id", "pattern", "service", "months", "from", "to", "segment",
     "from_stop_id", "to_stop_id", "old_minutes", "new_minutes", "trips", "days", "layover_minutes",
@@ -55,43 +56,23 @@ class Plan(Summarised):
     @cached_property
     def timetable(self) -> pd.DataFrame:
         """A row for each timepoint of each trip and season, as in timetable.csv."""
-        seasons = [
-            (trip, " ".join(map(str, months)) if len(own) > 1 else "all", times, status)
-            for trip_id, own in self.detail.seasons.items()
-            for trip in [self.history.network.trips[trip_id]]
-            for months, times, status in own
-        ]
-        heads = pd.DataFrame(
-            [
-                (
-                    t.route,
-                    t.direction,
-                    t.block,
-                    t.id,
-                    months,
-                    str(status),
-                    weekday_names(weekdays_of(days_of(t))),
-                )
-                for t, months, _, status in seasons
-            ],
-            columns=[
-                "route_id",
-                "direction_id",
-                "block_id",
-                "trip_id",
-                "months",
-                "status",
-                "weekdays",
-            ],
-        )
-        table = heads.loc[heads.index.repeat([len(t.stops) for t, *_ in seasons])].reset_index(
-            drop=True
-        )
+        heads, seasons = [], []
+        for trip_id, own in self.detail.seasons.items():
+            trip = self.history.network.trips[trip_id]
+            weekdays = weekday_names(weekdays_of(days_of(trip)))
+            for group, times, status in own:
+                months = " ".join(map(str, group)) if len(own) > 1 else "all"
+                names = trip.route, trip.direction, trip.block, trip.id
+                heads.append((*names, months, str(status), weekdays))
+                seasons.append((trip, times))
+        table = pd.DataFrame(heads, columns=_TRIP_COLUMNS)
+        table = table.loc[table.index.repeat([len(trip.stops) for trip, _ in seasons])]
+        table = table.reset_index(drop=True)
         return table.assign(
-            stop_sequence=np.concatenate([trip.sequence for trip, *_ in seasons]),
-            stop_id=[stop for trip, *_ in seasons for stop in trip.stops],
-            published_time=clocks(np.concatenate([trip.published for trip, *_ in seasons])),
-            new_time=clocks(np.concatenate([times for _, _, times, _ in seasons])),
+            stop_sequence=np.concatenate([trip.sequence for trip, _ in seasons]),
+            stop_id=[stop for trip, _ in seasons for stop in trip.stops],
+            published_time=clocks(np.concatenate([trip.published for trip, _ in seasons])),
+            new_time=clocks(np.concatenate([times for _, times in seasons])),
             status=table.pop("status"),
             weekdays=table.pop("weekdays"),
         )

@@ -141,7 +141,7 @@ class Timetables:
                 fit.shift = by_timepoint[places[:, 0]]
 
     def _keep_gaps(self) -> None:
-        """Fences only ever tighten, and a trip that they shut in goes back to its published times."""
+        """Fences only tighten, and a trip that they shut in goes back to its published times."""
         settled = False
         while not settled:
             settled = True

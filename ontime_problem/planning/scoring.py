@@ -75,7 +75,7 @@ class Scorer:
 
 
 def trial_folds(dates: Array) -> Array:
-    """Deal runs into folds, numbered from 0: by week, or with few weeks by day, or else one by one."""
+    """Number each run's fold: by week, or with few weeks by day, or else one by one."""
     for units, least in (mondays(dates), 3), (dates, 3), (np.arange(len(dates)), 0):
         names, numbers = np.unique(units, return_inverse=True)
         if len(names) >= least:
