@@ -10,18 +10,77 @@ from numpy.typing import ArrayLike
 from .common.arrays import Array
 from .common.clock import clock
 from .common.errors import InputError
+from .common.frames import each_row
 from .model.problem import TimetableProblem
+from .model.trip import Trip
 from .solvers.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.ticker import Locator
 
     from .lab.comparison import Comparison
 
-__all__ = ["plot_convergence", "plot_delays", "plot_front", "plot_landscape", "plot_time_distance"]
+__all__ = [
+    "plot_convergence", "plot_day", "plot_delays", "plot_front", "plot_landscape",
+    "plot_time_distance",
+]  # fmt: skip
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#7f7f7f"
+
+
+def plot_day(
+    problem: TimetableProblem, x: ArrayLike | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """A route's day: recorded running times as dots, with published and new ones as steps."""
+    if problem.periods is None:
+        raise InputError("plot_day draws a route. Build the problem with from_route.")
+    ax = _axes(ax)
+    ax.plot(
+        *recorded_runs(problem.model.trips).T, ".", color=GREY, alpha=0.5, label="recorded runs"
+    )
+    timetables = [("published", None, ORANGE)] + [("new", x, BLUE)] * (x is not None)
+    for name, minutes, colour in timetables:
+        label = f"{name}: {problem.replay(minutes).on_time:.1%} on time"
+        ax.plot(*day_steps(problem, minutes).T, color=colour, linewidth=2.5, label=label)
+    ax.xaxis.set_major_locator(_hours())
+    ax.xaxis.set_major_formatter(lambda hours, _: clock(round(3600 * max(hours, 0)))[:-3])
+    ax.set(xlabel="Start of the trip", ylabel="Minutes to its end", title=literal(problem.name))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _hours() -> "Locator":
+    from matplotlib.ticker import MaxNLocator
+
+    return MaxNLocator(8, steps=[1, 2, 3, 5, 10], integer=True)
+
+
+def recorded_runs(trips: Iterable[Trip], most: int = 2000) -> Array:
+    """Return up to `most` rows of (hour of the start, minutes to the last timepoint).
+
+    The minutes count from the due start, as that is what a timetable must allow for.
+    """
+    starts, ends = np.hstack([[trip.scheduled[:, 0], trip.arrival[:, -1]] for trip in trips])
+    runs: Array = np.column_stack([starts / 3600, (ends - starts) / 60])
+    runs = runs[~np.isnan(runs[:, 1])]
+    return runs[:: 1 + len(runs) // most]
+
+
+def day_steps(problem: TimetableProblem, x: ArrayLike | None) -> Array:
+    return as_steps(problem.timetable(x).reshape(len(problem.model.trips), -1))
+
+
+def as_steps(times: Array) -> Array:
+    """Return the corners of a line through the running times of some trips, laid out likewise.
+
+    Each trip's running time holds from halfway to the trip before it.
+    """
+    hours, minutes = times[:, 0] / 3600, (times[:, -1] - times[:, 0]) / 60
+    edges = np.array([hours[0] - 0.2, *(hours[1:] + hours[:-1]) / 2, hours[-1] + 0.2])
+    cuts = np.array([0, *np.flatnonzero(np.diff(minutes)) + 1, len(minutes)])
+    return np.column_stack([edges[cuts].repeat(2)[1:-1], minutes[cuts[:-1]].repeat(2)])
 
 
 def plot_landscape(
@@ -106,7 +165,7 @@ def _mean_gaps(comparison: "Comparison", ax: "Axes") -> "Axes":
         gaps = measures.best_so_far(steps[steps["solver"] == name], grid, unit)
         ax.step(grid, gaps.mean(axis=0), where="post", **style)
     references = comparison.leaderboard.query("reference").sort_values("gap", ascending=False)
-    for number, row in enumerate(references.itertuples()):
+    for number, row in enumerate(each_row(references)):
         dashes, label = (0, (1 + 2 * number, 2)), f"{literal(row.solver)} (reference)"
         ax.axhline(row.gap, color="black", linewidth=0.8, linestyle=dashes, label=label)
     ax.set_yscale("symlog", linthresh=1, linscale=0.7)
@@ -139,10 +198,12 @@ def plot_delays(
     timetables = [("published", None, GREY)] + [("new", x, BLUE)] * (x is not None)
     for number, (label, minutes, colour) in enumerate(timetables):
         replay = problem.replay(minutes)
-        seen = np.flatnonzero(~np.isnan(replay.delay).all(axis=0))
+        stops = problem.model.trips[0].stops if problem.periods else replay.stops
+        delay = replay.delay.reshape(-1, len(stops))  # a route's trips are pooled
+        seen = np.flatnonzero(~np.isnan(delay).all(axis=0))
         place = seen + 0.24 * (number - (len(timetables) - 1) / 2)
         low, q1, median, q3, high = np.nanpercentile(
-            replay.delay[:, seen] / 60, [5, 25, 50, 75, 95], axis=0
+            delay[:, seen] / 60, [5, 25, 50, 75, 95], axis=0
         )
         ax.vlines(place, low, high, colour, linewidth=1)
         ax.vlines(
@@ -152,13 +213,8 @@ def plot_delays(
     ax.axhspan(
         *problem.rules.window, color=GREEN, alpha=0.15, linewidth=0, zorder=0, label="on time"
     )
-    step = -(-len(replay.stops) // 20)
-    ax.set_xticks(
-        range(0, len(replay.stops), step),
-        map(literal, replay.stops[::step]),
-        rotation=45,
-        ha="right",
-    )
+    step = -(-len(stops) // 20)
+    ax.set_xticks(range(0, len(stops), step), map(literal, stops[::step]), rotation=45, ha="right")
     ax.set(xlabel="Timepoint", ylabel="Simulated delay (minutes)", title=literal(problem.name))
     ax.set_ymargin(0.3)  # room for the legend
     ax.set_ylim(bottom=ax.dataLim.y0 - 1)
@@ -173,6 +229,8 @@ def plot_time_distance(
 
     Timepoints are spaced by their published running times, as the records hold no distances.
     """
+    if problem.periods:
+        raise InputError("plot_time_distance draws a trip or a block. For a route, use plot_day.")
     ax = _axes(ax)
     replay, along = problem.replay(x), problem.timetable()
     days = ax.plot(

@@ -1,6 +1,6 @@
 """SciPy: differential evolution."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from annotated_types import Interval
@@ -25,9 +25,13 @@ def de(
     """SciPy's differential evolution (best/1/bin), restarted when it converges."""
     check_population(objective, population)
     lower, upper = real_bounds(objective)
+
+    def loss(columns: Any) -> Any:
+        return -objective(columns.T)
+
     for seed in restarts(objective, rng):
         differential_evolution(
-            lambda columns: -objective(columns.T),
+            loss,
             Bounds(lower, upper),
             init=rng.uniform(lower, upper, (population, objective.n_var)),
             x0=objective.published if warm_start else None,

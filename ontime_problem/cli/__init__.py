@@ -5,7 +5,7 @@ import sys
 import typer
 
 from .. import __version__
-from ..common.errors import InputError
+from ..common.errors import OUT_OF_MEMORY, InputError
 from . import data, lab, listings, plan, teaching
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (
-    teaching.demo, teaching.watch, teaching.examples,
+    teaching.demo, teaching.watch, teaching.check, teaching.examples,
     plan.optimize, plan.score, data.inspect, data.convert, data.record, data.fetch,
     listings.solvers, listings.suite, lab.compare, lab.sweep, lab.tune, lab.report,
 ):  # fmt: skip
@@ -40,6 +40,9 @@ def main() -> None:
         app(prog_name="ontime")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print(f"Error: {OUT_OF_MEMORY}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
         where = f" ({error.filename})" if error.filename else ""

@@ -208,14 +208,8 @@ def tune(
     write_files(recipe.parent, {recipe.name: text, log.name: as_csv(table)})
     rows = [["Best settings", "Default (%)", "Tuned (%)"]]
     for _, own in table.groupby("solver", sort=False):
-        best = own.loc[own["on_time"].idxmax()]
-        rows.append(
-            [
-                best["settings"],
-                f"{100 * own['on_time'].iloc[0]:.2f}",
-                f"{100 * best['on_time']:.2f}",
-            ]
-        )
+        best, default = own.iloc[int(own["on_time"].argmax())], own.iloc[0]
+        rows.append([best["settings"], *(f"{100 * row['on_time']:.2f}" for row in (default, best))])
     print_table(rows)
     if trials <= 1 + tuning.random_trials(trials):
         warn([f"With {counted(trials, 'trial')}, all are random. Give more to guide them."])

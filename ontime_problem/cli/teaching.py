@@ -3,30 +3,26 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from ..common.errors import InputError
-from .flags import Out, Solvers, listed, overrule, reading, ruling, with_flags
+from .flags import Out, Solvers, Timeout, listed, overrule, reading, ruling, with_flags
 from .plan import plan_and_report
-from .terminal import warn
+from .terminal import progress_bar, warn
 
 
 def demo(out: Out = Path("out/demo")) -> None:
-    """Run four solvers on one synthetic trip, and retime a small synthetic network."""
+    """Run four solvers on a synthetic route's day, and retime a small synthetic network."""
     from .. import study
-    from ..model.problem import TimetableProblem
-    from ..model.rules import Rules
     from ..reading.synthetic import synthetic_history
 
     print("All data here is synthetic. The first run after installing compiles the simulator.")
-    history = synthetic_history(trips=4, days=100)
-    trip = history.trip_ids[0]
-    print(f"\n1. Four solvers search for the best timetable of trip {trip}, in 1,000 tries each.")
-    problem = TimetableProblem.from_history(history, trip, Rules(max_wait=2))
-    watched = study.watch(problem, ["greedy", *study.LIBRARY_SOLVERS])
+    print("\n1. Four solvers each try 5,000 timetables for a route's day, in six periods.")
+    watched = study.watch("route-035", [*study.LIBRARY_SOLVERS, "annealing"], budget=5000)
     print(watched)
     print(f"Open {watched.save(out)} to watch them search.")
     print("\n2. The planner retimes a whole network, and tests that on weeks it never saw.")
+    history = synthetic_history(routes=2, trips=16, days=40, layover=20)
     plan_and_report(history, out, {})
     history.save(out / "synthetic_history.csv")
     print(f"Try the other commands on its input, {out / 'synthetic_history.csv'}")
@@ -41,7 +37,8 @@ def watch(
         list[Path] | None, Argument(metavar="[HISTORY...]", help="Records, in place of --suite.")
     ] = None,
     suite: Annotated[
-        str | None, Option(metavar="ID", help="One instance.  [default: trip-004]")
+        str | None,
+        Option(metavar="ID", help="One instance, such as route-035.  [default: trip-004]"),
     ] = None,
     trip: Annotated[
         str | None,
@@ -51,6 +48,9 @@ def watch(
             metavar="ID",
             help="Of the history.  [default: the one with most days]",
         ),
+    ] = None,
+    periods: Annotated[
+        int | None, Option(metavar="N", help="Take that trip's route, in N periods.")
     ] = None,
     solvers: Solvers = None,
     budget: Annotated[str, Option(metavar="N", help="Evaluations for each solver.")] = "1000",
@@ -67,7 +67,7 @@ def watch(
 
     cases = Experiment(
         history=list(map(str, history or [])), suite=suite or (None if history else "trip-004"),
-        trips=[trip] if trip else [], rules=overrule({}, rules), read=read,
+        trips=[trip] if trip else [], periods=periods, rules=overrule({}, rules), read=read,
     ).cases()  # fmt: skip
     if not history and len(cases.instances) > 1:
         raise InputError(f"Choose one instance to watch, such as --suite {cases.instances[0].id}.")
@@ -77,13 +77,48 @@ def watch(
         raise InputError("--variables takes two numbers, such as 0,1.")
     refuse_overwrite([out / "watch.html"], cases.inputs)
     warn(cases.notes)
-    instance = max(cases.instances, key=lambda one: len(one.problem.model.dates))
+    instance = max(
+        cases.instances,
+        key=lambda one: one.problem.visits if periods else len(one.problem.model.dates),
+    )
     names = split_list(",".join(solvers or study.LIBRARY_SOLVERS))
     drawn: Any = tuple(map(int, listed(variables))) or None
     watched = study.watch(instance.problem, names, budget=budget, seed=seed, variables=drawn)
     print(watched)
     warn(f"{result.solver} {slip}" for result in watched.results for slip in result.warnings)
     print(f"Wrote {watched.save(out)}, for {instance.id}")
+
+
+def check(
+    file: Annotated[
+        Path, Argument(metavar="FILE.py", help="With a function solve(objective, rng).")
+    ],
+    suite: Annotated[
+        str, Option(metavar="NAME", help="The instances to try it on.")
+    ] = "route-031,route-035",
+    budget: Annotated[str, Option(metavar="N", help="Evaluations a run.")] = "3000",
+    timeout: Timeout = 30,
+) -> None:
+    """Try a solver's file as a class's marking would, before you hand it in."""
+    from .. import study
+    from ..solvers.submission import is_submission
+
+    if not is_submission(str(file)):
+        raise InputError(f"{file} is no .py file. Give the file that holds your function solve.")
+    solvers = {file.stem: str(file), "random search": "random", "(1+1) EA": "one-plus-one"}
+    with progress_bar("Running") as progress:
+        comparison = study.compare(
+            suite, solvers, seeds=2, budget=budget, timeout=timeout, progress=progress
+        )
+    own = comparison.runs[comparison.runs["solver"] == file.stem]
+    if errors := [error for error in own["error"] if error]:
+        print(f"{file.name} would not be ranked. {errors[0]}")
+        raise Exit(1)
+    print("Mean points below the optimum, where less is better:")
+    for name, gap in comparison.leaderboard.sort_values("gap")[["solver", "gap"]].to_numpy():
+        print(f"{gap:7.2f}  {name}")
+    warn(comparison.warnings)
+    print(f"{file.name} runs, and would be ranked.")
 
 
 def examples(out: Out = Path("examples")) -> None:

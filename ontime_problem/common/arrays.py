@@ -34,20 +34,6 @@ def column_medians(values: Array) -> Array:
     return medians
 
 
-def row_percentiles(values: Array, percents: ArrayLike) -> Array:
-    """Return rows by percents: np.percentile's values at a fifth of its cost, or 0 with no data."""
-    places = np.divide(percents, 100) * (values.shape[1] - 1)
-    if not values.size:
-        return np.zeros((len(values), len(places)))
-    ordered, below = np.sort(values), places.astype(int)
-    low, high = ordered[:, below], ordered[:, np.minimum(below + 1, values.shape[1] - 1)]
-    share = places - below
-    found: Array = np.where(
-        share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share)
-    )
-    return found
-
-
 def steps(values: Array) -> Array:
     """np.diff of a vector, without the checks that cost more than a short one's arithmetic."""
     differences: Array = values[1:] - values[:-1]

@@ -6,6 +6,11 @@ from importlib import import_module
 from numbers import Integral
 from typing import Any
 
+OUT_OF_MEMORY = (
+    "The machine ran out of memory. Use fewer --jobs, or take part of the history at a time, with "
+    "--routes or with --since and --until."
+)
+
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the fix."""

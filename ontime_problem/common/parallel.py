@@ -115,7 +115,7 @@ class Workers:
             if isinstance(outcome, Lost) and not self._isolation:
                 raise InputError(
                     f"A worker {outcome.cause}, from a crash in a solver or a lack of memory. "
-                    "Run again, with fewer --jobs."
+                    "Run again, with fewer --jobs or on part of the history."
                 )
             yield position, outcome
             if progress:
@@ -134,7 +134,8 @@ class Workers:
                 running[self._submit(_pickled(function, task), isolation)] = position
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            # On Windows, Ctrl-C cannot break into a wait that has no end.
+            for future in wait(running, 1, FIRST_COMPLETED).done:
                 yield running.pop(future), self._outcome(future)
 
     def _outcome(self, future: Future[Any]) -> Any:

@@ -14,6 +14,7 @@ import pandas as pd
 from ..common.display import Summarised, counted
 from ..common.errors import InputError
 from ..common.files import PathLike
+from ..common.frames import each_row
 from ..solvers.budget import describe_budget, evaluations, settle_budget
 from ..solvers.slips import UNREPEATABLE
 from . import measures, statistics
@@ -135,7 +136,7 @@ class Comparison(Summarised):
                 reached = self.traces["evaluation"] <= self.traces["instance"].map(limits)
             cut = measures.cut_runs(ranked, self.traces[reached])
             gaps, ranks = cut.groupby("solver")["gap"].mean(), statistics.RankTests(cut).ranks
-            rows += [(budget, solver, rank, gaps[solver]) for solver, rank in ranks.items()]
+            rows += [(budget, solver, rank, gaps[str(solver)]) for solver, rank in ranks.items()]
         return pd.DataFrame(rows, columns=["budget", "solver", "rank", "gap"])
 
     @cached_property
@@ -206,7 +207,7 @@ class Comparison(Summarised):
             facts["note"] = " ".join(self.warnings)
         if (waiting := len(self.manifest["runs"]) - len(self.runs)) > 0:
             facts["unfinished"] = f"{counted(waiting, 'run')} to go"
-        for row in self.leaderboard.itertuples():
+        for row in each_row(self.leaderboard):
             role = "reference" if row.reference else f"mean rank {row.rank:.2f}"
             role += ", warm start" * row.warm_start
             role = f"{counted(row.failed, 'run')} failed" if row.failed else role

@@ -1,6 +1,7 @@
 """Instances made from fetched records. Only their recipes, checksums and optima are shipped."""
 
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, t
     files, rules = tuple(DATASETS[recipe["dataset"]].files()), Rules(**recipe["rules"])
     network = _history(files, recipe.get("spacing"), tuple(recipe.get("timepoints", ()))).network
     if "route" in recipe:
-        trips = choose_pattern(network.trips.values(), *recipe["route"], None, None).trips
+        route, direction = recipe["route"]
+        trips = choose_pattern(network.trips.values(), route, direction, None, None).trips
         seen, unseen = held_back(trips, np.datetime64(recipe["until"]))
         return TimetableProblem(name, seen, rules, periods=recipe["periods"]), unseen
     trip = network.trip(recipe["trip"])
@@ -45,6 +47,6 @@ def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, t
 
 @cache
 def _history(
-    files: tuple[object, ...], spacing: float | None, timepoints: tuple[str, ...]
+    files: tuple[Path, ...], spacing: float | None, timepoints: tuple[str, ...]
 ) -> History:
     return read_history(files, spacing=spacing, timepoints=timepoints)

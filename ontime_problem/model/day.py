@@ -129,7 +129,7 @@ def _runs(trips: tuple[Trip, ...], rules: Rules) -> tuple[Array, Array, Array]:
 @compiled
 def period_points(limits: Array, first: int, end: int) -> Array:
     """Return the limits on a row that some trips share: all of each trip's, with waits pooled."""
-    shared = limits[first].copy()
+    shared: Array = limits[first].copy()
     for trip in range(first + 1, end):
         for j in range(len(shared)):
             point, own = shared[j], limits[trip, j]

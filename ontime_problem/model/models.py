@@ -196,7 +196,7 @@ class RouteModel(Model):
     def timetables(self, xs: Array) -> Array:
         self.score(xs)
         times = [self.points["anchor"] + 60 * self.offsets(x) for x in xs]
-        return (np.array(times) + self.day.starts[:, None]).reshape(len(xs), -1)
+        return np.reshape(np.array(times) + self.day.starts[:, None], (len(xs), -1))
 
     def offsets(self, x: Array) -> Array:
         """Return each trip's minutes from its start, by timepoint, under a repaired x."""

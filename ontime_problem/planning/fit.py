@@ -149,7 +149,7 @@ class Fit:
         alone = best_rows(self._table, self._gains.grid, self._limits, 1).gains.diagonal(1)
         for number in np.flatnonzero(self.free & np.isinf(alone)):
             self.status[number], self.shift[number] = Status.CONFLICT, 0
-            self.conflicts.append(self._conflict(number))
+            self.conflicts.append(self._conflict(int(number)))
 
     def _conflict(self, number: int) -> str:
         trip, rules = self.day.trips[number], self.day.rules

@@ -47,7 +47,7 @@ class Gaps:
         """`days` are those on which each trip may run."""
         firsts = dict(zip((trip.id for trip in trips), first_timepoints(trips), strict=True))
         lasts = {trip.id: firsts[trip.id] + len(trip.stops) - 1 for trip in trips}
-        gaps = [
+        gaps: list[tuple[float, ...]] = [
             (lasts.get(before, OUTSIDE), firsts.get(after, OUTSIDE), 0.0, 0.0, spare)
             for before, after, layover in network.successions
             if before in firsts or after in firsts

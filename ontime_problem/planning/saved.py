@@ -15,6 +15,7 @@ from ..common.clock import months_of, parse_weekday_names
 from ..common.display import Summarised, counted
 from ..common.errors import InputError, check_type
 from ..common.files import PathLike, read_json, stored, unescaped
+from ..common.frames import group_positions
 from ..model.habits import with_habits
 from ..model.rules import Rules
 from ..reading.history import History
@@ -168,8 +169,8 @@ def _saved_trips(timetable: pd.DataFrame) -> dict[Journey, _SavedTrip]:
     stops, seasons = timetable["stop_id"].to_numpy(), timetable["months"].to_numpy()
     weekdays = timetable["weekdays"].to_numpy() if "weekdays" in timetable else None
     found = {}
-    groups = timetable.groupby(["route_id", "direction_id", "trip_id"], sort=False)
-    for (route, direction, name), rows in groups.indices.items():
+    groups = group_positions(timetable, ["route_id", "direction_id", "trip_id"])
+    for (route, direction, name), rows in groups.items():
         times: dict[int, Array] = {}
         for season in dict.fromkeys(seasons[rows]):
             own = rows[seasons[rows] == season]

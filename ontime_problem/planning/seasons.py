@@ -87,6 +87,6 @@ def _pays(seasonal: list[Fit], single: list[Fit]) -> bool:
             dates.append(fit.day.dates)
             gained.append(sign * (fit.trial.on_time if fit.trial else fit.published_on_time))
             visits.append((fit.day.legs[:, SEEN] != 0).sum(axis=0))
-    columns = (np.concatenate(column) for column in (dates, gained, visits))
-    interval = gain_interval(*columns, confidence=_CONFIDENCE)
+    dated, gains, sizes = map(np.concatenate, (dates, gained, visits))
+    interval = gain_interval(dated, gains, sizes, _CONFIDENCE)
     return interval is not None and interval[0] > 0

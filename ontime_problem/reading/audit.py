@@ -28,7 +28,8 @@ class Audit:
         if not which.any():
             return rows
         self.dropped[cause] += int(which.sum())
-        return rows[~which]
+        kept: pd.DataFrame = rows[~which]
+        return kept
 
     def count_unread(self, cause: str) -> None:
         """Count a row that never reached a table."""

@@ -1,6 +1,5 @@
 """A history's trips and blocks: the record that the model and the planner work from."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -66,36 +65,6 @@ class Network:
     @cached_property
     def dates(self) -> Array:
         return np.unique(np.concatenate([trip.dates for trip in self.trips.values()]))
-
-    def room(self) -> dict[str, Array]:
-        """Return how early and late each trip may be, between the feed's trips without history."""
-        feed = self.feed
-        if feed is None:
-            return {}
-        planned = {trip for match in self.matches.values() for trip in match.feed_trips}
-        calls = feed.stop_times.join(feed.trips, on="trip_id", how="inner").dropna(subset="time")
-        order = calls.groupby("trip_id")["stop_sequence"]
-        calls["end"] = (order.cumcount(ascending=False) == 0).astype(int) - (order.cumcount() == 0)
-        others = defaultdict(list)
-        for call in calls[~calls["trip_id"].isin(planned | feed.frequency_based)].itertuples():
-            others[call.route_id, call.direction_id, call.stop_id].append(call)
-        routes, directions = (feed.trips[name].to_dict() for name in ("route_id", "direction_id"))
-        rooms = {}
-        for name, match in self.matches.items():
-            trip, own, limits = self.trips[name], match.feed_trips, []
-            for j, (stop, time) in enumerate(zip(trip.stops, trip.published.tolist(), strict=True)):
-                end = (j == len(trip.stops) - 1) - (j == 0)
-                near = [
-                    call.time
-                    for call in others[routes[own[0]], directions[own[0]], stop]
-                    if call.end * end != -1  # a trip that ends cannot overtake one that starts
-                    if any(feed.share_a_day(one, call.trip_id) for one in own)
-                ]
-                before = max((other for other in near if other < time), default=-np.inf)
-                after = min((other for other in near if other > time), default=np.inf)
-                limits.append((before + 1, after - 1))
-            rooms[name] = np.transpose(limits)
-        return rooms
 
     def stop_name(self, stop_id: str) -> str:
         """Return the feed's name for a stop, or else its id."""

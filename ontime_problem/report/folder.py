@@ -10,19 +10,9 @@ from ..lab.comparison import Comparison, checkpoints
 from ..lab.experiment import Cases, experiment_toml
 from ..lab.runner import Execution, Grid
 from ..lab.storage import folders
-from ..lab.storage.folders import RECIPE
+from ..lab.storage.folders import RECIPE, TABLES
 from ..lab.storage.merging import Part, baselines_for, merged, without
 from ..lab.suite import suite_files
-
-TABLES = (
-    "runs.csv",
-    "traces.csv",
-    "leaderboard.csv",
-    "pairwise.csv",
-    "ert.csv",
-    "ert_by_size.csv",
-    "standings.csv",
-)
 
 
 def conduct(

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from ..common.files import as_json
+from ..common.frames import each_row
 from ..lab.comparison import Comparison
 from ..lab.measures import finished
 from ..lab.suite import shipped_numbers
@@ -17,16 +18,16 @@ def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
     traces = dict(iter(comparison.traces.groupby(["solver", "instance", "seed"])))
     files = {}
     for number, (solver, own) in enumerate(finished(comparison.runs).groupby("solver"), 1):
-        folder = f"{number}-{_file_name(solver)}"
+        folder = f"{number}-{_file_name(str(solver))}"
         algorithm = {"name": solver, "info": ""}
         if own["reference"].any():
             algorithm = {"name": f"{solver} (reference)", "info": "Reads the model: no black box"}
         for instance, runs in own.groupby("instance"):
-            function, dimension = instances[instance]
-            name = f"f{function}_{_file_name(instance)}"
+            function, dimension = instances[str(instance)]
+            name = f"f{function}_{_file_name(str(instance))}"
             data = f"data_{name}/IOHprofiler_f{function}_DIM{dimension}.dat"
             lines, summaries = [], []
-            for run in runs.itertuples():
+            for run in each_row(runs):
                 trace = traces[solver, instance, run.seed]
                 steps = dict(
                     zip(trace["evaluation"].tolist(), trace["on_time"].tolist(), strict=True)

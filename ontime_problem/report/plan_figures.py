@@ -12,11 +12,10 @@ from ..common.clock import clock, months_of
 from ..planning.periods import PatternPlan, cuts_of, foremost
 from ..planning.plan import Plan
 from ..planning.scoring import DELAY_BINS
-from ..plots import BLUE, GREEN, GREY, ORANGE
+from ..plots import BLUE, GREEN, GREY, ORANGE, as_steps, recorded_runs
 from .figures import data_url, panels, render
 
 _WIDTH, _HEIGHT = 700, 180  # of a running-time chart's inner area
-_MOST_RUNS = 2000  # in one chart; more would only be darker
 
 
 def running_time_charts(plan: Plan) -> dict[str, list[dict[str, Any]]]:
@@ -42,22 +41,8 @@ def month_names(months: tuple[int, ...]) -> str:
 
 
 def _running_time_chart(one: PatternPlan) -> dict[str, Any]:
-    def point(start: Any, end: Any) -> Array:
-        return np.column_stack([start / 3600, (end - start) / 60])
-
-    def as_steps(times: Array) -> Array:
-        """Each trip's running time holds from halfway to the trip before it."""
-        hours, minutes = point(times[:, 0], times[:, -1]).T
-        edges = [hours[0] - 0.2, *(hours[1:] + hours[:-1]) / 2, hours[-1] + 0.2]
-        cuts = np.array(cuts_of(times))
-        return np.column_stack(
-            [np.array(edges)[cuts].repeat(2)[1:-1], minutes[cuts[:-1]].repeat(2)]
-        )
-
     trips = [trip.on(np.isin(months_of(trip.dates), one.months)) for trip in one.pattern.trips]
-    # Counted from the due start, as that is what a time in the timetable must allow for.
-    runs = np.vstack([point(trip.scheduled[:, 0], trip.arrival[:, -1]) for trip in trips])
-    runs = runs[~np.isnan(runs[:, 1])][:: 1 + len(runs) // _MOST_RUNS]
+    runs = recorded_runs(trips)
     old, new = as_steps(one.published), as_steps(one.times)
     # The axis leaves out the rare incident, which would flatten all else.
     usual = np.percentile(runs, [0.5, 99.5], axis=0) if len(runs) else old

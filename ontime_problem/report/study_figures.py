@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..common.frames import each_row
 from ..lab import measures
 from ..lab.comparison import Comparison
 from ..lab.statistics import ALPHA
@@ -71,7 +72,7 @@ def _unseen(comparison: Comparison) -> Figure:
     board = comparison.leaderboard.dropna(subset="unseen_on_time").query("failed == 0")
     figure, (ax,) = panels(8, max(4.4, 0.24 * len(board)))
     styles, shapes = line_styles(comparison), cycle("*PXD")
-    for row in board.itertuples():
+    for row in each_row(board):
         if row.reference:
             look = {
                 "color": "black",

@@ -9,9 +9,9 @@ import pandas as pd
 from ..common.files import as_csv
 from ..lab import measures
 from ..lab.comparison import Comparison
+from ..lab.storage.folders import TABLES
 from ..lab.storage.merging import origins_of
 from .figures import data_url, render
-from .folder import TABLES
 from .iohanalyzer import iohanalyzer_files
 from .pages import page
 from .study_figures import study_figures

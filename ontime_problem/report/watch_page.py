@@ -10,10 +10,11 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.display import Summarised
+from ..common.errors import InputError
 from ..common.files import PathLike, write_files
 from ..model.problem import TimetableProblem
-from ..plots import landscape
-from ..solvers.result import Result
+from ..plots import day_steps, landscape, recorded_runs
+from ..solvers.result import Record, Result
 from .pages import page
 
 # Each limit keeps the page under 3 MB, whatever the budget and the history.
@@ -21,6 +22,10 @@ _MOST_CANDIDATES = 120_000  # of all solvers together
 _MOST_DELAYS = 250_000  # likewise, in the pictures of the best timetables
 _MOST_DAYS = 60
 _MOST_CELLS = 60  # along each side of the landscape
+_MOST_CORNERS = 100_000  # of the steps of a route, for all solvers together
+_MOST_TRIED = 400  # timetables of a route, for each solver
+
+Pictures = tuple[dict[str, Any], list[dict[str, Any]]]  # what all solvers share, and each one's
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +62,7 @@ class Watch(Summarised):
     def _repr_html_(self) -> str:
         return (
             f'<iframe srcdoc="{escape(self.html)}" sandbox="allow-scripts" title="Solvers at work" '
-            'style="width:100%;height:900px;border:0"></iframe>'
+            'style="width:100%;height:720px;border:0"></iframe>'
         )
 
 
@@ -67,29 +72,94 @@ def watch_page(
     best: Result,
     variables: tuple[int, int] | None,
 ) -> str:
-    axes = variables or _most_telling(problem)
-    across, up, shares = landscape(problem, best.x, axes, _MOST_CELLS)
-    stops = problem.replay().stops
-    data = {
+    pictures = _route_pictures if problem.periods else _trip_pictures
+    shared, own = pictures(problem, results, best, variables)
+    data = shared | {
         "clock": max(result.evaluations for result in results),
         "optimum": best.on_time,
         "goal": "optimum" if best.proven else "best known",
+        "window": [float(minutes) for minutes in problem.rules.window],
+        "runs": [
+            pictured | {
+                "name": result.solver,
+                "reference": result.reference,
+                "evaluations": result.evaluations,
+                "trace": [[at, share] for at, _, share in _improvements(result)],
+            }
+            for result, pictured in zip(results, own, strict=True)
+        ],
+    }  # fmt: skip
+    synthetic = any(trip.synthetic for trip in problem.model.trips)
+    script = Path(__file__).with_name("templates").joinpath("watch.js").read_text("utf-8")
+    thinned = any(run.get("stride", 1) > 1 for run in own)
+    return page(
+        "watch.html", data=data, script=script, problem=problem, synthetic=synthetic,
+        days=len(problem.model.dates), most_days=_MOST_DAYS, thinned=thinned,
+    )  # fmt: skip
+
+
+def _improvements(result: Result) -> list[tuple[int, Array, float]]:
+    """Return each best timetable so far, with its evaluation and its share."""
+    record = _record(result)
+    steps = [(int(at), record.x[int(at) - 1], share) for at, share in result.trace]
+    # The last is the result itself, which may be a later timetable of equal score.
+    final = int(np.flatnonzero((record.x == result.x).all(axis=1))[0]) + 1
+    return steps + [(final, result.x, result.on_time)] * (final > steps[-1][0])
+
+
+def _record(result: Result) -> Record:
+    assert result.record is not None  # `watch` records every run
+    return result.record
+
+
+def _evenly(count: int, most: int) -> list[int]:
+    """Return up to `most` positions among `count`, with the first and the last."""
+    return sorted(set(np.linspace(0, count - 1, most).round().astype(int).tolist()))
+
+
+def _route_pictures(
+    problem: TimetableProblem,
+    results: Sequence[Result],
+    best: Result,
+    variables: tuple[int, int] | None,
+) -> Pictures:
+    if variables:
+        raise InputError("A route is drawn as its day, and not over two variables. Leave them out.")
+
+    def steps(x: Array) -> Any:
+        return day_steps(problem, x).round(2).tolist()
+
+    own, most = [], max(2, _MOST_CORNERS // (4 * len(results) * (problem.periods or 1)))
+    for result in results:
+        bests, tried = _improvements(result), _record(result).x
+        bests = [bests[number] for number in _evenly(len(bests), most)]
+        samples = _evenly(len(tried), min(most, _MOST_TRIED))
+        own.append({
+            "bests": [{"at": at, "steps": steps(x)} for at, x, _ in bests],
+            "tried": [{"at": number + 1, "steps": steps(tried[number])} for number in samples],
+        })  # fmt: skip
+    dots = recorded_runs(problem.model.trips).round(2).tolist()
+    return {"dots": dots, "target": steps(best.x)}, own
+
+
+def _trip_pictures(
+    problem: TimetableProblem,
+    results: Sequence[Result],
+    best: Result,
+    variables: tuple[int, int] | None,
+) -> Pictures:
+    axes = variables or _most_telling(problem)
+    across, up, shares = landscape(problem, best.x, axes, _MOST_CELLS)
+    stops = problem.replay().stops
+    shared = {
         "target": best.x[list(axes)].tolist(),
         "labels": [_variable_name(problem, stops, variable) for variable in axes],
         "across": across.tolist(),
         "up": up.tolist(),
         "shares": shares.round(3).tolist(),
         "stops": stops,
-        "window": [float(minutes) for minutes in problem.rules.window],
-        "runs": [_run(problem, result, axes, len(results)) for result in results],
     }
-    synthetic = any(trip.synthetic for trip in problem.model.trips)
-    script = Path(__file__).with_name("templates").joinpath("watch.js").read_text("utf-8")
-    thinned = any(run["stride"] > 1 for run in data["runs"])
-    return page(
-        "watch.html", data=data, script=script, problem=problem, synthetic=synthetic,
-        days=len(problem.model.dates), most_days=_MOST_DAYS, thinned=thinned,
-    )  # fmt: skip
+    return shared, [_run(problem, result, axes, len(results)) for result in results]
 
 
 def _most_telling(problem: TimetableProblem) -> tuple[int, int]:
@@ -103,34 +173,25 @@ def _variable_name(problem: TimetableProblem, stops: tuple[str, ...], variable: 
     points = problem.model.points
     at = int(np.flatnonzero(points["variable"] == variable)[0])
     what = f"shift at {stops[at]}" if points["starts"][at] else f"{stops[at - 1]} to {stops[at]}"
-    return f"x[{variable}]: minutes, {what}"
+    return f"x[{variable}]: {what} (min)"
 
 
 def _run(
     problem: TimetableProblem, result: Result, axes: tuple[int, int], solvers: int
 ) -> dict[str, Any]:
-    record = result.record
-    assert record is not None  # `watch` records every run
+    record = _record(result)
     stride = -(-result.evaluations * solvers // _MOST_CANDIDATES)
     positions = record.asked.clip(problem.lower - 0.5, problem.upper + 0.5)[::stride, list(axes)]
     starts = np.flatnonzero(np.diff(record.call[::stride], prepend=0))
 
-    # The last picture is of the result itself, which may be a later timetable of equal score.
-    steps = [(int(at), record.x[int(at) - 1], share) for at, share in result.trace]
-    final = int(np.flatnonzero((record.x == result.x).all(axis=1))[0]) + 1
-    steps += [(final, result.x, result.on_time)] * (final > steps[-1][0])
-    points = len(problem.model.points)
+    steps, points = _improvements(result), len(problem.model.points)
     days = int(np.clip(_MOST_DELAYS // (solvers * len(steps) * points), 4, _MOST_DAYS))
     pictures = max(2, _MOST_DELAYS // (solvers * (days + 1) * points))
-    kept = np.unique(np.linspace(0, len(steps) - 1, min(len(steps), pictures)).round().astype(int))
+    kept = _evenly(len(steps), pictures)
     return {
-        "name": result.solver,
-        "reference": result.reference,
-        "evaluations": result.evaluations,
         "stride": stride,
         "positions": np.rint(10 * positions).astype(int).ravel().tolist(),  # tenths of a minute
         "calls": starts.tolist() if len(starts) * 2 <= len(positions) else None,
-        "trace": [[at, share] for at, _, share in steps],
         "bests": [_best(problem, *steps[number][:2], axes, days) for number in kept],
     }
 
@@ -139,6 +200,6 @@ def _best(
     problem: TimetableProblem, at: int, x: Array, axes: tuple[int, int], days: int
 ) -> dict[str, Any]:
     delay = problem.replay(x).delay
-    shown = delay[np.unique(np.linspace(0, len(delay) - 1, days).round().astype(int))]
+    shown = delay[_evenly(len(delay), days)]
     seconds = [[None if np.isnan(value) else int(value) for value in day] for day in shown]
     return {"at": at, "x": x.tolist(), "place": x[list(axes)].tolist(), "delays": seconds}

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Interval
 
-from ..common.arrays import Array, row_percentiles
+from ..common.arrays import Array
 from ..model.jit import compiled
 from ..model.kernel import DWELL, LAG, NEVER, RUN, SEEN, choices, choose, visit
 from ..model.models import RouteModel
@@ -66,7 +66,8 @@ def _percentile(problem: TimetableProblem, percent: float) -> Array:
         if problem.rules.hold == "observed":
             stands[0] = legs[0, LAG]
         elapsed = np.cumsum(np.maximum(legs[:, RUN], 0) + stands, axis=0) - stands + planned
-        minutes = (row_percentiles(elapsed, [percent])[:, 0] + 30) // 60
+        seconds = np.percentile(elapsed, percent, axis=1) if elapsed.size else np.zeros(len(legs))
+        minutes = (seconds + 30) // 60
         steps.append(np.diff(minutes, prepend=0))
     x: Array = np.concatenate(steps)[model.points["variable"] >= 0]
     return x

@@ -36,7 +36,7 @@ def annealing(
     score = objective(x)
     while True:
         temperature = heat / objective.n_var * cooling**objective.progress
-        neighbour = moved(objective, rng, x, rng.integers(1, 3))
+        neighbour = moved(objective, rng, x, int(rng.integers(1, 3)))
         new_score = objective(neighbour)
         if new_score >= score or rng.random() < math.exp((new_score - score) / temperature):
             x, score = neighbour, new_score
@@ -55,7 +55,7 @@ def iterated_local_search(
     while True:
         score, failures = objective(x), 0
         while failures < patience * objective.n_var:
-            neighbour = moved(objective, rng, x, rng.integers(1, 3))
+            neighbour = moved(objective, rng, x, int(rng.integers(1, 3)))
             new_score = objective(neighbour)
             failures = 0 if new_score > score else failures + 1
             if new_score >= score:

@@ -19,6 +19,10 @@ Records: TypeAlias = dict[str, dict[str, Any]]  # what each run gave, by its key
 
 FORMAT_VERSION = 3
 MANIFEST, RECIPE = "manifest.json", "experiment.toml"
+TABLES = (
+    "runs.csv", "traces.csv", "leaderboard.csv", "pairwise.csv", "ert.csv", "ert_by_size.csv",
+    "standings.csv",
+)  # fmt: skip
 
 _OTHERS = "runs/others.json.gz"  # the runs that were computed for another folder
 _WAITING = "unfinished"  # a study's own files, until its tables replace the earlier study's

@@ -10,6 +10,9 @@ from urllib.parse import urlsplit
 from platformdirs import user_cache_path
 
 from ...common.errors import InputError, unknown
+from ...common.files import write_files
+
+_RETRIES = 3  # after pauses of 1, 2 and 3 seconds
 
 
 @dataclass(frozen=True)
@@ -94,11 +97,21 @@ def fetch(name: str, mirror: str | None, say: Callable[[str], object]) -> None:
     base = mirror or f"https://raw.githubusercontent.com/{dataset.repository}/{dataset.folder}"
     say(dataset.credit)
     pooch.get_logger().setLevel("WARNING")
-    for file, digest in dataset.sums.items():
-        url = f"{base.rstrip('/')}/{file}"
+    base = f"{base.rstrip('/')}/"
+    store = pooch.create(folder, base, registry=dataset.sums, retry_if_failed=_RETRIES)
+    for file in dataset.sums:
+        url = base + file
         try:
-            say(f"Checked {pooch.retrieve(url, f'sha256:{digest}', file, folder)}")
+            say(f"Checked {store.fetch(file, _with_usual_rights)}")
         except ValueError as error:
             raise InputError(f"{url} does not match its checksum, and was not kept.") from error
         except OSError as error:
             raise InputError(f"Cannot download {url}: {error}. Try --mirror URL.") from error
+
+
+def _with_usual_rights(name: str, action: str, _: object) -> str:
+    """A download starts as a temporary file, which only its owner may read. Write it anew."""
+    if action != "fetch":
+        path = Path(name)
+        write_files(path.parent, {path.name: path.read_bytes()})
+    return name

@@ -20,6 +20,7 @@ from ...common.clock import DAY, clocks, weekdays
 from ...common.display import counted
 from ...common.errors import InputError
 from ...common.files import PathLike
+from ...common.frames import each_row, group_positions
 from ...common.size import check_size
 
 RUN_MARK = "@"  # joins the id of a frequency-based trip to the start time of one of its runs
@@ -209,7 +210,7 @@ class Feed:
     @cached_property
     def rows_of(self) -> dict[str, Array]:
         """The positions in `stop_times` of each trip."""
-        return dict(self.stop_times.groupby("trip_id").indices)
+        return group_positions(self.stop_times, "trip_id")
 
     @cached_property
     def frequency_based(self) -> frozenset[str]:
@@ -235,7 +236,7 @@ class Feed:
     def days_of(self) -> dict[str, frozenset[int]]:
         """Each trip's service: the days on which it runs, counted from 1970."""
         days = {name: frozenset(d.astype(int).tolist()) for name, d in self.service_dates.items()}
-        return {trip: days[service] for trip, service in self.trips["service_id"].items()}
+        return {str(trip): days[service] for trip, service in self.trips["service_id"].items()}
 
     def share_a_day(self, one: str, other: str) -> bool:
         """Whether two trips ever run on the same date."""
@@ -244,7 +245,8 @@ class Feed:
     def runs_on(self, trip_ids: pd.Series, days: pd.Series) -> Array:
         """Whether each trip runs on the day beside it."""
         codes, pairs = pd.MultiIndex.from_arrays([trip_ids, days]).factorize()
-        return np.array([day in self.days_of.get(trip, ()) for trip, day in pairs], bool)[codes]
+        running = [day in self.days_of.get(trip, ()) for trip, day in pairs]
+        return np.take(np.array(running, bool), codes)
 
     @cached_property
     def period(self) -> tuple[int, int]:
@@ -278,7 +280,7 @@ class Feed:
         seen = set()
         for services in sorted({tuple(sorted(services)) for services in running.values()}):
             day = trips[trips["service_id"].isin(services)].sort_values("block_id", kind="stable")
-            for before, after in pairwise(day.itertuples()):
+            for before, after in pairwise(each_row(day)):
                 if before.block_id == after.block_id and (before.Index, after.Index) not in seen:
                     seen.add((before.Index, after.Index))
                     yield before.Index, after.Index, int(after.start - before.end)

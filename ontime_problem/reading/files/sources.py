@@ -174,7 +174,10 @@ def _parquet(path: File, opener: Callable[[], IO[bytes]]) -> Table:
     names = file.schema_arrow.names
 
     def load(positions: list[int]) -> pd.DataFrame:
-        return file.read([names[p] for p in positions]).to_pandas(ignore_metadata=True)
+        frame: pd.DataFrame = file.read([names[p] for p in positions]).to_pandas(
+            ignore_metadata=True
+        )
+        return frame
 
     return Table(str(path), names, file.metadata.num_rows, load)
 

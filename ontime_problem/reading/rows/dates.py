@@ -62,7 +62,7 @@ def _wrong_weekday(texts: list[str], order: DateOrder) -> str | None:
     """Return a date that, in some order, does not fall on the weekday that it names."""
     for text in texts:
         day = parse_date(text, order)
-        if not np.isnat(day) and WEEKDAYS[day.item().weekday()].lower() not in text.lower():
+        if not np.isnat(day) and WEEKDAYS[(day.astype(int) + 3) % 7].lower() not in text.lower():
             return text
     return None
 

@@ -178,7 +178,7 @@ def apply_layout(
     """Read tables as one frame of text with a column for each field, less the rows left out."""
     frames = [table.read(layout.wanted(table.keys)) for table in tables]
     if not layout.realtime:
-        frames = [fill_down(frame, layout.sources(list(frame)), audit) for frame in frames]
+        frames = [fill_down(frame, layout.sources(list(frame.columns)), audit) for frame in frames]
     raw = stack(frames)
     audit.read += len(raw)
     if layout.join:
@@ -189,13 +189,13 @@ def apply_layout(
             raw[key].cat.codes, labels.where(~labels.isin(layout.missing), ""), raw.index
         )
     for rule in layout.leave_out:
-        for key in layout.find(rule["column"], list(raw))[:1]:
+        for key in layout.find(rule["column"], list(raw.columns))[:1]:
             values = np.atleast_1d(rule["when" if "when" in rule else "unless"]).tolist()
             labels = raw[key].cat.categories.str.casefold().str.removesuffix(".0")
             listed = labels.isin([str(value).casefold() for value in values])
             out = listed if "when" in rule else ~listed & (labels != "")
             raw = audit.drop(raw, out[raw[key].cat.codes], rule["cause"], expected=True)
-    sources = layout.sources(list(raw))
+    sources = layout.sources(list(raw.columns))
     return pd.DataFrame({name: first_filled(raw, keys) for name, keys in sources.items()})
 
 
@@ -208,7 +208,7 @@ def _join(
             "trips are unknown. Pass it as well."
         )
         return raw
-    prefix, on = column_key(join["table"]), layout.find(join["on"], list(raw))
+    prefix, on = column_key(join["table"]), layout.find(join["on"], list(raw.columns))
     rules = {column_key(rule["column"]).removeprefix(prefix) for rule in layout.leave_out}
     trips = stack([table.read(layout.wanted(table.keys) | rules) for table in companions])
     trips = trips.drop_duplicates(on)

@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
 from ...common.clock import DAY
@@ -90,7 +91,7 @@ def clean_id(column: pd.Series) -> pd.Series:
 def numbers(column: pd.Series) -> Array:
     """Read a column of text as floats, NaN where it is no number."""
     labels = column.cat.categories.str.normalize("NFKC").str.replace(r",0+$", "", regex=True)
-    values = np.asarray(pd.to_numeric(labels, "coerce"), float)
+    values = np.asarray(pd.to_numeric(labels.to_series(), "coerce"), float)
     return np.where(np.isfinite(values), values, np.nan)[codes(column)]
 
 
@@ -117,7 +118,7 @@ def date_texts(column: pd.Series) -> pd.Series:
     return texts.where(texts != "", pd.Series(column.cat.categories))
 
 
-def unreadable_values(name: str, column: pd.Series, failed: Array, audit: Audit) -> Array:
+def unreadable_values(name: str, column: pd.Series, failed: ArrayLike, audit: Audit) -> Array:
     """Mark the values that were given and could not be read. Too many are an error."""
     given = ~column.cat.categories.str.casefold().isin(NOTHING)[column.cat.codes]
     bad: Array = given & np.asarray(failed)

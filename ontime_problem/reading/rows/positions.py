@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
+from ...common.frames import group_positions
 from ..audit import Audit
 from ..files.feed import Feed
 
@@ -18,14 +19,14 @@ def visits_from_positions(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.Da
     audit.mend(np.ones(len(stopped) - len(rows)), "repeated vehicle position ignored")
     clock, progress = rows["timestamp"].to_numpy(), rows["progress"].to_numpy()
     found, used = [], np.zeros(len(rows), bool)
-    for reports in rows.groupby("drive").indices.values():
+    for reports in group_positions(rows, "drive").values():
         reports = reports[_forward(progress[reports])]
         used[reports] = True
         stops, arrival, departure = _passings(clock[reports], progress[reports])
         found.append([np.full(len(stops), reports[0]), stops, arrival, departure])
     audit.mend(~used, "vehicle position out of order ignored")
     report, position, arrival, departure = np.concatenate(found, axis=1)
-    visits = rows.iloc[report.astype(int)].reset_index(drop=True)
+    visits: pd.DataFrame = rows.iloc[report.astype(int)].reset_index(drop=True)
     audit.note(f"{len(stopped):,} vehicle positions became {len(visits):,} rows of stop visits.")
     audit.read += len(visits) - len(stopped)
     return visits.assign(

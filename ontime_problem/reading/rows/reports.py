@@ -1,6 +1,7 @@
 """GTFS-realtime reports are tied to their runs and stops, and then become stop visits."""
 
 from collections import defaultdict
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from ...common.arrays import Array
 from ...common.clock import DAY, clock, clocks
 from ...common.errors import InputError
+from ...common.frames import each_row, group_positions
 from ..audit import Audit
 from ..files.columns import ACTUALS, as_text, codes, stack
 from ..files.feed import RUN_MARK, Feed
@@ -139,8 +141,9 @@ def _trip_ids(rows: pd.DataFrame, feed: Feed | None, zone: ZoneInfo) -> pd.Serie
     started = np.round((_wall_clock(unnamed, zone) - on_clock) / DAY)  # on this calendar day
     departures = _departures(feed) if feed else {}
     ids = rows["trip_id"].astype(object)
-    runs = unnamed.groupby(["route_id", "direction_id", on_clock, started], observed=True)
-    for (route, direction, start, day), own in runs.groups.items():
+    runs = group_positions(unnamed, ["route_id", "direction_id", on_clock, started])
+    for (route, direction, start, day), positions in runs.items():
+        own = unnamed.index[positions]
         if feed is None:
             ids[own] = f"{route}-{direction}-{clock(start)[:5].replace(':', '')}"
             continue
@@ -155,11 +158,11 @@ def _trip_ids(rows: pd.DataFrame, feed: Feed | None, zone: ZoneInfo) -> pd.Serie
     return as_text(ids)
 
 
-def _departures(feed: Feed) -> dict[tuple[str, float], list[pd.Series]]:
+def _departures(feed: Feed) -> dict[tuple[str, float], list[Any]]:
     """Return the feed's trips by route and time of day."""
     first = feed.stop_times.groupby("trip_id")["time"].first()
     found = defaultdict(list)
-    for trip in feed.trips.join(first).itertuples():
+    for trip in each_row(feed.trips.join(first)):
         found[trip.route_id, trip.time % DAY].append(trip)
     return found
 

@@ -62,7 +62,8 @@ def one_row_a_visit(table: Table, sources: dict[str, list[str]], audit: Audit) -
         stop, words = _split_heading(table.header[place])
         if not stop or not _holds_times(cells[place], marked=bool(words or row_kind)):
             continue
-        for kind, rows in (row_kind or {"": slice(None)}).items():
+        every_row = pd.Series(True, cells[place].index)
+        for kind, rows in (row_kind or {"": every_row}).items():
             for field in _fields({*words, kind}):
                 calls[stop, seen[stop, field]][field] = cells[place][rows]
                 seen[stop, field] += 1

@@ -133,7 +133,7 @@ def _plain_numbers(labels: pd.Index) -> Array:
     grouped = labels.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")  # 25,200: thousands or decimals?
     digits = labels.str.replace(",", ".")
     digits = digits.where(digits.str.fullmatch(r"\d+(?:\.\d+)?") & ~grouped)
-    return np.asarray(pd.to_numeric(digits, errors="coerce"), float)
+    return np.asarray(pd.to_numeric(digits.to_series(), errors="coerce"), float)
 
 
 def _from_seconds(number: Array) -> Array:
@@ -165,7 +165,9 @@ def deviations(labels: pd.Index, unit: int) -> Array:
     text = labels.str.replace(r"^\((.*)\)$", r"-\1", regex=True).str.replace("\u2212", "-")
     sign, size = np.where(text.str.startswith("-"), -1, 1), text.str.lstrip("+- ")
     clock = size.where(size.str.fullmatch(r"\d+:\d\d:\d\d"), "")
-    number = np.asarray(pd.to_numeric(size.str.replace(",", "."), errors="coerce"), float)
+    number = np.asarray(
+        pd.to_numeric(size.str.replace(",", ".").to_series(), errors="coerce"), float
+    )
     seconds = np.where(np.isfinite(number), unit * number, split_times(clock)["seconds"])
     signed: Array = sign * np.round(seconds)
     return signed

@@ -21,7 +21,7 @@ def restore_zeros(rows: pd.DataFrame, feeds: list[Feed], audit: Audit) -> pd.Dat
         labels = rows[name].cat.categories
         tables = [feed.stop_times if name == "stop_id" else feed.trips for feed in feeds]
         in_feeds = {label for table in tables for label in table.reset_index()[name].unique()}
-        renamed = {}
+        renamed: dict[str, str] = {}
         for spellings in _spellings({*labels, *in_feeds}):
             official = [label for label in spellings if label in in_feeds]
             days = rows.loc[rows[name].isin(spellings), ["day", name]].drop_duplicates()["day"]

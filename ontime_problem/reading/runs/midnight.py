@@ -32,7 +32,8 @@ def across_midnight(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
         days_off = np.round((scheduled - rows[name]) / DAY)
         plausible = (rows[name] + DAY * days_off - scheduled).abs() <= MAX_DELAY
         blank = (rows[name] == 0) & ((scheduled - DAY).abs() > 600)  # 00:00:00 for no time
-        moved[name] = DAY * days_off.where(at_night & plausible & ~blank & (days_off.abs() == 1), 0)
+        misdated = at_night & plausible & ~blank & (abs(days_off) == 1)
+        moved[name] = pd.Series(DAY * np.where(misdated, days_off, 0), rows.index)
     audit.mend(np.any([days != 0 for days in moved.values()], axis=0), "moved across midnight")
     return rows.assign(**{name: rows[name] + days for name, days in moved.items()})
 

@@ -63,7 +63,7 @@ def _merge_stands(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     same_call = ~starts(rows, ["run", "stop_sequence", "scheduled_time"])
     # Two rows of one call in mid-route, each with a lone time of one kind, tell of two buses.
     lone = rows[ACTUALS].isna().assign(instant=came == left)
-    rivals = same_call & ~starts(lone, list(lone)) & lone["instant"]
+    rivals = same_call & ~starts(lone, list(lone.columns)) & lone["instant"]
     rivals &= rows["stop_sequence"] != rows.groupby("run")["stop_sequence"].transform("min")
     apart = (
         (came < left.shift())
@@ -73,7 +73,7 @@ def _merge_stands(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     )
     # A run of two rows at one stop is a loop, whose ends are all that was recorded.
     loop = ~same_call & (rows.groupby("run")["stop_id"].transform("nunique") == 1)
-    first = starts(rows, ["run", "stop_id"]) | (apart & same_call).to_numpy() | loop.to_numpy()
+    first = starts(rows, ["run", "stop_id"]) | np.asarray(apart & same_call | loop)
     first |= ~same_call & (rows["scheduled_time"].diff() > _LONGEST_LAYOVER).to_numpy()
     last, stand = np.roll(first, -1), np.cumsum(first)
     several = ~(first & last)

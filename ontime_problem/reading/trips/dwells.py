@@ -73,7 +73,10 @@ def complete_halves(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
         # An arrival is as late as its departure, and a bus stays until it is due out.
         came = np.minimum(np.fmax(departure - dwell, left_before), departure)
         left = np.maximum(np.fmin(rows["scheduled_time"], comes_next), arrival)
-        arrival, departure = arrival.fillna(came[halved]), departure.fillna(left[halved])
+        arrival, departure = (
+            arrival.mask(halved & arrival.isna(), came),
+            departure.mask(halved & departure.isna(), left),
+        )
     return rows.assign(actual_arrival=arrival.mask(pulled_in), actual_departure=departure)
 
 

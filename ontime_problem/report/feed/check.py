@@ -53,7 +53,8 @@ def check_feed(plan: Plan, content: bytes) -> tuple[dict[str, Any], list[str]]:
                 totals += [one.sum(), one[1], other[1]]
                 differing += [trip.id] * (trip.id in lost or one[1] != other[1])
 
-    visits, reported_share, replayed_share = totals[0], *(totals[1:] / max(totals[0], 1))
+    visits = int(totals[0])
+    reported_share, replayed_share = (totals[1:] / max(visits, 1)).tolist()
     facts = {"visits": visits, "reported": reported_share, "replayed": replayed_share}
     message = (
         f"Do not publish gtfs.zip. Read back, it scores {replayed_share:.1%} where the plan "
@@ -68,10 +69,10 @@ def _dates_in_service(trip: Trip, dates: Array, months: Array) -> Array:
 
     That is a day of the same season. If the feed runs none, there is nothing to check.
     """
-    service = np.array(sorted(trip.service))
+    service: Array = np.array(sorted(trip.service))
     service = service[months[months_of(service.astype("M8[D]")) - 1]]
     if not len(service):
-        return service
+        return np.empty(0, int)
     found: Array = service[np.searchsorted(service, dates.astype(int)).clip(max=len(service) - 1)]
     return found
 

@@ -100,7 +100,7 @@ def _references(
     transfers = feed.table("transfers.txt")
     ends = [name for name in ("from_trip_id", "to_trip_id") if name in transfers]
     if transfers[ends].isin(list(ids)).any(axis=None):
-        rows: list[dict[str, Any]] = []
+        rows: list[dict[Any, Any]] = []
         for row in transfers.to_dict("records"):
             pairs = list(product(*(ids.get(row[end], [row[end]]) for end in ends)))
             meeting = [
@@ -134,5 +134,6 @@ def _share_a_day(dates: list[Array]) -> bool:
 
 def _repeat(table: pd.DataFrame, column: str, ids: dict[str, list[str]]) -> pd.DataFrame:
     """Repeat each row once for every copy of the trip that it names."""
-    listed = table.assign(**{column: [ids.get(name, [name]) for name in table[column]]})
+    copies = table[column].astype(object).map(lambda name: ids.get(name, [name]))
+    listed = table.assign(**{column: copies})
     return listed.explode(column, ignore_index=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.frames import each_row
 from ...reading.files.feed import Feed
 
 _TIMED = ("1", "2", "4")  # timed, with a minimum time, and staying seated
@@ -32,7 +33,8 @@ def broken_transfers(old: Feed, new: Feed, origin: dict[str, str]) -> list[str]:
     for trip in new.trips.index:
         copies[origin.get(trip, trip)].append(trip)
     broken = {}
-    for rule in rules.to_dict("records"):
+    for record in rules.to_dict("records"):
+        rule = {str(name): value for name, value in record.items()}
         needed = float(np.nan_to_num(pd.to_numeric(rule["min_transfer_time"], errors="coerce")))
         for feeder, onward in before.connections(rule, needed):
             slack = min(
@@ -70,10 +72,10 @@ class _Calls:
         """Pair each arrival with the first departure that it makes on each route and service."""
         departures = self._side(rule, "to").sort_values("departure")
         longest = np.inf if rule["from_trip_id"] and rule["to_trip_id"] else _CONNECTION
-        for feeder in self._side(rule, "from").itertuples():
+        for feeder in each_row(self._side(rule, "from")):
             spare = departures["departure"] - feeder.arrival - needed
             made = set()
-            for onward in departures[spare.between(0, longest)].itertuples():
+            for onward in each_row(departures[spare.between(0, longest)]):
                 way = onward.route_id, self._service[onward.trip_id]
                 one, other = feeder.trip_id, onward.trip_id
                 if one != other and way not in made and self._feed.share_a_day(one, other):

@@ -2,47 +2,50 @@
 // Plays the recorded runs. Python has done all the scoring, and this only draws.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const [INK, ORANGE, BLUE, GREEN, PLUM] = ["#1b2430", "#e69f00", "#0072b2", "#009e73", "#8b2f5e"];
+const [INK, ORANGE, GREEN, PLUM] = ["#1b2430", "#e69f00", "#009e73", "#8b2f5e"];
+const colourOf = (number) => ["#0072b2", "#d55e00", "#007f5c", "#a8437f", "#8a6d00", "#4b3fa8"][number % 6];
 const STEP = Math.max(1, Math.round(data.clock / 100));
 const LONE_CANDIDATES = 25; // shown at once, for a solver that scores one at a time
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
 const latest = (items, when) => items.findLast(when) ?? items[0];
-const lowestScore = Math.min(data.optimum - 0.12, ...data.runs.map((run) => run.trace.at(-1)[1]));
+const lowestScore = Math.min(data.optimum - 0.1, ...data.runs.map((run) => run.trace.at(-1)[1] - 0.1));
 let timer = null;
 
 // Clears a canvas and draws its axes. Returns the pen, and functions from values to pixels.
-function chart(canvas, [x0, x1], [y0, y1], xLabel, yLabel, xTicks = ticks(x0, x1, 6)) {
-  const pen = canvas.getContext("2d");
-  const [left, right, top, bottom] = [96, canvas.width - 46, 16, canvas.height - 78];
+function chart(canvas, [x0, x1], [y0, y1], xLabel, yLabel, xTicks = ticks(x0, x1, canvas.clientWidth / 110)) {
+  const [width, height, pen] = [canvas.clientWidth, canvas.clientHeight, canvas.getContext("2d")];
+  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  const [left, right, top, bottom] = [58, width - 28, 8, height - (xLabel ? 46 : 26)];
   const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
   const y = (value) => bottom - ((Math.min(y1, Math.max(y0, value)) - y0) / (y1 - y0)) * (bottom - top);
-  pen.clearRect(0, 0, canvas.width, canvas.height);
-  Object.assign(pen, { font: "26px system-ui, sans-serif", fillStyle: INK, textAlign: "center" });
-  for (const [value, text] of xTicks) pen.fillText(text, x(value), bottom + 30, 130);
-  pen.fillText(xLabel, (left + right) / 2, bottom + 64, right - left);
+  Object.assign(pen, { font: "18px system-ui, sans-serif", fillStyle: INK, textAlign: "center" });
+  for (const [value, text] of xTicks) pen.fillText(text, x(value), bottom + 20, (right - left) / xTicks.length);
+  pen.fillText(xLabel, (left + right) / 2, bottom + 41, width - left);
   pen.rotate(-Math.PI / 2);
-  pen.fillText(yLabel, -(top + bottom) / 2, 26, bottom);
-  pen.resetTransform();
+  pen.fillText(yLabel, -height / 2, 16, height);
+  pen.rotate(Math.PI / 2);
   pen.textAlign = "right";
-  for (const [value, text] of ticks(y0, y1, canvas.height / 80)) pen.fillText(text, left - 10, y(value) + 9);
-  line(pen, [[left, top], [left, bottom], [right, bottom]], INK, 2);
+  for (const [value, text] of ticks(y0, y1, (bottom - top) / 30)) pen.fillText(text, left - 6, y(value) + 6);
+  line(pen, [[left, top], [left, bottom], [right, bottom]], INK, 1);
   return { pen, x, y };
 }
 
 function ticks(low, high, most) {
   const gaps = [0, 1, 2, 3, 4, 5, 6].flatMap((power) => [1, 2, 5].map((n) => n * 10 ** power));
-  const gap = gaps.find((size) => (high - low) / size <= most), found = [];
+  const gap = gaps.find((size) => (high - low) / size <= Math.max(most, 2)), found = [];
   for (let at = Math.ceil(low / gap) * gap; at <= high; at += gap) found.push([at, String(at)]);
   return found;
 }
 
-function line(pen, points, strokeStyle, lineWidth) {
+function line(pen, points, strokeStyle, lineWidth, dashes = []) {
   Object.assign(pen, { strokeStyle, lineWidth }).beginPath();
+  pen.setLineDash(dashes);
   for (const point of points) pen.lineTo(...point);
   pen.stroke();
 }
 
-function dot(pen, x, y, radius, fillStyle, strokeStyle = "transparent", lineWidth = 2) {
+function dot(pen, x, y, radius, fillStyle, strokeStyle = "transparent", lineWidth = 1) {
   Object.assign(pen, { fillStyle, strokeStyle, lineWidth }).beginPath();
   pen.arc(x, y, radius, 0, 2 * Math.PI);
   pen.fill();
@@ -68,40 +71,64 @@ function drawLandscape(canvas, run, now, best) {
     pen.fillStyle = `hsl(205 65% ${96 - 66 * ((share - low) / (high - low || 1)) ** 2}%)`;
     pen.fillRect(left, top, x(edge(data.across, i + 1)) - left + 1, y(edge(data.up, j)) - top + 1);
   }));
-  Object.assign(pen, { font: "64px system-ui", textAlign: "center", fillStyle: "#fff" });
-  pen.fillText("★", x(data.target[0]), y(data.target[1]) + 22);
+  Object.assign(pen, { font: "34px system-ui", textAlign: "center", fillStyle: "#fff" });
+  pen.fillText("★", x(data.target[0]), y(data.target[1]) + 12);
   const [first, end] = population(run, now);
   for (let i = first; i < end; i++) {
     const [a, b] = run.positions.slice(2 * i, 2 * i + 2).map((tenths) => tenths / 10);
     // Whole-minute candidates would hide each other, so they are nudged apart.
     const nudge = Number.isInteger(a) && Number.isInteger(b) ? 0.4 * Math.sqrt((i * 0.618) % 1) : 0;
-    dot(pen, x(a + nudge * Math.cos(i * 2.4)), y(b + nudge * Math.sin(i * 2.4)), 7, ORANGE, INK);
+    dot(pen, x(a + nudge * Math.cos(i * 2.4)), y(b + nudge * Math.sin(i * 2.4)), 4, ORANGE, INK);
   }
-  dot(pen, x(best.place[0]), y(best.place[1]), 30, "transparent", "#fff", 10);
-  dot(pen, x(best.place[0]), y(best.place[1]), 30, "transparent", INK, 5);
+  dot(pen, x(best.place[0]), y(best.place[1]), 16, "transparent", "#fff", 6);
+  dot(pen, x(best.place[0]), y(best.place[1]), 16, "transparent", INK, 3);
 }
 
 function drawDays(canvas, best) {
   const [early, late] = data.window, count = data.stops.length;
   const names = data.stops.map((stop, j) => [j, stop]).filter(([j]) => j % Math.ceil(count / 5) === 0);
-  const { pen, x, y } = chart(canvas, [-0.3, count - 0.7], [early - 6, late + 8], "Stop", "Minutes late", names);
+  const { pen, x, y } = chart(canvas, [-0.3, count - 0.7], [early - 6, late + 8], "", "Minutes late", names);
   pen.fillStyle = "#009e7330";
   pen.fillRect(x(-0.3), y(late), x(count - 0.7) - x(-0.3), y(early) - y(late));
   best.delays.forEach((day, number) => {
     const aside = (0.3 * number) / best.delays.length - 0.15;
     const seen = day.flatMap((seconds, j) => (seconds === null ? [] : [[j + aside, seconds / 60]]));
-    line(pen, seen.map(([j, delay]) => [x(j), y(delay)]), "#7f7f7f40", 2);
-    for (const [j, delay] of seen) dot(pen, x(j), y(delay), 4.5, delay < early || delay > late ? PLUM : GREEN);
+    line(pen, seen.map(([j, delay]) => [x(j), y(delay)]), "#7f7f7f40", 1);
+    for (const [j, delay] of seen) dot(pen, x(j), y(delay), 2.2, delay < early || delay > late ? PLUM : GREEN);
   });
 }
 
-function drawProgress(canvas, run, now) {
-  const range = [100 * lowestScore - 1, 100 * data.optimum + 1];
+// A route's axes leave out the rare incident, which would flatten all else.
+function dayRanges() {
+  const minutes = data.dots.map((run) => run[1]).sort((a, b) => a - b), tail = Math.floor(minutes.length / 100);
+  const shown = [...minutes.slice(tail, minutes.length - tail), ...data.target.map((corner) => corner[1])];
+  return [[data.target[0][0] - 0.2, data.target.at(-1)[0] + 0.2], [Math.min(...shown) - 4, Math.max(...shown) + 4]];
+}
+
+function drawDay(canvas, run, now, best, colour) {
+  const [hours, minutes] = dayRanges(), [early, late] = data.window;
+  const names = ticks(...hours, canvas.clientWidth / 90).map(([hour]) => [hour, `${hour}:00`]);
+  const { pen, x, y } = chart(canvas, hours, minutes, "", "Minutes a trip", names);
+  const placed = (steps, delay = 0) => steps.map(([hour, value]) => [x(hour), y(value + delay)]);
+  line(pen, [...placed(best.steps, early), ...placed(best.steps, late).reverse()], "transparent", 1);
+  pen.fillStyle = `${colour}2b`;
+  pen.fill();
+  for (const place of placed(data.dots)) dot(pen, ...place, data.dots.length > 400 ? 2 : 3, "#56627099");
+  const searching = now < run.evaluations ? run.tried.filter(({ at }) => at <= now).slice(-3) : [];
+  for (const { steps } of searching) line(pen, placed(steps), `${colour}70`, 1);
+  line(pen, placed(best.steps), colour, 5);
+  line(pen, placed(data.target), INK, 2, [7, 5]);
+}
+
+function drawProgress(canvas, now) {
+  const range = [Math.max(0, 100 * lowestScore), 100 * data.optimum + 1];
   const { pen, x, y } = chart(canvas, [0, data.clock], range, "Evaluations", "On time (%)");
-  line(pen, [0, data.clock].map((at) => [x(at), y(100 * data.optimum)]), GREEN, 3);
-  const steps = run.trace.filter(([at]) => at <= now);
-  const corners = steps.flatMap(([at, share], i) => [at, steps[i + 1]?.[0] ?? now].map((t) => [x(t), y(100 * share)]));
-  line(pen, corners, BLUE, 6);
+  line(pen, [0, data.clock].map((at) => [x(at), y(100 * data.optimum)]), INK, 2, [7, 5]);
+  data.runs.forEach((run, number) => {
+    const steps = run.trace.filter(([at]) => at <= now);
+    const corners = steps.flatMap(([at, share], i) => [at, steps[i + 1]?.[0] ?? now].map((t) => [x(t), y(100 * share)]));
+    line(pen, corners, colourOf(number), 4);
+  });
 }
 
 function show(moment) {
@@ -112,12 +139,14 @@ function show(moment) {
     const best = latest(run.bests, ({ at }) => at <= now), share = latest(run.trace, ([at]) => at <= now)[1];
     const gap = 100 * (data.optimum - share);
     part("score").textContent = percent(share);
-    part("gap").textContent = gap > 1e-9 ? `${gap.toFixed(2)} points short` : `the ${data.goal}`;
+    part("gap").textContent = gap > 1e-9 ? `${gap.toFixed(2)} short` : `the ${data.goal}`;
+    section.querySelector("h2").style.color = colourOf(number);
+    if (data.dots) return drawDay(part("day"), run, now, best, colourOf(number));
     part("x").textContent = `x = [${best.x.join(", ")}]`;
     drawLandscape(part("landscape"), run, now, best);
     drawDays(part("days"), best);
-    drawProgress(part("progress"), run, now);
   });
+  drawProgress(document.querySelector(".progress"), now);
   if (now === data.clock) pause();
 }
 
@@ -157,4 +186,5 @@ document.onkeydown = (event) => {
   event.preventDefault();
   keys[event.key]();
 };
+new ResizeObserver(() => show(current())).observe(document.querySelector("main"));
 show(1);
