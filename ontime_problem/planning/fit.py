@@ -62,7 +62,6 @@ class Fit:
             self._hits = self._gains.hits(self._folds)
             self._table = self._gains.table(self._hits.sum(axis=0), self._runs)
             self._keep_impossible()
-            self._periods = self._count_periods()
 
     @property
     def free(self) -> Array:
@@ -88,15 +87,16 @@ class Fit:
         day, free = self.day, np.flatnonzero(self.free)
         curve, on_time = np.zeros(min(len(free), MOST_PERIODS)), np.zeros(len(day.dates), int)
         plain = replace(self.method, solver=_AUTO, isolation=None)
+        periods = self._count_periods(self._spans(self._table))
         for fold, hits in enumerate(self._hits):
             tested = self._folds == fold
             table = self._gains.table(self._hits.sum(axis=0) - hits, day.by_trip(~tested))
-            spans = best_rows(table[free], self._gains.grid, self._limits[free])
+            spans = self._spans(table)
             cuts = _cuts_by_count(spans, len(curve))
             times = np.array([self._offsets(free, spans.offsets(own)) for own in cuts])
             delays = day.elapsed[tested] - times[:, day.trip_of[tested]]
             curve += is_on_time(delays, day.rules).sum(axis=(1, 2))
-            offsets = self._fitted(free, spans, ~tested, plain)[0]
+            offsets = self._fitted(spans, periods, ~tested, plain)[0]
             on_time[tested] = self._on_time(day.on(tested), offsets)
         return Trial(curve, on_time)
 
@@ -111,11 +111,10 @@ class Fit:
     def solve(self) -> None:
         """Fit the free trips within their limits. A trip that then waits too long gets more."""
         self.offsets, self.proven = self.day.published.copy(), []
-        while len(free := np.flatnonzero(self.free)):
-            longest = 1 if self.method.periods == "trip" else None
-            spans = best_rows(self._table[free], self._gains.grid, self._limits[free], longest)
-            every_run = np.ones(len(self.day.dates), bool)
-            self.offsets, self.proven = self._fitted(free, spans, every_run, self.method)
+        while self.free.any():
+            spans = self._spans(self._table, 1 if self.method.periods == "trip" else None)
+            periods, every_run = self._count_periods(spans), np.ones(len(self.day.dates), bool)
+            self.offsets, self.proven = self._fitted(spans, periods, every_run, self.method)
             # Only a trip's first long wait is mended, as that changes those after it.
             excess = self._excess_waits()
             excess *= (excess > 0).cumsum(axis=1) == 1
@@ -135,11 +134,13 @@ class Fit:
         self._keep_impossible()
         return True
 
-    def _count_periods(self) -> int:
-        free, wanted = self.free, self.method.periods
-        if wanted != "auto" or not free.any():
-            return wanted if isinstance(wanted, int) else int(free.sum())
-        spans = best_rows(self._table[free], self._gains.grid, self._limits[free])
+    def _spans(self, table: Array, longest: int | None = None) -> Spans:
+        free = self.free
+        return best_rows(table[free], self._gains.grid, self._limits[free], longest)
+
+    def _count_periods(self, spans: Spans) -> int:
+        if (wanted := self.method.periods) != "auto":
+            return wanted if isinstance(wanted, int) else int(self.free.sum())
         gains = np.array([gain for gain, _ in best_cuts(spans.gains, MOST_PERIODS)])
         price = _PRICE * np.sqrt(np.count_nonzero(~np.isnan(self.day.elapsed)))
         return 1 + int(np.argmax(gains - price * np.arange(len(gains))))
@@ -163,11 +164,11 @@ class Fit:
         )
 
     def _fitted(
-        self, free: Array, spans: Spans, runs: Array, method: Method
+        self, spans: Spans, periods: int, runs: Array, method: Method
     ) -> tuple[Array, list[bool]]:
         """Return all trips' offsets from some runs, and whether each period's row is proven."""
-        one_each = method.periods == "trip"
-        cuts = list(range(len(free) + 1)) if one_each else _cuts_by_count(spans, self._periods)[-1]
+        free, one_each = np.flatnonzero(self.free), method.periods == "trip"
+        cuts = list(range(len(free) + 1)) if one_each else _cuts_by_count(spans, periods)[-1]
         minutes = spans.offsets(cuts)
         if not self.day.has_waits and method.solver.function is auto:
             return self._offsets(free, minutes), [not method.guard] * (len(cuts) - 1)

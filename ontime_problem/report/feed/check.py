@@ -51,7 +51,8 @@ def check_feed(plan: Plan, content: bytes) -> tuple[dict[str, Any], list[str]]:
         for trip, one, other in zip(scorer.trips, reported, replayed, strict=True):
             if trip.id in network.matches:
                 totals += [one.sum(), one[1], other[1]]
-                differing += [trip.id] * (trip.id in lost or one[1] != other[1])
+                if trip.id in lost or one[1] != other[1]:
+                    differing.append(trip.id)
 
     visits = int(totals[0])
     reported_share, replayed_share = (totals[1:] / max(visits, 1)).tolist()
