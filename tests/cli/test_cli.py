@@ -20,12 +20,10 @@ def test_the_demo_is_labelled_synthetic_everywhere():
     run = ontime("demo", "--out", "out")
     summary = json.loads(Path("out/summary.json").read_text())
     assert run.code == 0
-    assert all(
-        word in run.out for word in ("synthetic", "greedy", "pyswarms-pso", "proven optimum")
-    )
+    assert all(word in run.out for word in ("synthetic", "route", "pyswarms-pso", "proven optimum"))
     assert "(synthetic data)" in Path("out/watch.html").read_text()
     assert "(synthetic data)" in Path("out/report.html").read_text()
-    assert (summary["format_version"], summary["synthetic"]) == (1, True)
+    assert (summary["format_version"], summary["synthetic"]) == (2, True)
     assert summary["on_time"]["held_out_optimized"] > summary["on_time"]["held_out_published"]
 
 
@@ -134,7 +132,7 @@ def test_dublin_from_the_command_line():
     run = ontime("optimize", DATA / "dublin/timepoints.csv", "--out", "out", "--months", "never")
     assert "53.92%" in run.out
     assert "foretold" in run.out
-    assert "Warning" not in run.err
+    assert "caution" not in run.out
 
 
 @needs_data

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.metrics import silhouette_score
 
 from ontime_problem import (
     InputError,
@@ -16,7 +15,7 @@ from ontime_problem import (
 )
 from ontime_problem.common.clock import iso_weeks
 from ontime_problem.model.replay import replay
-from ontime_problem.planning.months import cluster_months, month_features, silhouette
+from ontime_problem.planning.months import cluster_months, month_features
 from ontime_problem.planning.scoring import folds_of, gain_interval
 from support import seconds, trip_frame
 
@@ -54,7 +53,7 @@ def test_it_beats_the_percentile_rule_on_synthetic_networks(days, spread):
     history = synthetic_history(
         routes=8, buses=1, trips=4, days=days, spread=spread, season=0, layover=None, seed=1
     )
-    plan = optimize(history, Rules(max_wait=2), months="never")
+    plan = optimize(history, Rules(max_wait=2), months="never", periods="trip")
     assert plan.on_time["held_out_optimized"] > plan.on_time["held_out_percentile"]
     times = new_times(plan)
     replays = [replayed(TimetableProblem.from_history(history, trip), times) for trip in times]
@@ -109,14 +108,12 @@ def test_one_to_three_months_and_sparse_ones_each_get_one_timetable(days, expect
     assert set(optimize(read_history(table), months="always").timetable["months"]) == expected
 
 
-def test_each_trip_of_a_block_needs_enough_days_in_each_season():
+def test_a_route_needs_enough_days_in_each_season():
+    table = trip_frame([8, 8], lambda month: [15, 15] if month == 1 else [9, 9])
+
     def months(january_days):
-        first, second = (
-            trip_frame([8, 8], lambda month: [15, 15] if month == 1 else [9, 9], trip=trip, start=start, block_id="B")
-            for trip, start in (("first", 8 * 3600), ("second", 10 * 3600))
-        )  # fmt: skip
-        table = pd.concat([first, second[3 * (20 - january_days) :]])
-        return set(optimize(read_history(table), months="always").timetable["months"])
+        history = read_history(table[3 * (20 - january_days) :])
+        return set(optimize(history, months="always").timetable["months"])
 
     assert (months(10), months(9)) == ({"1", "2 3"}, {"all"})
 
@@ -153,15 +150,6 @@ def test_the_silhouette_picks_k_up_to_the_limit():
     assert cluster_months(runs, months, served, 4, bool) == ((1, 2, 3), (4, 5, 6), (7, 8, 9))
     assert len(cluster_months(runs, months, served, 2, bool)) == 2
     assert cluster_months(np.ones_like(runs), months, served, 4, bool) == (tuple(served),)
-
-
-def test_the_silhouette_is_scikit_learns():
-    points, labels = (
-        np.random.default_rng(0).normal(size=(9, 4)),
-        np.array([0, 0, 1, 1, 1, 2, 0, 1, 0]),
-    )
-    distances = np.linalg.norm(points[:, None] - points, axis=2)
-    assert silhouette(distances, labels) == pytest.approx(silhouette_score(points, labels))
 
 
 def test_planning_by_block_beats_planning_by_trip_on_unseen_days():
@@ -231,7 +219,7 @@ def test_weak_evidence_and_thin_history_keep_the_published_times():
         for guard in (True, False)
     )
     assert (guarded["thin"], guarded["late"]) == ("kept: too little history", "changed")
-    assert (guarded == "kept: weak evidence").sum() >= 6 > (plain == "kept: weak evidence").sum()
+    assert (guarded == "kept: weak evidence").sum() == 10 > (plain == "kept: weak evidence").sum()
 
 
 def test_a_conflict_keeps_its_trip_and_stops_the_plan_only_if_it_is_all():

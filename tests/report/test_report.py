@@ -41,7 +41,7 @@ def test_in_chromium_the_gain_comes_first_and_text_stays_text(plan, browser):
     write_report(plan, "out")
     browser.goto(Path("out/report.html").absolute().as_uri())
     page = Page(browser.content())
-    assert browser.locator("svg .new path").count() == 1
+    assert browser.locator("svg polyline.new").count() == 1
     sections = [
         f"{100 * plan.gain[0]:+.1f} points on time",
         "Where buses leave early",
@@ -54,7 +54,7 @@ def test_in_chromium_the_gain_comes_first_and_text_stays_text(plan, browser):
     places = [page.text.index(section) for section in sections]
     assert places == sorted(places)
     assert "script" not in page.tags
-    assert [link[:15] for link in page.links] == ["data:image/png;"]
+    assert [link[:15] for link in page.links] == ["data:image/png;"] * 2
 
 
 def test_a_spreadsheet_would_run_none_of_the_text(plan):

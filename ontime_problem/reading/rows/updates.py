@@ -17,10 +17,10 @@ _LOST_STOPS = 0.25  # beyond this share, the visits that are left are mostly the
 
 
 def without_cancelled(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
-    """Drop cancellations, and all that was foretold of a run whose last report cancels it."""
+    """Drop cancellations, and mark the other reports of each run whose last report cancels it."""
     cancels = rows["trip_status"].isin(_CANCELLED)
     if not cancels.any():
-        return rows
+        return rows.assign(ends_cancelled=False)
     reports = rows.assign(cancels=cancels).sort_values(["timestamp", "cancels"])
     trip = reports.groupby(["trip_id", "day"], observed=True, dropna=False).ngroup()
     # Only an id that runs several times a day needs its start time, which a cancellation may lack.
@@ -28,14 +28,16 @@ def without_cancelled(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     run = [trip, reports["start"].where(repeats).fillna(0)]
     silence = reports["timestamp"].groupby(run).diff() > _ONE_RUN
     run.append((silence & reports["day"].isna()).groupby(run).cumsum())
-    ends_cancelled = reports["cancels"].groupby(run).transform("last")
-    return audit.drop(rows, cancels | ends_cancelled[rows.index], "cancelled", expected=True)
+    rows = rows.assign(ends_cancelled=reports["cancels"].groupby(run).transform("last"))
+    return audit.drop(rows, cancels, "cancelled", expected=True)
 
 
 def visits_from_updates(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Keep the last word on each visit, if it is no mere prediction."""
     rows = _with_next_report(rows.sort_values("timestamp", kind="stable"))
-    again = rows.duplicated(["drive", "stop_sequence", "stop_id", "position"], keep="last")
+    visit = ["drive", "stop_sequence", "stop_id", "position"]
+    rows["said_before"] = rows.duplicated([*visit, *ACTUALS, *(f"{e}_delay" for e in EVENTS)])
+    again = rows.duplicated(visit, keep="last")
     rows = audit.drop(rows, again, "superseded by a later report", expected=True)
     called = rows["status"].isin(["", "0", "SCHEDULED"])
     rows = audit.drop(rows, ~called, "skipped stop or no data").copy()
@@ -44,6 +46,9 @@ def visits_from_updates(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
         rows[f"actual_{event}"] = rows[f"actual_{event}"].fillna(rows[event] + delay)
         implied = rows[scheduled].fillna(rows[f"actual_{event}"] - delay)
         rows[scheduled] = rows[event].fillna(implied)
+    # A run may be cancelled on its way. Only what was newly reported as past had happened by then.
+    happened = (rows[ACTUALS].min(axis=1) <= rows["timestamp"]) & ~rows["said_before"]
+    rows = audit.drop(rows, rows["ends_cancelled"] & ~happened, "cancelled", expected=True).copy()
     rows = _observed(rows, audit)
 
     # For a bus that it has lost, a feed may repeat the timetable until that lies in the past.

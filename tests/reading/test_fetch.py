@@ -56,7 +56,7 @@ def test_the_real_suite_has_its_pinned_problems_and_optima(fetched, monkeypatch)
     monkeypatch.setattr(
         real_suite,
         "_history",
-        lambda files, spacing: read_history(files, spacing=spacing, until="2017-06-01"),
+        lambda files, spacing, _: read_history(files, spacing=spacing, until="2017-06-01"),
     )
     with pytest.raises(InputError, match=r"pinned checksum|Unknown trip"):
         load_suite(instances[0].id)

@@ -45,7 +45,7 @@ def service_by_trip(feed):
 def test_stops_between_timepoints_are_spread_and_all_else_is_unchanged():
     path = write_feed("feed.zip", {"T": ("", FIRST), "U": ("", SECOND)}, notes="\ufeffours\r\nonly")
     _, new, _ = retime(trip_frame([10, 10], [25, 10], noise=0), path)
-    assert times_of(new, "T") == ["08:00:00", "08:04:00", "08:20:00", "", "08:30:00"]
+    assert times_of(new, "T") == ["08:00:00", "08:04:36", "08:23:00", "", "08:33:00"]
     old = Feed(path)
     assert times_of(new, "U") == times_of(old, "U")
     assert [name for name in old.files if old.files[name] != new.files[name]] == ["stop_times.txt"]
@@ -81,7 +81,8 @@ def test_a_timed_transfer_that_breaks_is_reported(trips):
     )
     table = trip_frame([10, 10], [25, 10], noise=0)
     assert any(
-        "from trip T to trip U at stop C breaks: it is 7.0 min" in w for w in retime(table, path)[2]
+        "from trip T to trip U at stop C breaks: it is 10.0 min" in w
+        for w in retime(table, path)[2]
     )
     assert not any("breaks" in w for w in retime(table, path, rules=Rules(pinned=["C"]))[2])
 
@@ -101,7 +102,7 @@ def test_seasons_serve_each_date_once_and_references_follow_the_copies():
     assert set(plan.timetable["months"]) == {"1 2", "3 4 5 6 7 8"}  # the feed outlasts the history
     assert service_by_trip(new) == service_by_trip(Feed(path))
     summer = "T_m3-4-5-6-7-8"
-    assert (times_of(new, "T")[2], times_of(new, summer)[2]) == ("08:20:00", "08:12:00")
+    assert (times_of(new, "T")[2], times_of(new, summer)[2]) == ("08:23:00", "08:15:00")
     links = new.table("transfers.txt")[["from_trip_id", "to_trip_id"]].to_numpy().tolist()
     assert links == [["T", "U"], [summer, "U" + summer[1:]]]
     assert new.table("attributions.txt")[["attribution_id", "trip_id"]].to_numpy().tolist() == [

@@ -255,7 +255,7 @@ def test_trips_are_found_in_a_feed_whose_ids_have_moved_and_in_each_period():
         trips="route_id,service_id,trip_id\nR,W,T\nR,W,winter\nR,X,summer\nR,S,saturday",
         calendar_dates="service_id,date,exception_type\nX,20250901,1\nS,20250111,1",
     )
-    match = read_history(frame(run_rows(MON, "T", DUE)), gtfs=feed).network.matches["T"]
+    (match,) = read_history(frame(run_rows(MON, "T", DUE)), gtfs=feed).network.matches.values()
     assert sorted(match.feed_trips) == ["summer", "winter"]
 
 

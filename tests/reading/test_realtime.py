@@ -83,7 +83,7 @@ def test_a_prediction_is_never_taken_for_an_observation(feed):
     )
     history = read_history(folder, gtfs=feed)
     assert observed(history) == [["A", "08:00:30", "08:00:30"], ["B", "08:06:40", "08:06:40"]]
-    assert history.dropped == {"superseded by a later report": 2, "prediction": 2, "cancelled": 1}
+    assert history.dropped == {"superseded by a later report": 2, "prediction": 1, "cancelled": 2}
     assert "1 damaged" in history.notes[0]
 
 
