@@ -56,8 +56,14 @@ def test_code_in_page(page):
         python("-c", code)
 
 
+def worked_answers(lesson):
+    blocks = BLOCK.findall((ROOT / f"examples/answers/{lesson}.md").read_text())
+    return [nbformat.v4.new_code_cell(text) for _, _, text in blocks]
+
+
 def test_the_lesson_runs_and_greedy_fails_in_it():
     notebook = nbformat.read(ROOT / "examples/lesson.ipynb", 4)
+    notebook.cells += worked_answers("lesson")
     notebook.cells.append(nbformat.v4.new_code_cell("print(greedy.on_time < best.on_time)"))
     NotebookClient(notebook, timeout=200).execute()
     assert notebook.cells[-1].outputs[0].text == "True\n"
@@ -65,6 +71,7 @@ def test_the_lesson_runs_and_greedy_fails_in_it():
 
 def test_the_lesson_on_a_ga_and_a_swarm_runs_and_breaking_them_hurts():
     notebook = nbformat.read(ROOT / "examples/lesson_ga_and_swarm.ipynb", 4)
+    notebook.cells += worked_answers("lesson_ga_and_swarm")
     gaps = "gap = comparison.leaderboard.set_index('solver')['gap']\n"
     check = "print(gap['my GA'] < gap['no mutation'], gap['my swarm'] < gap['w = 5'])"
     notebook.cells.append(nbformat.v4.new_code_cell(gaps + check))

@@ -18,9 +18,15 @@ def lesson(notebook: str, note: str) -> str:
     return "\n\n".join([first, note, *rest])
 
 
+def included(name: str) -> str:
+    """Return a page from the examples, with its headings one level down."""
+    return re.sub(r"(?m)^(?=#+ )", "#", (EXAMPLES / name).read_text("utf-8"))
+
+
 def on_page_markdown(markdown: str, **_: object) -> str:
     if found := re.match(r"<!-- notebook: (\S+) -->(.*)", markdown, re.DOTALL):
         return lesson(*found.groups())
+    markdown = re.sub(r"<!-- example: (\S+) -->", lambda found: included(found[1]), markdown)
     if "<!-- commands -->" not in markdown:
         return markdown
     sections = []

@@ -95,7 +95,7 @@ def check(
     ],
     suite: Annotated[
         str, Option(metavar="NAME", help="The instances to try it on.")
-    ] = "route-031,route-035",
+    ] = "route-035,route-062",
     budget: Annotated[str, Option(metavar="N", help="Evaluations a run.")] = "3000",
     timeout: Timeout = 30,
 ) -> None:
@@ -111,7 +111,10 @@ def check(
             suite, solvers, seeds=2, budget=budget, timeout=timeout, progress=progress
         )
     own = comparison.runs[comparison.runs["solver"] == file.stem]
-    if errors := [error for error in own["error"] if error]:
+    errors = [error for error in own["error"] if error]
+    if own["reference"].any():
+        errors.append("It reads objective.problem, and may use only the scores.")
+    if errors:
         print(f"{file.name} would not be ranked. {errors[0]}")
         raise Exit(1)
     print("Mean points below the optimum, where less is better:")

@@ -30,9 +30,11 @@ def tune(
     optuna.logging.set_verbosity("WARNING")
     check_whole("trials", trials, 1, 100_000)
     check_whole("seed", seed, 0, 2**32 - 1)
-    judged = {instance.problem.checksum for instance in load_suite("full")}
+    judged = {one.problem.checksum for name in ("full", "routes") for one in load_suite(name)}
     if shared := [one.id for one in grid.instances if one.problem.checksum in judged]:
-        raise InputError(f"{shared[0]} is in the full suite, which judges. Tune on --suite train.")
+        raise InputError(
+            f"{shared[0]} is in a suite that judges. Tune on --suite train, or on a fresh suite."
+        )
     spaces = [search_space(solver, ranges) for solver in grid.solvers]
     for name in set(ranges).difference(*spaces):
         raise unknown("option to tune", name, sorted(set().union(*spaces)))

@@ -13,6 +13,7 @@ from ..model.trip import Trip, end_to_end
 
 _LEAST_DAYS = 5  # of a trip, before a change that is to be foretold
 _PUNCTUAL = 0.9  # with no run yet under new times, old ones kept this well are taken to be right
+_ALIKE = 120  # seconds; timetables this close are judged together, as one may have few runs
 _GROWTH = 1.2  # habits are learned again once the days before a change are this many times more
 
 
@@ -55,7 +56,10 @@ def still_true(trip: Trip, rules: Rules) -> Array:
     """
     keep = np.ones(len(trip.dates), bool)
     moved = trip.scheduled - trip.published
-    outdated = (np.abs(moved - np.nan_to_num(moved[:, :1])) > 0).any(axis=1)
+    moved = np.nan_to_num(moved - np.nan_to_num(moved[:, :1]))
+    # How far each run's timetable was from today's, where they differ most.
+    distance = moved[np.arange(len(moved)), np.abs(moved).argmax(axis=1)]
+    outdated = distance != 0
     if not outdated.any():
         return keep
     delays = observed_delays(trip, rules)
@@ -67,13 +71,13 @@ def still_true(trip: Trip, rules: Rules) -> Array:
         share = recorded[runs].sum() / visits[runs].sum()
         return float(share - 2 * share_error(share, visits[runs].sum()))
 
-    for spell in _timetables(trip):
-        runs = np.zeros(len(keep), bool)
-        runs[spell] = outdated[spell]
-        if runs.any():
-            foretold = replayed.punctual[runs].sum() / visits[runs].sum()
-            today = surely(~outdated) > foretold if not outdated.all() else surely(runs) > _PUNCTUAL
-            keep[runs] = not (surely(runs) > foretold and today)
+    for own in np.unique(distance[outdated]):
+        runs = outdated & (np.abs(distance - own) <= _ALIKE)
+        foretold = replayed.punctual[runs].sum() / visits[runs].sum()
+        today = surely(runs) > _PUNCTUAL if outdated.all() else surely(~outdated) > foretold
+        keep[distance == own] = not (surely(runs) > foretold and today)
+    # Timetables from before such a change go with it, even if they have too few runs to show it.
+    keep &= ~outdated | (np.arange(len(keep)) > np.flatnonzero(~keep).max(initial=-1))
     return keep
 
 

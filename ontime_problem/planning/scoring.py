@@ -89,15 +89,13 @@ def folds_of(dates: Array) -> Array:
     return iso_weeks(dates) % FOLDS
 
 
-def gain_interval(
-    dates: Array, gained: Array, visits: Array, confidence: float = 0.95
-) -> tuple[float, float] | None:
-    """Return a t interval for gained over visits, with the week as the unit. None for one week."""
+def gain_interval(dates: Array, gained: Array, visits: Array) -> tuple[float, float] | None:
+    """Return a 95% t interval for gained over visits, with weeks as units. None for one week."""
     week = np.unique(mondays(dates[visits > 0]), return_inverse=True)[1]
     gains, sizes = (np.bincount(week, values[visits > 0]) for values in (gained, visits))
     if len(sizes) < 2:
         return None
     share = gains.sum() / sizes.sum()
     error = np.sqrt(np.var(gains - share * sizes, ddof=1) * len(sizes)) / sizes.sum()
-    margin = stdtrit(len(sizes) - 1, (1 + confidence) / 2) * error
+    margin = stdtrit(len(sizes) - 1, 0.975) * error
     return float(max(share - margin, -1)), float(min(share + margin, 1))

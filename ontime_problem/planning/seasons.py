@@ -14,8 +14,6 @@ from .scoring import gain_interval
 
 Seasons = list[tuple[Group, list[Fit]]]  # for each group of months, a fit for each pattern
 
-_CONFIDENCE = 0.7  # about one standard error, for months already shown to differ
-
 
 def fit_seasons(days: list[Day], served: Group, method: Method) -> Seasons:
     """Fit the patterns of one route, which runs in the months `served`."""
@@ -80,7 +78,7 @@ def _slowness(day: Day, dates: Array) -> Array:
 
 
 def _pays(seasonal: list[Fit], single: list[Fit]) -> bool:
-    """Whether seasons gain on days that their times were not made from."""
+    """Whether seasons gain, beyond chance, on days that their times were not made from."""
     dates, gained, visits = [], [], []
     for sign, fits in (1, seasonal), (-1, single):
         for fit in fits:
@@ -88,5 +86,5 @@ def _pays(seasonal: list[Fit], single: list[Fit]) -> bool:
             gained.append(sign * (fit.trial.on_time if fit.trial else fit.published_on_time))
             visits.append((fit.day.legs[:, SEEN] != 0).sum(axis=0))
     dated, gains, sizes = map(np.concatenate, (dates, gained, visits))
-    interval = gain_interval(dated, gains, sizes, _CONFIDENCE)
+    interval = gain_interval(dated, gains, sizes)
     return interval is not None and interval[0] > 0

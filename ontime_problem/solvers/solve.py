@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.alarm import Alarm, end_threads
+from ..common.alarm import Alarm, break_out
 from ..common.arrays import Array, frozen
 from ..common.errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
@@ -130,9 +130,17 @@ def _call(solver: Configured, objective: Objective, rng: np.random.Generator) ->
     """A solver may swallow the end of its budget, in any thread. It is then made to stop."""
     alarm, ledger, caller = Alarm(BudgetSpent), objective.ledger, threading.current_thread()
 
+    over = threading.Event()
+
     def on_refusal() -> None:
-        if ledger.refused[caller] > _DEAF or threading.current_thread() is not caller:
+        thread = threading.current_thread()
+        deaf = ledger.refused[thread] > _DEAF
+        if deaf or thread is not caller:
             alarm.ring_after(_GRACE)
+        if deaf and thread is not caller and (alarm.ringing or over.is_set()):
+            break_out(SystemExit, ledger.refused[thread])
+        elif deaf and alarm.ringing and not over.is_set():
+            break_out(BudgetSpent, ledger.refused[thread])
 
     ledger.on_refusal = on_refusal
     try:
@@ -151,9 +159,11 @@ def _call(solver: Configured, objective: Objective, rng: np.random.Generator) ->
         raise
     finally:
         objective.close()
-        deaf = [thread for thread, calls in list(ledger.refused.items()) if calls > _DEAF]
-        if others := [thread for thread in deaf if thread is not caller]:
-            end_threads(others)
+        over.set()
+        deadline = perf_counter() + _GRACE
+        for thread, calls in list(ledger.refused.items()):
+            if calls > _DEAF and thread is not caller:
+                thread.join(max(deadline - perf_counter(), 0))
 
 
 def _times_of(steps: Array, improved: list[tuple[int, float]]) -> Array:

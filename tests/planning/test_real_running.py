@@ -198,3 +198,17 @@ def test_the_simulator_foretells_real_timetable_changes(name, observed, within):
     plan = optimize(read_history(DATA / name), months="never")
     assert plan.on_time["observed"] == pytest.approx(observed, abs=0.002)
     assert plan.backtest["predicted"] == pytest.approx(plan.backtest["observed"], abs=within)
+
+
+def test_runs_from_before_a_faster_timetable_that_is_kept_teach_nothing():
+    table = pd.concat(
+        [
+            trip_frame([20, 20], [20, 20])[:90],
+            trip_frame([21, 15], [21, 15])[90:93],  # one run is too few to judge by itself
+            trip_frame([20, 20], [20, 20])[93:150],
+            trip_frame([12, 12], [12, 12])[150:],
+        ]
+    )
+    plan = optimize(read_history(table))
+    assert abs(plan.trips["minutes_added"].item()) <= 2
+    assert any(warning.startswith("50 runs kept to an earlier") for warning in plan.warnings)

@@ -1,9 +1,11 @@
 """Fetching, from a server on loopback."""
 
 import hashlib
+import os
 from dataclasses import replace
 from http.server import SimpleHTTPRequestHandler
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -13,10 +15,35 @@ from ontime_problem.reading.files.datasets import DATASETS
 from support import ontime, serving, trip_frame
 
 
-def test_a_fetched_name_is_checked_credited_and_then_works_as_a_history(monkeypatch):
+@pytest.fixture
+def content(monkeypatch):
+    """Made-up records stand in for a dataset's, and no retry has to wait."""
     content = trip_frame([8, 8], [9, 12]).to_csv(index=False).encode()
     sums = {"buses.csv": hashlib.sha256(content).hexdigest()}
     monkeypatch.setitem(DATASETS, "dublin-84a", replace(DATASETS["dublin-84a"], sums=sums))
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda _: None))
+    return content
+
+
+def test_a_dropped_connection_is_retried_and_the_umask_decides_who_may_read(content):
+    replies = iter([None, content[:99], content])
+
+    class Flaky(SimpleHTTPRequestHandler):
+        def do_GET(self):
+            if reply := next(replies):
+                self.send_response(200)
+                self.send_header("Content-Length", len(content))
+                self.end_headers()
+                self.wfile.write(reply)
+
+    before = os.umask(0o027)
+    with serving(Flaky) as mirror:
+        run = ontime("fetch", "dublin-84a", "--mirror", mirror)
+    os.umask(before)
+    assert (run.code, Path("cache/dublin-84a/buses.csv").stat().st_mode & 0o777) == (0, 0o640)
+
+
+def test_a_fetched_name_is_checked_credited_and_then_works_as_a_history(content):
     with serving(SimpleHTTPRequestHandler) as mirror:
         fetch = ["fetch", "dublin-84a", "--mirror", mirror]
         assert "Cannot download" in ontime(*fetch).err

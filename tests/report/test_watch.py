@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from ontime_problem import load_suite, watch
 from support import ontime, small_problem, trip_frame
 
@@ -44,6 +46,23 @@ def test_it_plays_in_a_notebooks_frame_even_with_one_variable(browser):
     inner = browser.frame_locator("iframe")
     inner.locator("#clock").fill("50")
     assert inner.locator(".score").inner_text() == f"{watched.results[0].on_time:.2%}"
+
+
+@pytest.mark.parametrize("instance", ["route-035", "wait-009"])
+@pytest.mark.parametrize("count", [2, 4])
+def test_it_fits_a_projector_with_large_text(browser, instance, count):
+    solvers = ["iterated-local-search", "pyswarms-pso", "annealing", "greedy"][:count]
+    browser.set_viewport_size({"width": 1280, "height": 720})
+    browser.goto(watch(instance, solvers, budget=300).save("out").absolute().as_uri())
+    pictures = "[...document.querySelectorAll('section canvas')].map(own => own.toDataURL())"
+    start = browser.evaluate(pictures)
+    browser.keyboard.press("End")
+    assert browser.evaluate(pictures)[0] != start[0]
+    page = "document.documentElement"
+    assert browser.evaluate(f"[{page}.scrollWidth, {page}.scrollHeight]") == [1280, 720]
+    sizes = "all => all.map(own => parseFloat(getComputedStyle(own).fontSize))"
+    assert min(browser.locator("h2, p, span, summary, button").evaluate_all(sizes)) >= 18
+    assert min(own.bounding_box()["height"] for own in browser.locator("canvas").all()) >= 130
 
 
 def test_a_users_solver_on_a_trip_of_a_history():

@@ -1,0 +1,79 @@
+"""Setting an assignment, checking a file, and marking a class."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+from ontime_problem import load_suite
+from support import ROOT, ontime
+
+STARTER = (ROOT / "examples/assignment/starter.py").read_text()
+BROKEN = {  # source, and what the leaderboard must say of it
+    "empty": ("", "is empty"),
+    "syntax": ("x = 1\ndef solve(objective, rng)\n    pass", "syntax.py, line 2"),
+    "exits": ("import sys\nsys.exit(3)", "exits.py, line 2"),
+    "loops": ("import time\nwhile True: time.sleep(0.1)", "timeout of 2 seconds (loops.py, line 2"),
+    "unnamed": ("def search(objective, rng): pass", "no function solve"),
+    "imports": ("\n\nimport no_such_library", "imports.py, line 3"),
+    "raises": ("def solve(objective, rng):\n    objective([1])", "raises.py, line 2"),
+    "dies": ("import os\nos._exit(1)", "ended its process"),
+}
+ODD_NAMES = ["Ada (2)", "b[final], v2", "random", "json", "numpy", "exact", "=1+1", "Zoë"]
+
+
+def test_a_fresh_suite_is_proven_repeatable_and_new():
+    def written(seed, out):
+        assert ontime("suite", "route-035,trip-004", "--fresh", seed, "--out", out).code == 0
+        return {path.name: path.read_bytes() for path in Path(out).iterdir()}
+
+    assert written(1, "a") == written(1, "b") != written(2, "c")
+    fresh, shipped = load_suite("a"), load_suite("route-035,trip-004")
+    assert all(one.proven and one.synthetic for one in fresh)
+    for one, other in zip(fresh, shipped, strict=True):
+        assert one.problem.n_var == other.problem.n_var
+        assert one.problem.checksum != other.problem.checksum
+    assert "synthetic suite" in ontime("suite", "real", "--fresh", 1, "--out", "d").err
+
+
+def test_a_class_of_thirty_is_marked_and_one_new_file_costs_only_its_runs(monkeypatch):
+    monkeypatch.setattr("ontime_problem.report.study_files.render", lambda *_: b"")
+    sound = [*ODD_NAMES, *(f"student {n}" for n in range(14))]
+    files = {
+        name: STARTER.replace("[-1, 1]", f"[-{n // 2 + 1}, 2]") for n, name in enumerate(sound)
+    }
+    Path("class").mkdir()
+    for name, source in (files | {name: source for name, (source, _) in BROKEN.items()}).items():
+        Path("class", f"{name}.py").write_text(source)
+    ontime("suite", "route-035,route-053", "--fresh", 7, "--out", "exam")
+    mark = ["compare", "--suite", "exam", "--solvers", "class", "--seeds", 1, "--budget", 100]
+    mark += ["--timeout", 2, "--jobs", 1, "--out", "marks"]
+    assert ontime(*mark).code == 0
+    board = pd.read_csv("marks/leaderboard.csv")
+    board = board.set_index(board["solver"].str.removeprefix("'"))
+    assert sorted(board.index) == sorted([*sound, *BROKEN])
+    assert sorted(board["rank"].dropna().index) == sorted(sound)
+    page = Path("marks/report.html").read_text()
+    for name, (_, cause) in BROKEN.items():
+        assert cause in board["error"][name]
+        assert cause in page
+
+    Path("class/syntax.py").write_text(STARTER)
+    assert ontime(*mark).out.startswith("Computed 2 runs")
+    assert pd.read_csv("marks/leaderboard.csv")["rank"].count() == 23
+
+
+def test_the_handout_can_be_followed_and_a_broken_file_is_told_so():
+    ontime("examples")
+    shutil.copy("examples/assignment/starter.py", "ada.py")
+    commands = re.findall("(?m)^ontime (.*)", Path("examples/assignment/handout.md").read_text())
+    check, watch = (ontime(*shlex.split(command)) for command in commands)
+    assert (check.code, "would be ranked" in check.out, watch.code) == (0, True, 0)
+    Path("ada.py").write_text(BROKEN["raises"][0])
+    failed = ontime("check", "ada.py")
+    assert (failed.code, "ada.py, line 2" in failed.out) == (1, True)
+    Path("ada.py").write_text("def solve(objective, rng): objective(objective.problem.published)")
+    peeking = ontime("check", "ada.py")
+    assert (peeking.code, "objective.problem" in peeking.out) == (1, True)
