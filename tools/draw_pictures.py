@@ -2,34 +2,38 @@
 
 import io
 import shutil
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from ontime_problem import Rules, TimetableProblem, plots, solve, synthetic_history, watch
+from ontime_problem import (
+    load_suite,
+    optimize,
+    plots,
+    solve,
+    synthetic_history,
+    watch,
+    write_report,
+)
 
 IMAGES = Path(__file__).parents[1] / "docs/images"
+LIBRARIES = ("pymoo-ga", "deap-ga", "pyswarms-pso")
 
 
-def animation():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 960, "height": 900})
-        page.set_content(watch("wait-009").html)
-        top = page.locator("main").bounding_box()["y"]
-        bottom = page.locator(".progress").first.bounding_box()["y"]
-        frames = []
-        for moment in (30, *range(50, 1001, 50)):
-            page.locator("#clock").fill(str(moment))
-            shot = page.screenshot(
-                clip={"x": 0, "y": top - 50, "width": 960, "height": bottom - top + 50}
-            )
-            frames.append(
-                Image.open(io.BytesIO(shot)).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
-            )
-    pauses = [400] * (len(frames) - 1) + [2000]
+def animation(page):
+    page.set_content(watch("route-035", [*LIBRARIES, "annealing"], budget=5000).html)
+    frames = []
+    for moment in (5000, 100, 250, *range(500, 5000, 250)):
+        page.locator("#clock").fill(str(moment))
+        page.locator("#clock").blur()
+        shot = page.screenshot()
+        frames.append(
+            Image.open(io.BytesIO(shot)).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
+        )
+    pauses = [3000] + [400] * (len(frames) - 1)
     frames[0].save(
         IMAGES / "watch.gif", save_all=True, append_images=frames[1:], duration=pauses, loop=0
     )
@@ -54,23 +58,31 @@ def by_hand():
     ax.figure.savefig(IMAGES / "by_hand.png", dpi=100)
 
 
-def four_plots():
-    history = synthetic_history(routes=1)
-    problem = TimetableProblem.from_history(history, history.trip_ids[2], Rules(max_wait=2))
+def tutorial():
+    problem = load_suite("route-035")[0].problem
     best = solve(problem, "exact")
-    runs = [solve(problem, name, seed=1) for name in ("pymoo-ga", "deap-ga", "pyswarms-pso")]
-    figure, axes = plt.subplots(2, 2, figsize=(10, 7.2), layout="constrained")
-    plots.plot_delays(problem, best.x, ax=axes.flat[0])
-    plots.plot_convergence(runs, optimum=best.on_time, ax=axes.flat[1])
-    plots.plot_landscape(problem, best.x, (1, 2), ax=axes.flat[2])
-    plots.plot_time_distance(problem, best.x, ax=axes.flat[3])
-    for ax in axes.flat:
-        ax.set_title("")
-    figure.suptitle("A synthetic trip, on the days that it was fitted to")
+    runs = [solve(problem, name, budget=5000, seed=1) for name in (*LIBRARIES, "annealing")]
+    figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained", width_ratios=[3, 2])
+    plots.plot_day(problem, best.x, ax=axes[0]).set_title("A synthetic route, and its best day")
+    plots.plot_convergence(runs, optimum=best.on_time, ax=axes[1]).set_title("Four searches")
     figure.savefig(IMAGES / "plots.png", dpi=100)
 
 
+def report(page):
+    """A pattern's day, as the report of a plan draws it."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_report(
+            optimize(synthetic_history(routes=1, buses=4, trips=16, days=20, layover=20)), folder
+        )
+        page.set_content(Path(folder, "report.html").read_text("utf-8"))
+    page.locator("details").evaluate_all("all => all.forEach(own => own.open = true)")
+    page.locator("figure").first.screenshot(path=IMAGES / "periods.png")
+
+
 if __name__ == "__main__":
-    animation()
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for draw in (animation, report):
+            draw(browser.new_page(viewport={"width": 1280, "height": 720}))
     by_hand()
-    four_plots()
+    tutorial()

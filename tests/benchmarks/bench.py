@@ -14,10 +14,10 @@ from timeit import timeit
 import numpy as np
 import rivals
 
-from ontime_problem import TimetableProblem, read_history, solve, synthetic_history
+from ontime_problem import Rules, TimetableProblem, read_history, solve, synthetic_history
 from ontime_problem.common.versions import hardware, versions
 
-ROOT, RELEASE = Path(__file__).parents[2], "5b1d666"
+ROOT, RELEASE = Path(__file__).parents[2], "e9f4f8d"
 DATA = ROOT.parent / "shared/data"
 DUBLIN = DATA / "dublin/timepoints.csv"
 
@@ -108,6 +108,41 @@ def evaluate():
         f"{ours * 1e6:.1f} us",
     )
     show("against a plain loop", f"{plain / ours:.0f}x", "500x", plain / ours >= 500)
+
+
+def routes():
+    if not (files := sorted(DATA.glob("mbta/2022-*"))):
+        print("  (the MBTA's files are absent)")
+        return
+    history = read_history(files)
+    lines = history.to_frame().value_counts(["route_id", "direction_id"]).index[:8]
+    proofs, scores, sizes = [], [], []
+    for line in lines:
+        problem = TimetableProblem.from_route(history, *line, rules=Rules(hold="none"))
+        # Each proof gets a new problem, so that it pays for its own tables.
+        fresh = [problem.with_rules(problem.rules) for _ in range(3)]
+        ours, ga = fastest(
+            3,
+            lambda fresh=fresh: solve(fresh.pop(), "exact"),
+            partial(solve, problem, "pymoo-ga", budget=10_000),
+        )
+        proofs.append(ga / ours)
+        xs = np.random.default_rng(0).integers(
+            problem.lower, problem.upper + 1, (90, problem.n_var)
+        )
+        ways = problem.evaluate, rivals.numpy_route(problem)
+        assert np.array_equal(ways[0](xs), ways[1](xs))
+        ours, vectorised = fastest(
+            50, *(partial(timeit, partial(way, xs), number=5) for way in ways)
+        )
+        scores.append(vectorised / ours)
+        sizes.append(problem.n_var)
+    for what, ratios in (
+        ("exact, against one pymoo-ga run", proofs),
+        ("evaluate, against NumPy", scores),
+    ):
+        detail = f"the worst of {len(ratios)} routes, with {min(sizes)} to {max(sizes)} variables"
+        show(what, f"{min(ratios):.0f}x", "10x", min(ratios) >= 10, detail)
 
 
 def libraries():
@@ -203,8 +238,8 @@ PLANNING = """
 import sys, time, ontime_problem as ontime
 ontime.optimize(ontime.synthetic_history(routes=1, buses=1, trips=1))  # loads code
 history, started = ontime.read_history(sys.argv[1]), time.perf_counter()
-plan = ontime.optimize(history)
-print(time.perf_counter() - started, 100 * plan.on_time["held_out_optimized"])
+ontime.optimize(history)
+print(time.perf_counter() - started)
 """
 
 
@@ -219,44 +254,26 @@ def planning():
         )
         for name, path in files.items():
             if path.exists():
-                ours, theirs = (
-                    printed(PLANNING, path, environment=one) for one in (None, released())
-                )
+                ours, theirs = (printed(PLANNING, path, environment=e) for e in (None, released()))
                 ratio = theirs[0] / ours[0]
-                show(
-                    f"{name}: optimize()",
-                    f"{ratio:.1f}x",
-                    "4x",
-                    ratio >= 4,
-                    f"{ours[0]:.1f} s, {ours[1]:.2f}% held out",
-                )
-                ours, theirs = (
-                    command("optimize", path, "--jobs", 1, environment=one)[0]
-                    for one in (None, released())
-                )
-                show(
-                    f"{name}: the whole command",
-                    f"{theirs / ours:.1f}x",
-                    "4x",
-                    theirs >= 4 * ours,
-                    f"{ours:.1f} s",
-                )
+                show(f"{name}: optimize()", f"{ratio:.1f}x", "1x", ratio >= 1, f"{ours[0]:.1f} s")
 
 
 def mbta():
     if not (files := sorted(DATA.glob("mbta/2022-*"))):
         print("  (the MBTA's files are absent)")
         return
-    theirs = command("optimize", *files, environment=released())[0]
-    for name, flags in {"all cores": [], "one core": ["--jobs", 1]}.items():
-        ours = command("optimize", *files, *flags)[0]
-        show(
-            f"the network, {name}, over the release's",
-            f"{ours / theirs:.1f}x",
-            "2x",
-            ours <= 2 * theirs,
-            f"{ours:.0f} s",
-        )
+    ours, theirs = (
+        command("optimize", *files, "--jobs", 1, environment=one)[0] for one in (None, released())
+    )
+    ratio, detail = theirs / ours, f"{ours:.0f} s against {theirs:.0f} s"
+    show(
+        "the network on one core, against the release",
+        f"{ratio:.1f}x",
+        "2.5x",
+        ratio >= 2.5,
+        detail,
+    )
     table = read_history(files).to_frame()
     tenth = table[table["route_id"].isin(table["route_id"].unique()[::10])]
     with tempfile.TemporaryDirectory() as folder:
@@ -312,8 +329,8 @@ def compiling():
     show(
         "the first demo's, over the release's",
         f"{ours / theirs:.2f}x",
-        "0.5x",
-        ours <= theirs / 2,
+        "1x",
+        ours <= theirs,
         f"{ours:.1f} s",
     )
 
@@ -338,6 +355,7 @@ if __name__ == "__main__":
     sections = {
         f.__name__: f
         for f in (
+            routes,
             evaluate,
             objective,
             libraries,

@@ -29,6 +29,24 @@ def numpy_simulator(problem):
     return evaluate
 
 
+def numpy_route(problem):
+    """A route on which nobody waits, so that each run's time to each timepoint is known."""
+    day, periods = problem.model.day, problem.periods
+    elapsed, starts = day.elapsed, day.starts // 60
+    at_start = ((elapsed[:, 0] >= -60) & (elapsed[:, 0] <= 300)).sum()
+    elapsed = elapsed[:, 1:].astype(np.float32)
+
+    def evaluate(xs):
+        period = (xs[:, : periods - 1, None] <= starts).sum(axis=1)
+        due = 60 * xs[:, periods - 1 :].reshape(len(xs), periods, -1).cumsum(
+            axis=2, dtype=np.float32
+        )
+        delay = elapsed - due[np.arange(len(xs))[:, None], period[:, day.trip_of]]
+        return (at_start + ((delay >= -60) & (delay <= 300)).sum(axis=(1, 2))) / problem.visits
+
+    return evaluate
+
+
 def plain_simulator(problem):
     days = list(zip(*(array.T.tolist() for array in arrays(problem)), strict=True))
 
