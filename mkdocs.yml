@@ -12,13 +12,14 @@ nav:
       - Watching and teaching: teaching.md
       - A lesson in timetabling: lessons/timetabling.md
       - How a GA and a swarm work: lessons/ga-and-swarm.md
+      - Worked answers: lessons/answers.md
   - Solvers: solvers.md
   - Recipes: recipes.md
   - Comparing: comparing.md
   - Leaderboard: leaderboard.md
   - The paper's study: paper.md
-  - Reading records: data.md
   - Planning timetables: planning.md
+  - Reading records: data.md
   - Data reference: formats.md
   - Commands: commands.md
   - Python API: api.md
@@ -42,7 +43,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_missing_types: false }
-            filters: ["!^_", "!^(facts|account|assemble|on_days|close|note_fork|hits|tests|swept_solver|records)$"]
+            filters: ["!^_", "!^(facts|account|assemble|on_days|close|note_fork|of_model|hits|tests|swept_solver|records)$"]
             heading_level: 3
             members_order: source
             show_bases: false

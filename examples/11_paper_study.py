@@ -2,8 +2,8 @@
 
     python 11_paper_study.py [HISTORY...] [--seeds 10] [--jobs 2]
 
-With no history it uses synthetic data. As in the paper, there is no wait limit and no guard
-against overfitting. Unlike the paper, it also gives the held-out figures.
+With no history it uses synthetic data. As in the paper, each trip has its own times, with no
+wait limit and no guard against overfitting. Unlike the paper, it also gives the held-out figures.
 """
 
 import argparse
@@ -40,7 +40,7 @@ methods = {
 bare = {"rules": ontime.Rules(), "guard": False, "budget": args.budget, "jobs": args.jobs}
 rows = {}
 for name, (solver, months) in methods.items():
-    shares = ontime.optimize(history, solver=solver, months=months, **bare).on_time
+    shares = ontime.optimize(history, solver=solver, months=months, periods="trip", **bare).on_time
     rows.setdefault("Published", [shares["published"], shares["held_out_published"]])
     rows[name] = [shares["optimized"], shares["held_out_optimized"]]
 table = 100 * pd.DataFrame(rows, index=["fitted", "held out"], dtype=float).T

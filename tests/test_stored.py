@@ -6,10 +6,18 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ontime_problem import Comparison, load_suite, optimize, read_history, score, solve
+from ontime_problem import (
+    Comparison,
+    load_suite,
+    optimize,
+    read_history,
+    score,
+    solve,
+    write_report,
+)
 from support import ontime
 
-V1, V2 = (Path(__file__).parent / "stored" / version for version in ("v1", "v2"))
+V1, V2, V3 = (Path(__file__).parent / "stored" / version for version in ("v1", "v2", "v3"))
 
 
 @pytest.mark.parametrize("folder", [V1, V2])
@@ -20,7 +28,7 @@ def test_a_history(folder, name):
     assert opened.to_numpy().tolist() == stored.to_numpy().tolist()
 
 
-@pytest.mark.parametrize("folder", [V1, V2])
+@pytest.mark.parametrize("folder", [V1, V2, V3])
 def test_a_comparison_opens_reruns_and_merges(folder):
     stored = pd.read_csv(folder / "comparison/runs.csv", keep_default_na=False)
     opened = Comparison.load(folder / "comparison").runs
@@ -45,6 +53,21 @@ def test_a_plan_is_scored_and_its_summary_keeps_every_key():
     assert all(stored[key].keys() <= summary[key].keys() for key in ("on_time", "settings", "rows"))
 
 
+@pytest.mark.parametrize("folder", [V2, V3])
+def test_a_plan_of_a_later_release_is_scored_and_its_files_keep_their_columns(folder):
+    """The plan's files are of version 1 in the first folder, and of version 2 in the second."""
+    history = read_history(folder / "plan/history.csv")
+    stored = json.loads((folder / "plan/summary.json").read_text())
+    shares = score(history, folder / "plan").on_time
+    assert shares["plan"] == pytest.approx(stored["on_time"]["optimized"], abs=0.005)
+    write_report(optimize(history), "out")
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert stored.keys() <= summary.keys()
+    for path in set(folder.glob("plan/*.csv")) - {folder / "plan/history.csv"}:
+        columns = pd.read_csv(path).columns.tolist()
+        assert pd.read_csv(Path("out", path.name)).columns.tolist()[: len(columns)] == columns
+
+
 def test_every_shipped_solver_keeps_a_seeded_result_of_the_first_release():
     """Solvers that wrap a library are pinned by the baselines, for the versions that made them."""
     for line in (V1 / "results.txt").read_text().splitlines():
@@ -57,3 +80,5 @@ def test_every_shipped_solver_keeps_a_seeded_result_of_the_first_release():
 def test_suite_ids_keep_their_problems():
     lines = [f"{instance.id} {instance.problem.checksum[:12]}" for instance in load_suite("full")]
     assert lines == (V1 / "suite.txt").read_text().splitlines()
+    lines = [f"{one.id} {one.problem.checksum[:12]}" for one in load_suite("routes")]
+    assert lines == (V3 / "suite.txt").read_text().splitlines()

@@ -187,7 +187,12 @@ class RouteModel(Model):
         return b"".join(part.tobytes() for part in parts)
 
     def score(self, xs: Array) -> Array:
-        return _score_day(xs, self.periods, *self._arrays)
+        edges = _edges(xs, self.periods, self._trips_before, len(self.trips))
+        if self.day.has_waits:
+            return _simulate(xs, edges, *self._runs, self.limits, self.feasible)
+        if self._has_rules:
+            _repair_rows(xs, edges, self.limits)
+        return _look_up(xs, edges, *self._totals)
 
     def checked_shares(self, values: Array, lower: Array, upper: Array, visits: int) -> Array:
         shares: Array = self.score(_checked(values, lower, upper)) / visits
@@ -205,13 +210,31 @@ class RouteModel(Model):
         return np.pad(rows[periods], [(0, 0), (1, 0)])
 
     @cached_property
-    def _arrays(self) -> tuple[Array, ...]:
-        # Where nobody waits, the simulator's counts can be added up once and then looked up.
-        hits = np.empty((0, 0, 0)) if self.day.has_waits else self.hits
-        totals = np.pad(hits.cumsum(axis=0), [(bool(len(hits)), 0), (0, 0), (0, 0)])
-        trips = np.searchsorted(self.minutes, np.arange(self.minutes[-1] + 1))
-        arrays = trips, self.day.first_run, self.day.legs, self.limits, self.feasible
-        return tuple(map(frozen, (*arrays, totals.astype(np.int32), self.grid.first)))
+    def _trips_before(self) -> Array:
+        """By minute after midnight."""
+        return frozen(np.searchsorted(self.minutes, np.arange(self.minutes[-1] + 1)))
+
+    @cached_property
+    def _runs(self) -> tuple[Array, Array]:
+        return frozen(self.day.first_run), frozen(self.day.legs)
+
+    @cached_property
+    def _has_rules(self) -> bool:
+        """Whether a row within the bounds may still need repair."""
+        least, most = self.grid.first, self.grid.last
+        return bool(
+            ((self.limits["min_offset"] > least) | (self.limits["max_offset"] < most)).any()
+        )
+
+    @cached_property
+    def _totals(self) -> tuple[Array, Array]:
+        """Where nobody waits, the simulator's counts can be added up once and then looked up.
+
+        Return the sums over the first so many trips, and each timepoint's column for no minutes.
+        """
+        trips, timepoints, width = self.hits.shape
+        totals = np.pad(self.hits.reshape(trips, -1).cumsum(axis=0), [(1, 0), (0, 0)])
+        return frozen(totals, np.int32), frozen(width * np.arange(timepoints) - self.grid.first)
 
 
 def _earliest_row(day: Day, points: Array, limits: Array) -> Array:
@@ -236,56 +259,79 @@ def _earliest_row(day: Day, points: Array, limits: Array) -> Array:
 
 @compiled
 def _checked(values: Array, lower: Array, upper: Array) -> Array:
-    xs = np.empty(values.shape, np.int64)
+    xs, sound = np.empty(values.shape, np.int64), True
     for row in range(len(values)):
-        for i in range(values.shape[1]):
+        for i in range(values.shape[1]):  # with no branch, this runs as vector instructions
             value = values[row, i]
-            if not (lower[i] <= value <= upper[i] and value == int(value)):
-                return xs[:0]
             xs[row, i] = value
-    return xs
+            sound &= (lower[i] <= value) & (value <= upper[i]) & (value == xs[row, i])
+    return xs if sound else xs[:0]
 
 
 @direct
-def _score_day(
-    xs: Array,
-    periods: int,
-    trips_before: Array,
-    first_run: Array,
-    legs: Array,
-    limits: Array,
-    feasible: Array,
-    totals: Array,
-    least: Array,
-) -> Array:
-    """Sort each x's boundaries, repair its rows, and count its visits on time."""
-    counts, (trips, timepoints) = np.zeros(len(xs), np.int64), limits.shape
+def _edges(xs: Array, periods: int, trips_before: Array, trips: int) -> Array:
+    """Sort each x's boundaries. Return the trip that starts each period, and then their number."""
+    edges = np.empty((len(xs), periods + 1), np.int64)
     for number in range(len(xs)):
-        for i in range(1, periods - 1):  # an insertion sort, as there are few
-            while i and xs[number, i] < xs[number, i - 1]:
-                xs[number, i], xs[number, i - 1], i = xs[number, i - 1], xs[number, i], i - 1
-        end = 0
+        for newest in range(1, periods - 1):  # an insertion sort without branches, as there are few
+            held = xs[number, newest]
+            for i in range(newest):
+                xs[number, i], held = min(xs[number, i], held), max(xs[number, i], held)
+            xs[number, newest] = held
+        edges[number, 0], edges[number, periods] = 0, trips
+        for i in range(periods - 1):
+            edges[number, i + 1] = trips_before[xs[number, i]]
+    return edges
+
+
+@direct
+def _simulate(
+    xs: Array, edges: Array, first_run: Array, legs: Array, limits: Array, feasible: Array
+) -> Array:
+    """Repair and score each period's row as that of one trip, whose days are the period's runs."""
+    counts, periods, segments = np.zeros(len(xs), np.int64), edges.shape[1] - 1, len(feasible)
+    for number in range(len(xs)):
         for period in range(periods):
-            first, end = end, trips_before[xs[number, period]] if period < periods - 1 else trips
-            start = periods - 1 + period * (timepoints - 1)
-            if not len(totals):
-                row = xs[number : number + 1, start : start + timepoints - 1].copy()
-                own = period_legs(legs, first_run[first], first_run[end])
-                counts[number] += score(row, own, period_points(limits, first, end), feasible)[0]
-                for j in range(timepoints - 1):
-                    xs[number, start + j] = row[0, j]
-                continue
-            tightest, offset = first, 0
-            for trip in range(first + 1, end if limits[0, -1].max_offset < UNLIMITED else 0):
+            first, end = edges[number, period], edges[number, period + 1]
+            start = periods - 1 + period * segments
+            row = xs[number : number + 1, start : start + segments].copy()
+            own = period_legs(legs, first_run[first], first_run[end])
+            counts[number] += score(row, own, period_points(limits, first, end), feasible)[0]
+            for j in range(segments):
+                xs[number, start + j] = row[0, j]
+    return counts
+
+
+@direct
+def _repair_rows(xs: Array, edges: Array, limits: Array) -> None:
+    """Where nobody waits, a period's limits are those of its trip with the least room."""
+    periods, segments = edges.shape[1] - 1, limits.shape[1] - 1
+    for number in range(len(xs)):
+        for period in range(periods):
+            tightest, offset = edges[number, period], 0
+            for trip in range(tightest + 1, edges[number, period + 1]):
                 if limits[trip, -1].max_offset < limits[tightest, -1].max_offset:
                     tightest = trip
-            count = totals[end, 0, 0] - totals[first, 0, 0]
-            for j in range(1, timepoints):
-                lowest, highest = choices(limits[tightest, j], 0, offset, NEVER)
-                value = xs[number, start + j - 1] = min(
-                    max(xs[number, start + j - 1], lowest), highest
-                )
-                offset += value
-                count += totals[end, j, offset - least[j]] - totals[first, j, offset - least[j]]
-            counts[number] += count
+            for j in range(segments):
+                i = periods - 1 + period * segments + j
+                lowest, highest = choices(limits[tightest, j + 1], 0, offset, NEVER)
+                xs[number, i] = min(max(xs[number, i], lowest), highest)
+                offset += xs[number, i]
+
+
+@direct
+def _look_up(xs: Array, edges: Array, totals: Array, columns: Array) -> Array:
+    counts, periods = np.empty(len(xs), np.int64), edges.shape[1] - 1
+    for number in range(len(xs)):
+        # Unsigned indices spare the test for a negative one.
+        count, i = np.int64(totals[-1, 0]), np.uint64(periods - 1)
+        for period in range(periods):
+            first, end = np.uint64(edges[number, period]), np.uint64(edges[number, period + 1])
+            offset = 0
+            for j in range(1, len(columns)):
+                offset += xs[number, i]
+                i += np.uint64(1)
+                column = np.uint64(columns[j] + offset)
+                count += totals[end, column] - totals[first, column]
+        counts[number] = count
     return counts

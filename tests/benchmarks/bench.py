@@ -132,9 +132,11 @@ def routes():
         )
         ways = problem.evaluate, rivals.numpy_route(problem)
         assert np.array_equal(ways[0](xs), ways[1](xs))
-        ours, vectorised = fastest(
-            50, *(partial(timeit, partial(way, xs), number=5) for way in ways)
+        repeats = 400, 20  # about as long a turn for each
+        turns = (
+            partial(timeit, partial(w, xs), number=n) for w, n in zip(ways, repeats, strict=True)
         )
+        ours, vectorised = np.divide(fastest(30, *turns), repeats)
         scores.append(vectorised / ours)
         sizes.append(problem.n_var)
     for what, ratios in (

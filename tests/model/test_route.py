@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import plain_model
@@ -86,6 +86,25 @@ def test_exact_equals_brute_force(seed, periods, hold, max_wait):
     assert result.on_time <= best <= result.upper_bound
     assert result.proven or (hold, max_wait) == ("paper", 1)
     assert result.on_time == best or not result.proven
+
+
+@settings(max_examples=25)
+@given(
+    seed=st.integers(0, 10**6),
+    hold=st.sampled_from(["paper", "none"]),
+    rule=st.sampled_from([{"max_added": 0}, {"max_added": 2}, {"max_change": 4}]),
+)
+def test_a_repaired_day_meets_the_rules_on_every_trip(seed, hold, rule):
+    rng, rules = np.random.default_rng(seed), Rules(hold=hold, **rule)
+    day = random_day(rng, 4, 4, 6)
+    try:
+        problem = as_route(day, 3, rules)
+    except InputError:
+        reject()
+    x = problem.repair(rng.integers(problem.lower, problem.upper + 1))
+    for trip, times in zip(day, problem.timetable(x).reshape(4, -1), strict=True):
+        assert plain_model.feasible([trip], np.diff(times) // 60, rules)
+    assert problem.evaluate(x) == pytest.approx(plain_share(day, x.tolist(), 3, rules))
 
 
 def peaked(**columns):
