@@ -40,6 +40,12 @@ def contradictions(detail: Detail, on_time: dict[str, Any]) -> Iterator[str]:
                 "foretold {predicted:.1%} on time, and {observed:.1%} came. Expect an error of "
                 "that size in the new figures too.".format(**backtest)
             )
+    if new < published and any(outcome.outdated for _, outcome in detail.outcomes):
+        yield (
+            f"The new times score {new:.1%} against {published:.1%}, as they are also judged on "
+            "runs from an earlier timetable that they were not fitted to. To judge them on "
+            "today's alone, leave those out with --since."
+        )
     if held_out is not None and held_out <= published < on_time["optimized"]:
         yield (
             f"Held-out weeks contradict the fitted gain: there, new times score {held_out:.1%} "

@@ -122,6 +122,17 @@ class Fit:
                 return
             self.offsets, self.proven = self.day.published.copy(), []
 
+    def solve_again(self) -> None:
+        """Fit within new fences. If those leave the times worse than the published, keep these."""
+        self.solve()
+        if (
+            self.method.guard
+            and self._on_time(self.day, self.offsets).sum() < self.published_on_time.sum()
+        ):
+            self.decide(gains=False)
+            self.shift[~self.free] = 0
+            self.solve()
+
     def fence(self, earliest: Array | float, latest: Array | float) -> bool:
         """Add limits on the free trips' times. Return whether those must be solved again."""
         outside = ((self.times < earliest) | (self.times > latest)).any(axis=1) & self.free

@@ -4,21 +4,25 @@ Each says that one call may gain only so many seconds on another. Patterns are f
 a gap then closes, a fence goes between the two trips and they are fitted again.
 """
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby, pairwise, product
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.clock import DAY
 from ..model.limits import least_layover
 from ..model.rules import Rules
 from ..model.trip import Trip, first_timepoints
 from ..reading.network import Network
 
 OUTSIDE = -1  # the timepoint of a trip that is not planned here, and so does not move
+_NIGHT = DAY - 3600  # a later call may meet those of the next service day
 
 
 class _Call(NamedTuple):
@@ -61,6 +65,8 @@ class Gaps:
             gaps.append(
                 (one.timepoint, other.timepoint, one.share, other.share, max(gap - least, 0))
             )
+        for name, j in _pinned(trips, network, rules):
+            gaps += [(firsts[name] + j, OUTSIDE, 0, 0, 0), (OUTSIDE, firsts[name] + j, 0, 0, 0)]
         table = np.array(gaps, float).reshape(-1, 5).T
         return cls(table[:2].astype(int), table[2:4], table[4], layovers)
 
@@ -105,11 +111,21 @@ def _calls(
     trips: tuple[Trip, ...], days: list[frozenset[int]], firsts: dict[str, int], network: Network
 ) -> _Queues:
     queues: _Queues = defaultdict(lambda: defaultdict(list))
+
+    def join(place: object, service: frozenset[int], call: _Call, at: int, stops: int) -> None:
+        # A trip that ends cannot overtake one that starts.
+        for event in ["arrives"] * int(at > 0) + ["leaves"] * int(at < stops - 1):
+            queues[place, event][service].append(call)
+            if call.time > _NIGHT:
+                queues[place, event][_next_days(service)].append(
+                    call._replace(time=call.time - DAY)
+                )
+
     for trip, own_days in zip(trips, days, strict=True):
         times = zip(trip.stops, trip.published.tolist(), trip.published_dwell.tolist(), strict=True)
-        for timepoint, (stop, time, dwell) in enumerate(times, firsts[trip.id]):
-            call = _Call(time, dwell, trip.id, timepoint)
-            queues[trip.route, trip.direction, stop][own_days].append(call)
+        for at, (stop, time, dwell) in enumerate(times):
+            call = _Call(time, dwell, trip.id, firsts[trip.id] + at)
+            join((trip.route, trip.direction, stop), own_days, call, at, len(trip.stops))
     if (feed := network.feed) is None:
         return queues
 
@@ -130,10 +146,26 @@ def _calls(
             places = list(_places(own, firsts[own.id], positions, leaves))
         for at in np.flatnonzero(~np.isnan(leaves)):
             call = _Call(leaves[at], leaves[at] - arrives[at], name, *places[at])
-            # A trip that ends cannot overtake one that starts.
-            for event in ["arrives"] * int(at > 0) + ["leaves"] * int(at < len(stops) - 1):
-                queues[route, direction, stops[at], event][feed.days_of[name]].append(call)
+            join((route, direction, stops[at]), feed.days_of[name], call, at, len(stops))
     return queues
+
+
+@lru_cache(maxsize=256)
+def _next_days(days: frozenset[int]) -> frozenset[int]:
+    return frozenset(day + 1 for day in days)
+
+
+def _pinned(trips: tuple[Trip, ...], network: Network, rules: Rules) -> Iterator[tuple[str, int]]:
+    """Yield the timepoints that must stay for a pinned stop which only the feed's trip shows."""
+    feed = network.feed
+    for trip in trips if rules.pinned else ():
+        if feed and (match := network.matches.get(trip.id)):
+            stops = feed.stop_times["stop_id"].iloc[feed.rows_of[match.feed_trips[0]]]
+            positions = [match.positions[step] for step in trip.sequence]
+            for at in set(np.flatnonzero(stops.isin(rules.pinned)).tolist()) - set(positions):
+                after = bisect(positions, at)
+                for j in {0, max(after - 1, 0), min(after, len(positions) - 1)}:
+                    yield trip.id, j
 
 
 def _places(

@@ -150,7 +150,7 @@ class Timetables:
                 least, most = self._published + self._routes.gaps.fences(moved, self._free(key))
                 for places, fit in self.fits(key):
                     if fit.fence(least[places], most[places]):
-                        fit.solve()
+                        fit.solve_again()
                         settled = False
 
 

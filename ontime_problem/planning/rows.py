@@ -13,7 +13,7 @@ from ..common.errors import InputError
 from ..common.parallel import call_apart
 from ..model.day import Day, period_legs
 from ..model.kernel import SEEN
-from ..model.limits import for_visits
+from ..model.limits import for_visits, look_ahead
 from ..model.models import Model, period_model
 from ..model.problem import TimetableProblem
 from ..model.resample import resampled_legs
@@ -35,6 +35,8 @@ def pose_period(
     """Pose a row for the runs of a day, each with a weight: 1 if it is the period's own."""
     rules, own = method.rules, weights >= 1
     choices = [period_legs(np.ascontiguousarray(day.legs[:, :, own]), 0, own.sum())]
+    if not method.guard and day.has_waits:
+        points = _within_own_runs(day, own, points)
     loose = rules.hold == "none" or rules.max_wait is None or rules.max_wait >= _TIGHT_WAIT
     if method.guard and loose and own.sum() < _PLENTY and weights.any():
         choices.insert(0, resampled_legs(day.legs, weights, _BLURRED_DAYS, method.seed))
@@ -44,6 +46,17 @@ def pose_period(
         if model := period_model(trip, legs, limits):
             return model
     return None
+
+
+def _within_own_runs(day: Day, runs: Array, points: Array) -> Array:
+    """Bound a row as a lone trip's would be, by its own drives, if its other limits allow that."""
+    own, narrow = day.on(runs), points.copy()
+    lower, upper = own.bounds(early_starts=day.rules.hold != "paper")
+    narrow["lower"][1:] = np.clip(lower, points["lower"][1:], points["upper"][1:])
+    narrow["upper"][1:] = np.clip(upper, narrow["lower"][1:], points["upper"][1:])
+    look_ahead(narrow)
+    legs = period_legs(own.legs, 0, runs.sum())
+    return narrow if runs.any() and period_model(day.trips[0], legs, narrow) else points
 
 
 def solve_period(model: Model, start: Array, method: Method) -> tuple[Array, bool]:

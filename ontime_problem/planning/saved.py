@@ -18,6 +18,7 @@ from ..common.files import PathLike, read_json, stored, unescaped
 from ..common.frames import group_positions
 from ..model.habits import with_habits
 from ..model.rules import Rules
+from ..model.trip import Trip
 from ..reading.history import History
 from ..reading.read import history_at
 from ..reading.trips.matching import Journey, Timetable
@@ -100,11 +101,15 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
     wanted = [(name, step) for name, (_, own) in places.items() for step in own]
     network = history_at(all_stops, visits_of.isin(wanted)).network
     found = [trip for trip in network.trips.values() if len(trip.dates)]
-    trips = {trip.id: trip for trip in (with_habits(found) if hold == "observed" else found)}
-    new = {}
-    for name, trip in trips.items():
+    trips, new = {}, {}
+    for name, trip in ((trip.id, trip) for trip in found):
         planned, at = places[name][0], [places[name][1][step] for step in trip.sequence]
+        if at[0] > 0:  # the plan's times count from its own first stop
+            trip = _from_unseen_start(trip, planned.published[at[0]] - planned.published[0])
+            at = [0, *at]
         trips[name], new[name] = trip.retimed(planned.published[at]), planned.new[:, at]
+    if hold == "observed":
+        trips = {trip.id: trip for trip in with_habits(trips.values())}
 
     rows: list[tuple[Any, ...]] = []
     days = []
@@ -127,6 +132,23 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
     recorded = [name for name, trip in history.network.trips.items() if len(trip.dates)]
     warnings = _warnings(len(set(recorded) - places.keys()), network.dates, summary)
     return Score(shares, gain, table, [*warnings, *history.notes], history.synthetic)
+
+
+def _from_unseen_start(trip: Trip, earlier: int) -> Trip:
+    """Put a timepoint that no run recorded some seconds before a trip's first."""
+    firsts = {
+        "sequence": trip.sequence[0] - 1,
+        "scheduled": trip.scheduled[:, 0] - earlier,
+        "arrival": np.nan,
+        "departure": np.nan,
+        "scheduled_dwell": 0,
+        "published": trip.published[0] - earlier,
+        "published_dwell": 0,
+    }
+    arrays: dict[str, Any] = {
+        name: np.insert(getattr(trip, name), 0, first, axis=-1) for name, first in firsts.items()
+    }
+    return replace(trip, stops=("", *trip.stops), **arrays)
 
 
 def _warnings(unplanned: int, dates: Array, summary: dict[str, Any]) -> list[str]:

@@ -69,6 +69,37 @@ def test_trips_keep_their_order_across_a_boundary():
     assert plan.on_time["optimized"] > 0.85
 
 
+def test_a_loop_may_end_after_the_next_bus_has_started():
+    plan = optimize(read_history(day([(14, 14, 14)] * 8, (10, 10, 10), headway=16, stops="ABCA")))
+    assert plan.on_time["optimized"] == 1
+
+
+def test_the_last_trip_of_the_night_stays_ahead_of_the_next_days_first_and_nothing_is_lost():
+    night = trip_frame([10, 10], [20, 20], trip="night", start=seconds("23:58"))
+    plan = optimize(read_history(pd.concat([night, trip_frame([10, 10], [10, 10], start=120)])))
+    new = times(plan)
+    assert (new.loc["night"] < new.loc["T"] + 86400).all()
+    assert plan.on_time["optimized"] >= plan.on_time["published"]
+
+
+def test_a_day_that_does_not_vary_gets_one_period():
+    history = read_history(day([(16, 16)] * 24, noise=150, days=5))
+    assert optimize(history).periods["from"].nunique() == 1
+
+
+def test_the_trial_of_periods_never_sees_the_days_that_it_scores():
+    """With pure noise, more periods fit better and do worse on other days."""
+    plan = optimize(read_history(day([(16, 16)] * 24, noise=240, days=3, headway=20)))
+    (pattern,) = plan.detail.patterns
+    assert pattern.curve[-1] <= pattern.curve[0]
+
+
+def test_near_trips_lend_more_than_far_ones():
+    table = day([(16,)] * 4 + [(30,)] * 8, planned=(10,), days=4, headway=60)
+    table = table[(table["trip_id"] != "T01") | (table["service_date"] == "2025-01-06")]
+    assert times(optimize(read_history(table), periods="trip")).diff(axis=1)["B"]["T01"] < 20 * 60
+
+
 def test_no_segment_newly_gets_no_minutes():
     plan = optimize(read_history(day([(3, 0.2, 6)] * 6, planned=(9, 2, 2), noise=5)))
     assert plan.periods["new_minutes"].min() == 1

@@ -154,6 +154,65 @@ def test_a_formatted_cell_far_away_costs_no_memory():
     assert (rows, peak < 10**8) == (20, True)
 
 
+SERVICES = (
+    "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\n"
+    "old,1,1,1,1,1,0,0,20250106,20250330\nweek,1,1,1,1,0,0,0,20250331,20250829\n"
+    "friday,0,0,0,0,1,0,0,20250331,20250829"
+)
+USUAL = {"A": "08:00", "B": "08:10", "C": "08:20"}
+
+
+def feed_of_services(names, **calendars):
+    trips = "\n".join(["route_id,service_id,trip_id", *(f"R,{name},{name}" for name in names)])
+    return write_feed("feed.zip", dict.fromkeys(names, ("", USUAL)), trips=trips, **calendars)
+
+
+def test_successors_that_share_out_the_week_are_all_retimed():
+    feed = feed_of_services(["old", "week", "friday"], calendar=SERVICES)
+    write_report(
+        optimize(read_history(trip_frame([10, 10], [16, 16], trip="old"), gtfs=feed)), "out"
+    )
+    assert [minutes_in_feed(name) > 25 for name in ("old", "week", "friday")] == [False, True, True]
+
+
+def test_a_feed_with_a_service_for_each_date_has_one_trip():
+    names = pd.bdate_range("2025-01-06", periods=30).strftime("%Y%m%d")
+    dates = "\n".join(["service_id,date,exception_type", *(f"{name},{name},1" for name in names)])
+    table = trip_frame([10, 10], [16, 16], days=15)
+    table["trip_id"] = table["service_date"].str.replace("-", "")
+    plan = optimize(read_history(table, gtfs=feed_of_services(names, calendar_dates=dates)))
+    write_report(plan, "out")
+    assert len(plan.trips) == 1
+    assert all(minutes_in_feed(name) > 25 for name in names[15:])
+
+
+def test_a_slightly_faster_timetable_that_returns_is_a_trip_of_its_own():
+    term, holiday = trip_frame([10, 10], [10, 10]), trip_frame([8, 8], [8, 8])
+    table = pd.concat([term[:60], holiday[60:75], term[75:165], holiday[165:]])
+    assert len(read_history(table).trip_ids) == 2
+
+
+def test_two_calls_at_one_stop_stay_apart_when_the_stop_between_them_is_missed():
+    table = trip_frame([5] * 4, [5] * 4, days=10, noise=5, stops="ABCBA").drop(index=[2, 12])
+    assert read_history(table).rows_kept == 48
+
+
+def test_a_pin_holds_at_a_stop_that_only_the_feed_shows_for_a_trip():
+    back = {"D": "09:00", "A": "09:30"}
+    feed = write_feed("feed.zip", {"T": ("", USUAL | {"D": "08:30"}), "U": ("", back)})
+    tables = trip_frame([10, 10], [17, 10]), trip_frame([30], [30], 60, "U", 9 * 3600, stops="DA")
+    history = read_history(pd.concat(tables), gtfs=feed)
+    for pinned, kept in (["D"], True), ([], False):
+        write_report(optimize(history, Rules(hold="none", pinned=pinned)), "out")
+        assert (minutes_in_feed("T") == 30) == kept
+
+
+def test_later_records_that_lack_the_first_stop_are_scored_from_the_plans_start():
+    table = trip_frame([10, 10, 10], [17, 14, 14], days=30)
+    plan, later = optimize(read_history(table[:80])), table[80:].query("stop_id != 'A'")
+    assert score(read_history(later), plan).on_time["plan"] == 1
+
+
 @st.composite
 def calendars(draw):
     """Return each service's dates, from weekday sets, a changeover and some swapped days."""

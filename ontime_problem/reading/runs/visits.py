@@ -75,6 +75,9 @@ def _merge_stands(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     loop = ~same_call & (rows.groupby("run")["stop_id"].transform("nunique") == 1)
     first = starts(rows, ["run", "stop_id"]) | np.asarray(apart & same_call | loop)
     first |= ~same_call & (rows["scheduled_time"].diff() > _LONGEST_LAYOVER).to_numpy()
+    # Other runs of the trip may show a stop between the two, which this one's records lack.
+    place = rows.groupby("trip_id", observed=True)["stop_sequence"].rank(method="dense")
+    first |= (place.diff() > 1).to_numpy()
     last, stand = np.roll(first, -1), np.cumsum(first)
     several = ~(first & last)
     due = rows["scheduled_arrival"].fillna(rows["scheduled_time"]).groupby(stand).transform("min")

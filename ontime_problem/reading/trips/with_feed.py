@@ -1,12 +1,14 @@
 """Trips and their services as the feeds give them. The feed in force is the authority."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from ..files.feed import RUN_MARK, Feed, in_force
-from .gathering import Call, Gathering, Version
+from .gathering import Call, Gathering, Member, Version
 from .matching import ENDED, FREQUENCY_BASED, NEARBY, Candidate, Journey, Timetable, feed_timetable
 from .without_feed import gather
 
@@ -81,29 +83,56 @@ def _carry_over(
             same_trip = candidate.journey.ids[0] in own.ids or not candidate.rank[0]
             if min(candidate.journey.days) > last_day or (same_trip and not same_feed):
                 options.append((candidate, trip, trip.seen_calls()))
-    for candidate, trip, seen in sorted(options, key=lambda o: (o[0].rank, -max(o[1].days))):
-        heir = trips.get(candidate.journey) or _empty(candidate.journey)
-        has_ended = candidate.journey in trips and not heir.members
-        if trip.members and not has_ended and heir.days.isdisjoint(trip.days):
-            trips[candidate.journey] = heir
-            moved = dict(zip(seen, _calls(heir, candidate), strict=True))
-            for version, calls in trip.members:
-                heir.add(version, [moved.get(call) if call else None for call in calls])
-            trip.members = []
+    options.sort(key=lambda option: (option[0].rank, -max(option[1].days)))
+    # Several trips may take over from one, each on some weekdays. The best gets what is left.
+    for by_weekday, (candidate, trip, seen) in product([True, False], options):
+        journey = candidate.journey
+        heir = trips.get(journey) or _empty(journey)
+        has_ended = journey in trips and not heir.members
+        days = {day for day in trip.days if not by_weekday or (day + 3) % 7 in journey.weekdays}
+        if days and not has_ended and heir.days.isdisjoint(days):
+            trips[journey] = heir
+            _move(trip, heir, days, dict(zip(seen, _calls(heir, candidate), strict=True)))
+
+
+def _move(
+    trip: Gathering, heir: Gathering, days: set[int], calls: Mapping[Call, Call | None]
+) -> None:
+    """Hand over the runs of some days. `calls` gives the heir's call for each of the trip's."""
+    members, trip.members, trip.days = trip.members, [], trip.days - days
+    for version, own in members:
+        if moved := version.days & days:
+            heir.add(
+                replace(version, days=moved), [calls.get(call) if call else None for call in own]
+            )
+        if kept := version.days - days:
+            trip.members.append(Member(replace(version, days=kept), own))
 
 
 def _add_alternates(trips: dict[Journey, Gathering], live: list[Journey]) -> None:
-    """A trip without records is one with some, if it only runs those times on other dates."""
-    alike = defaultdict(list)
-    for journey, trip in trips.items():
-        if trip.members:
-            alike[journey.route, journey.stops, journey.times].append(trip)
-    for journey in (journey for journey in live if journey not in trips):
-        for trip in alike[journey.route, journey.stops, journey.times]:
-            same_weekdays = journey.weekdays & trip.journeys[0].weekdays
-            if same_weekdays and all(journey.days.isdisjoint(one.days) for one in trip.journeys):
-                trip.journeys.append(journey)
-                break
+    """Join trips that run the same times on other dates, if one has no records or only one date."""
+    alike: dict[object, list[Gathering]] = defaultdict(list)
+    for journey in sorted(live, key=lambda one: (one not in trips, -len(one.days))):
+        own, others = trips.get(journey), alike[journey.route, journey.stops, journey.times]
+        free = own is None or (len(journey.days) == 1 and own.members)
+        joins = others if free else []
+        if trip := next((other for other in joins if _alternates(journey, other)), None):
+            trip.journeys.append(journey)
+            if own:
+                _move(
+                    own, trip, own.days - trip.days, dict(zip(own.calls, trip.calls, strict=True))
+                )
+        elif own and own.members:
+            others.append(own)
+
+
+def _alternates(journey: Journey, trip: Gathering) -> bool:
+    first = trip.journeys[0]
+    if len(journey.days) == len(first.days) == 1:  # some feeds give each date its own service
+        same_kind = max(*journey.weekdays, 4) == max(*first.weekdays, 4)
+    else:
+        same_kind = bool(journey.weekdays & first.weekdays)
+    return same_kind and all(journey.days.isdisjoint(one.days) for one in trip.journeys)
 
 
 def _empty(journey: Journey) -> Gathering:

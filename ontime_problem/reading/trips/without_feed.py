@@ -9,7 +9,7 @@ from .matching import RETIMED
 
 _MOST_STOPS = 0.9  # of a trip's; another id with fewer, day after day, is a shorter trip
 _DIFFERENT = 60  # seconds; timetables that are closer than this are not worth parting
-_AMENDED = 300  # under one id, a spell with a smaller change is an amendment to the same trip
+_AMENDED = 300  # seconds, over all its spells; under one id, less is an amendment to the trip
 _SPELL = 5  # runs in a row; a shorter change to a trip's times is an exception, and no service
 
 
@@ -146,8 +146,8 @@ def _side_by_side(one: _Service, other: _Service) -> bool:
     if any(count >= 2 and count > 2 * usual_on[day] for day, count in rare_on.items()):
         return True
     turns = groupby(sorted(one.days | other.days), rare.days.__contains__)
-    spell = any(is_rare and len(list(days)) >= _SPELL for is_rare, days in turns)
-    return spell and difference > _AMENDED
+    spells = sum(is_rare and len(list(days)) >= _SPELL for is_rare, days in turns)
+    return difference * spells > _AMENDED
 
 
 def _weekdays(days: set[int]) -> Counter[int]:
