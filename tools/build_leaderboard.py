@@ -37,7 +37,7 @@ the proven optimum, and [Comparing](comparing.md#measures-and-tests) defines the
 
 {plain_words}
 
-## On 12 real routes
+## On 16 real routes
 
 The records are those of Dublin Bus and of Boston's MBTA. Each solver ran with 10 seeds and 10,000
 evaluations a run. "Unseen" is the score on later days, which no solver saw.
@@ -47,7 +47,7 @@ evaluations a run. "Unseen" is the score on later days, which no solver saw.
 
 ![The score on later days against the fitted score, on the real routes](images/unseen.png)
 
-## On 12 synthetic routes
+## On 16 synthetic routes
 
 {tables[routes]}
 {findings[routes]}
@@ -86,7 +86,7 @@ $ ontime tune --trials 30 --out tuned --solvers {tuned}
 ```
 
 Times are medians, on a busy machine of [this kind](performance.md), so read them as rough. All the
-runs take about four hours of one core.
+runs take a few hours of one core.
 
 {origins}"""
 
@@ -124,7 +124,7 @@ def plain_words(real):
 - **A good start matters most.** `{warm}` ends {gap[warm]:.1f} points below the optimum, and the best
   search from a random start ends {gap[cold]:.1f} below. The published day already has a usable row in every period.
 - **From a random start, simple local search wins.** That best search is `{cold}`. The best library
-  algorithm, `{libraries.idxmin()}`, ends {libraries.min():.1f} below. Periods hardly affect each other, so changing one or two
+  algorithm, `{libraries.idxmin()}`, ends {libraries.min():.1f} below. The periods' rows do not affect each other, so changing one or two
   variables keeps what the others have gained. Swarms move all variables at once, and end {swarms.min():.1f} to {swarms.max():.1f} below.
 - **Knowing the structure beats searching blind.** `greedy` reads the model, and ends {gap["greedy"]:.1f} below without any
   search. `exact` reaches the optimum.

@@ -38,11 +38,13 @@ TRAINING = [
     ("block", BLOCK, [(3, 7, 60, 0.18), (8, 7, 60, 0.16)]),
     ("shift", SHIFT, [(4, 6, 60, 0.2), (10, 7, 60, 0.16)]),
 ]
-# periods, timepoints, trips, days, and whether early buses wait
+# Periods, timepoints, trips, days, and whether early buses wait. With under 13 instances, no test
+# that is corrected for all pairs of the shipped solvers could reach 5%.
 ROUTES = [
     (4, 8, 16, 20, True), (6, 6, 48, 3, False), (5, 9, 14, 12, True), (6, 9, 36, 2, False),
     (7, 9, 60, 10, False), (6, 12, 24, 20, False), (8, 10, 50, 2, False), (7, 13, 40, 5, False),
     (8, 13, 72, 3, False), (10, 12, 56, 15, False), (9, 15, 44, 4, False), (10, 15, 64, 8, False),
+    (5, 8, 30, 30, False), (6, 11, 42, 4, False), (8, 12, 28, 6, False), (9, 12, 80, 2, False),
 ]  # fmt: skip
 _UNSEEN_DAYS = 10
 SHIPPED_SEEDS = {"full": 0, "train": 1000, "routes": 2000}  # of each suite's first instance

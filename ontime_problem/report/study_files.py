@@ -70,9 +70,10 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
             for v in board[column].astype(float)
         ]
 
+    unmarked = board["warm_start"] & ~board["solver"].str.contains("warm_start")
     table = pd.DataFrame(
         {
-            "Solver": board["solver"].mask(board["warm_start"], board["solver"] + " (warm start)"),
+            "Solver": board["solver"].mask(unmarked, board["solver"] + " (warm start)"),
             "Mean rank": pd.Series(shown("rank", ".2f")).mask(board["reference"], "reference"),
             "On time (%)": shown("on_time", ".2f", 100),
             "Gap (points)": shown("gap", ".2f"),

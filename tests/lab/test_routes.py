@@ -8,6 +8,7 @@ import pytest
 
 from ontime_problem import Comparison, compare, load_suite, solve
 from ontime_problem.lab.storage.merging import BASELINES
+from ontime_problem.report.study_files import leaderboard_text
 from support import ontime, trip_frame
 
 WARM = [
@@ -55,7 +56,7 @@ def test_a_solver_is_ranked_among_the_route_baselines_with_its_unseen_days():
     assert ontime("compare", "--suite", "route-035,route-053", *flags).code == 0
     runs = pd.read_csv("out/runs.csv")
     assert runs["unseen_on_time"].between(0, 1).all() and runs["solver"].nunique() > 15
-    assert "(warm start)" in Path("out/report.html").read_text()
+    assert runs.groupby("solver")["warm_start"].all()["random[warm_start=true]"]
     assert Path("out/figures/unseen.png").exists()
 
 
@@ -69,7 +70,9 @@ def test_a_warm_start_is_no_worse_than_the_published_day_and_is_marked(solver):
 
 def test_any_solver_may_start_from_the_published_day_and_is_ranked():
     solvers = {"mine": lambda objective, rng: objective(objective.published), "blind": "random"}
-    board = compare("route-035", solvers, seeds=1, budget=1).leaderboard
+    comparison = compare("route-035", solvers, seeds=1, budget=1)
+    board = comparison.leaderboard
+    assert leaderboard_text(comparison)["Solver"].tolist() == ["mine (warm start)", "blind"]
     assert board[["solver", "rank", "warm_start"]].to_numpy().tolist() == [
         ["mine", 1, True],
         ["blind", 2, False],

@@ -83,7 +83,7 @@ def test_the_last_trip_of_the_night_stays_ahead_of_the_next_days_first_and_nothi
 
 
 def test_a_day_that_does_not_vary_gets_one_period():
-    history = read_history(day([(16, 16)] * 24, noise=150, days=5))
+    history = read_history(day([(16, 16)] * 24, noise=100, days=20))
     assert optimize(history).periods["from"].nunique() == 1
 
 

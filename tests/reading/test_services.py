@@ -310,7 +310,7 @@ def test_trips_keep_their_order_at_a_stop_that_only_one_of_them_times():
 
 
 def test_the_terminal_leads_with_records_that_contradict_the_gain():
-    before, after = trip_frame([8, 8], [12, 12])[:90], trip_frame([12, 12], [20, 20])[90:]
+    before, after = trip_frame([8, 8], [12, 12])[:45], trip_frame([12, 12], [20, 20])[45:]
     pd.concat([before, after]).to_csv("in.csv", index=False)
     lines = ontime("optimize", "in.csv", "--out", "out").out.splitlines()
     assert lines[1].split()[0] == "caution"
