@@ -10,7 +10,7 @@ from .common.files import PathLike
 from .common.parallel import Progress
 from .lab.comparison import Comparison
 from .lab.experiment import DEFAULT_SOLVERS, Cases, history_instances
-from .lab.runner import Execution, Grid
+from .lab.runner import SUBMISSION_TIMEOUT, Execution, Grid
 from .lab.storage.merging import baseline_budget
 from .lab.suite import Instance, load_suite
 from .lab.sweeps import variants
@@ -21,8 +21,10 @@ from .reading.read import read_history
 from .report.folder import conduct
 from .report.watch_page import Watch, watch_page
 from .solvers.budget import evaluations, settle_budget
+from .solvers.guard import Run, as_record, perform
 from .solvers.options import Configured, SolverSpec, configure, configure_each
 from .solvers.solve import run_solver, solve
+from .solvers.submission import Submission
 
 LIBRARY_SOLVERS = DEFAULT_SOLVERS[:3]
 _PROOF_WORK = 2000  # a few seconds, where the default could keep a class waiting for a minute
@@ -133,6 +135,10 @@ def watch(
     check_whole("The number of solvers", len(configured), 1, 12)
     check_whole("budget", allowed, 1, 10**6)
     check_whole("seed", seed, 0)
+    for solver in (one for one in configured if isinstance(one.function, Submission)):
+        run = Run(chosen, solver, allowed, seed)  # a handed-in file gets the marking's messages
+        if error := as_record(perform(run, SUBMISSION_TIMEOUT), run)["error"]:
+            raise InputError(f"{solver.label} cannot be watched. {error}")
     results = [run_solver(chosen, solver, allowed, seed, record=True) for solver in configured]
     best = solve(chosen, "exact", options={"work": _PROOF_WORK})
     best = max([best, *results], key=lambda result: result.on_time)

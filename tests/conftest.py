@@ -1,12 +1,15 @@
 import gzip
 import json
+from dataclasses import replace
 
 import matplotlib
 import pytest
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 from ontime_problem import read_history
 from ontime_problem.common.files import write_files
+from ontime_problem.lab.runner import Execution
 from support import CHROMIUM, DATA
 
 matplotlib.use("Agg")
@@ -18,6 +21,20 @@ settings.load_profile("seeded")
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("ONTIME_DATA", str(tmp_path / "cache"))  # never the user's own
+
+
+@pytest.fixture(autouse=True)
+def _quick(request, monkeypatch):
+    """Drawing and starting a worker each take seconds. Tests marked `in_full` pay for them."""
+    if request.node.get_closest_marker("in_full"):
+        return
+    workers = Execution.workers
+
+    def here_if_possible(execution, *arguments):
+        return workers(replace(execution, isolated=False, jobs=execution.jobs or 1), *arguments)
+
+    monkeypatch.setattr(Execution, "workers", here_if_possible)
+    monkeypatch.setattr(Figure, "savefig", lambda figure, file, **_: None)
 
 
 @pytest.fixture

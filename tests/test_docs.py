@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import nbformat
@@ -28,9 +29,11 @@ PAGES = [
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
-def test_example(script):
-    small = ["--seeds", 1, "--budget", 90, "--trips", 1] if "paper" in script.name else []
-    assert python(script, *small).strip()
+def test_example(script, monkeypatch, capsys):
+    small = ["--seeds", "1", "--budget", "90", "--trips", "1"] if "paper" in script.name else []
+    monkeypatch.setattr(sys, "argv", [str(script), *small])
+    runpy.run_path(script, run_name="__main__")
+    assert capsys.readouterr().out.strip()
     assert {path.name for path in Path().iterdir()} <= {"out"}
     if small:
         assert len(list(Path("out/paper").glob("figure6_*/figures/sweep.png"))) == 2
@@ -129,6 +132,13 @@ def test_the_manual_builds_strictly_and_covers_the_public_names(tmp_path):
         name for name in ontime_problem.__all__ if not re.search(rf"\b{name}\b", reference)
     ] == []
     assert all(getattr(ontime_problem, name) for name in ontime_problem.__all__)
+
+
+def test_one_command_repeats_the_readmes_headline(fetched, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["headline.py"])  # the files are there, so none is downloaded
+    runpy.run_path(ROOT / "examples/headline.py")
+    shares = re.findall(r"(\S+) as published, (\S+) as planned", capsys.readouterr().out)
+    assert shares == re.findall(r"\| (\S+%) \| (\S+%) \|", (ROOT / "README.md").read_text())
 
 
 def test_the_leaderboard_page_is_what_the_shipped_runs_give():

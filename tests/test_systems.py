@@ -46,8 +46,7 @@ def test_a_file_that_is_open_elsewhere_is_named_and_nothing_changes(monkeypatch)
     assert {path.read_text() for path in Path("out").iterdir()} == {"old"}
 
 
-def test_every_file_of_a_comparison_has_a_name_that_windows_allows(monkeypatch):
-    monkeypatch.setattr("ontime_problem.report.study_files.render", lambda *_: b"")
+def test_every_file_of_a_comparison_has_a_name_that_windows_allows():
     names = ["CON", "con", 'a<b>:"c|?*', "x" * 300 + "."]
     compare(
         small_problem(name="aux:1"), dict.fromkeys(names, "random"), seeds=1, budget=9, out="out"

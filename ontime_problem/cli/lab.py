@@ -1,5 +1,6 @@
 """Commands that compare solvers."""
 
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -104,10 +105,14 @@ def compare(
 
     A rerun computes only what is new.
     """
-    from ..solvers.registry import solver_names
+    from ..solvers.registry import installed, solver_names
+    from ..solvers.submission import left_out
 
     if solvers:
         keys |= {"solvers": solver_names(solvers), "swept": []}
+        for folder in filter(os.path.isdir, set(keys["solvers"]) - installed().keys()):
+            if others := left_out(Path(folder)):
+                warn([f"Only .py files are run, so these in {folder} are not: {', '.join(others)}"])
     keys |= {"baselines": True} if baselines else {}
     experiment = _experiment(sources or [], keys, rules, read)
     files = _files_to_keep(sources or [], out, overruled=bool(keys or rules or read))

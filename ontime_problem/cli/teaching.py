@@ -104,7 +104,9 @@ def check(
     from ..solvers.submission import is_submission
 
     if not is_submission(str(file)):
-        raise InputError(f"{file} is no .py file. Give the file that holds your function solve.")
+        raise InputError(
+            f"{file} is missing, or is no .py file. Give the one that holds your function solve."
+        )
     solvers = {file.stem: str(file), "random search": "random", "(1+1) EA": "one-plus-one"}
     with progress_bar("Running") as progress:
         comparison = study.compare(

@@ -1,6 +1,7 @@
 """An experiment as a TOML file."""
 
 import math
+import os
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from inspect import signature
@@ -98,7 +99,11 @@ class Experiment(BaseModel):
                 raise InputError(
                     f"A suite's instances are fixed. Remove the {next(iter(source))} settings."
                 )
-            return Cases(load_suite(self.suite or "quick"), {"suite": self.suite or "quick"})
+            name = self.suite or "quick"
+            folder = os.path.isfile(Path(name, "index.json"))  # noqa: PTH113
+            return Cases(
+                load_suite(name), {"suite": str(Path(name).absolute()) if folder else name}
+            )
         if self.suite:
             raise InputError("Give a history or a suite, not both.")
         for key, given, takes in ("rules", self.rules, Rules), ("read", self.read, read_history):

@@ -118,12 +118,17 @@ class Grid:
         if handed_in and not execution.timeout:
             execution = replace(execution, timeout=SUBMISSION_TIMEOUT + 2 * (self.seconds or 0))
         timeout, instances = execution.timeout, {one.id: one for one in self.instances}
-        # A failed run is tried again, unless it is a file that would only fail in the same way.
-        records = {
-            key: record
-            for key, record in (read_records(out, runs | proofs) if out else {}).items()
-            if not record["error"] or (key in handed_in and record.get("timeout") == timeout)
-        }
+
+        def stands(key: str, record: dict[str, Any]) -> bool:
+            """A failed run is tried again, unless it is a file that would fail in the same way."""
+            if key not in handed_in:
+                return not record["error"]
+            if record["error"]:
+                return record.get("timeout") == timeout
+            return bool(record["seconds"] <= timeout)
+
+        saved = read_records(out, runs | proofs) if out else {}
+        records = {key: record for key, record in saved.items() if stands(key, record)}
         missing = {key: run for key, run in (proofs | runs).items() if key not in records}
         firsts = {run.solver.label: key for key, run in reversed(runs.items())}
 

@@ -144,7 +144,7 @@ def _calls(
         if own := planned.get(name):
             positions = [network.matches[own.id].positions[step] for step in own.sequence]
             places = list(_places(own, firsts[own.id], positions, leaves))
-        for at in np.flatnonzero(~np.isnan(leaves)):
+        for at in np.flatnonzero(~np.isnan(leaves)).tolist():
             call = _Call(leaves[at], leaves[at] - arrives[at], name, *places[at])
             join((route, direction, stops[at]), feed.days_of[name], call, at, len(stops))
     return queues

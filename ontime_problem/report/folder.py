@@ -13,6 +13,7 @@ from ..lab.storage import folders
 from ..lab.storage.folders import RECIPE, TABLES
 from ..lab.storage.merging import Part, baselines_for, merged, without
 from ..lab.suite import suite_files
+from ..solvers.submission import is_submission
 
 
 def conduct(
@@ -41,7 +42,9 @@ def conduct(
                 others = [earlier, *(without(part, earlier[0]["solvers"]) for part in others)]
             manifest, records = merged([(own, {}), *others])
             files = folders.stored_files(folder, manifest, records)
-            folders.announce(folder, files | _recipe_files(folder, grid, cases, manifest))
+            folders.announce(
+                folder, files | _recipe_files(folder, grid, cases, manifest, execution)
+            )
         records, computed, jobs = grid.compute(folder, execution)
         own["hardware"] |= {"workers": "dask" if execution.scheduler else jobs}
         whole = merged([(own, records), *others])
@@ -109,9 +112,13 @@ def _earlier_runs(folder: Path, own: folders.Manifest) -> Part | None:
         run[1] for run in stored["runs"] if not records.get(run[-1], {"error": "?"})["error"]
     }
     shipped = set(stored["untimed"]) if own["baselines"] and stored.get("baselines") else set()
-    labels = [
-        name for name in stored["solvers"] if name in finished - shipped - set(own["solvers"])
-    ]
+    withdrawn = {
+        label
+        for label, name in stored["solvers"].items()
+        if name.lower().endswith(".py") and not is_submission(name)
+    }
+    wanted = finished - shipped - withdrawn - set(own["solvers"])
+    labels = [name for name in stored["solvers"] if name in wanted]
     if not labels:
         return None
     earlier = without((stored, records), set(stored["solvers"]) - set(labels))
@@ -131,15 +138,14 @@ def _earlier_runs(folder: Path, own: folders.Manifest) -> Part | None:
 
 
 def _recipe_files(
-    folder: Path, grid: Grid, cases: Cases, manifest: folders.Manifest
+    folder: Path, grid: Grid, cases: Cases, manifest: folders.Manifest, execution: Execution
 ) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {}
     if cases.source is None:
         files |= {f"instances/{name}": own for name, own in suite_files(grid.instances).items()}
     if not is_input(folder / RECIPE, cases.inputs):
-        source = (cases.source or {"suite": "instances"}) | (
-            {"baselines": True} if manifest["baselines"] else {}
-        )
+        settings = {"baselines": manifest["baselines"], "timeout": execution.timeout}
+        source = (cases.source or {"suite": "instances"}) | {k: v for k, v in settings.items() if v}
         kept = set(manifest["solvers"]) - {solver.label for solver in grid.solvers}
         files[RECIPE] = experiment_toml(grid, source, _entries(folder / RECIPE, kept))
     return files

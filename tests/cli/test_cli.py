@@ -16,6 +16,7 @@ def records():
     return "in.csv"
 
 
+@pytest.mark.in_full
 def test_the_demo_is_labelled_synthetic_everywhere():
     run = ontime("demo", "--out", "out")
     summary = json.loads(Path("out/summary.json").read_text())

@@ -16,7 +16,7 @@ BROKEN = {  # source, and what the leaderboard must say of it
     "syntax": ("x = 1\ndef solve(objective, rng)\n    pass", "syntax.py, line 2"),
     "exits": ("import sys\nsys.exit(3)", "exits.py, line 2"),
     "loops": ("import time\nwhile True: time.sleep(0.1)", "timeout of 2 seconds (loops.py, line 2"),
-    "unnamed": ("def search(objective, rng): pass", "no function solve"),
+    "unnamed": ("def solve(objective): pass", "no function solve"),
     "imports": ("\n\nimport no_such_library", "imports.py, line 3"),
     "raises": ("def solve(objective, rng):\n    objective([1])", "raises.py, line 2"),
     "dies": ("import os\nos._exit(1)", "ended its process"),
@@ -38,8 +38,7 @@ def test_a_fresh_suite_is_proven_repeatable_and_new():
     assert "synthetic suite" in ontime("suite", "real", "--fresh", 1, "--out", "d").err
 
 
-def test_a_class_of_thirty_is_marked_and_one_new_file_costs_only_its_runs(monkeypatch):
-    monkeypatch.setattr("ontime_problem.report.study_files.render", lambda *_: b"")
+def test_a_class_of_thirty_is_marked_and_one_new_file_costs_only_its_runs():
     sound = [*ODD_NAMES, *(f"student {n}" for n in range(14))]
     files = {
         name: STARTER.replace("[-1, 1]", f"[-{n // 2 + 1}, 2]") for n, name in enumerate(sound)
@@ -47,10 +46,16 @@ def test_a_class_of_thirty_is_marked_and_one_new_file_costs_only_its_runs(monkey
     Path("class").mkdir()
     for name, source in (files | {name: source for name, (source, _) in BROKEN.items()}).items():
         Path("class", f"{name}.py").write_text(source)
+    Path("class/json.py").write_text(
+        "import sys; sys.stdout.reconfigure(encoding='utf-8')\n" + files["json"], "utf-16"
+    )
+    Path("class/late").mkdir()
     ontime("suite", "route-035,route-053", "--fresh", 7, "--out", "exam")
     mark = ["compare", "--suite", "exam", "--solvers", "class", "--seeds", 1, "--budget", 100]
     mark += ["--timeout", 2, "--jobs", 1, "--out", "marks"]
-    assert ontime(*mark).code == 0
+    marked = ontime(*mark)
+    assert (marked.code, "in class are not: late" in marked.err) == (0, True)
+    assert "timeout = 2" in Path("marks/experiment.toml").read_text()
     board = pd.read_csv("marks/leaderboard.csv")
     board = board.set_index(board["solver"].str.removeprefix("'"))
     assert sorted(board.index) == sorted([*sound, *BROKEN])
@@ -61,8 +66,9 @@ def test_a_class_of_thirty_is_marked_and_one_new_file_costs_only_its_runs(monkey
         assert cause in page
 
     Path("class/syntax.py").write_text(STARTER)
+    Path("class/student 0.py").unlink()
     assert ontime(*mark).out.startswith("Computed 2 runs")
-    assert pd.read_csv("marks/leaderboard.csv")["rank"].count() == 23
+    assert pd.read_csv("marks/leaderboard.csv")["rank"].count() == 22
 
 
 def test_the_handout_can_be_followed_and_a_broken_file_is_told_so():
@@ -74,6 +80,7 @@ def test_the_handout_can_be_followed_and_a_broken_file_is_told_so():
     Path("ada.py").write_text(BROKEN["raises"][0])
     failed = ontime("check", "ada.py")
     assert (failed.code, "ada.py, line 2" in failed.out) == (1, True)
+    assert "ada.py, line 2" in ontime(*shlex.split(commands[1])).err
     Path("ada.py").write_text("def solve(objective, rng): objective(objective.problem.published)")
     peeking = ontime("check", "ada.py")
     assert (peeking.code, "objective.problem" in peeking.out) == (1, True)

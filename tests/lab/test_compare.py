@@ -347,6 +347,7 @@ def test_a_bare_synthetic_problem_is_still_called_synthetic():
     assert labelled == [True, False]
 
 
+@pytest.mark.in_full
 def test_a_sweep_varies_one_option_at_a_time():
     flags = ["--suite", "trip-004", "--seeds", 1, "--out", "out"]
     assert ontime("sweep", "--preset", "pso", *flags).code == 0

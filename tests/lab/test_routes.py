@@ -51,6 +51,7 @@ def test_the_baselines_are_whole_and_leave_a_point_to_win(suite):
         assert instance.unseen_on_time(result.x) == rows["unseen_on_time"][solver]
 
 
+@pytest.mark.in_full
 def test_a_solver_is_ranked_among_the_route_baselines_with_its_unseen_days():
     flags = ["--solvers", "random[warm_start=true]", "--seeds", 1, "--baselines", "--out", "out"]
     assert ontime("compare", "--suite", "route-035,route-053", *flags).code == 0
@@ -79,8 +80,7 @@ def test_any_solver_may_start_from_the_published_day_and_is_ranked():
     ]
 
 
-def test_a_historys_routes_are_compared_in_periods(monkeypatch):
-    monkeypatch.setattr("ontime_problem.report.study_files.study_figures", lambda _: {})
+def test_a_historys_routes_are_compared_in_periods():
     trips = (trip_frame([8, 8], [9 + n, 12], 5, f"T{n}", 3600 * (6 + n)) for n in range(5))
     pd.concat(trips).to_csv("in.csv", index=False)
     flags = ["--periods", 3, "--solvers", "annealing", "--seeds", 1, "--budget", 200]

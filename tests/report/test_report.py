@@ -37,6 +37,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.in_full
 def test_in_chromium_the_gain_comes_first_and_text_stays_text(plan, browser):
     write_report(plan, "out")
     browser.goto(Path("out/report.html").absolute().as_uri())

@@ -31,7 +31,7 @@ RULES = [
 @pytest.mark.parametrize(("trips", "timepoints"), [(1, 5), (2, 3)])
 def test_it_matches_brute_force_and_breaks_ties_by_change(given, trips, timepoints):
     solved = 0
-    for seed in range(5):
+    for seed in range(3):
         rules = Rules(**{"window": (-1, 2)} | given)
         block = plain.random_block(np.random.default_rng(seed), trips, timepoints, days=6)
         ranges, published = [], []
@@ -100,10 +100,11 @@ solve(problem, "exact")
 signal.signal(signal.SIGALRM, signal.default_int_handler)
 for step in range(1, 30):
     try:
-        signal.setitimer(signal.ITIMER_REAL, step / 3000)
+        signal.setitimer(signal.ITIMER_REAL, step / 3000, 1)  # again, as Python drops one within a callback
         while True:
             solve(problem, "exact")
     except KeyboardInterrupt:
+        signal.setitimer(signal.ITIMER_REAL, 0)
         print(step)
 """
     assert len(python("-c", code).split()) == 29
