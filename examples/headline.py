@@ -3,8 +3,10 @@
 It first downloads the records, about 17 MB, unless they are here already.
 """
 
+import argparse
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,13 +18,16 @@ SPANS = {
     "mbta-saturdays": ["2022-01-22", "2022-01-23"],
 }
 
-fetch = [sys.executable, "-m", "ontime_problem", "fetch", *SPANS, *sys.argv[1:]]
-if subprocess.run(fetch, stdout=sys.stderr).returncode:
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", default=list(SPANS), help=" or ".join(SPANS))
+names = parser.parse_args().names
+if subprocess.run([sys.executable, "-m", "ontime_problem", "fetch", *names]).returncode:
     sys.exit(2)
 
-for name, dates in SPANS.items():
+for name in names:
+    dates = np.array(SPANS[name], "M8[D]")
     counts = np.zeros(3)
-    for first, end in zip(np.array(dates, "M8[D]"), np.array(dates[1:], "M8[D]"), strict=False):
+    for first, end in pairwise(dates):
         plan = optimize(read_history(name, until=str(first - 1)))
         later = read_history(name, since=str(first), until=str(end - 1))
         # These drivers do not wait, so every bus is taken to run just as it was recorded.

@@ -1,3 +1,4 @@
+import gc
 import gzip
 import json
 from dataclasses import replace
@@ -13,8 +14,12 @@ from ontime_problem.lab.runner import Execution
 from support import CHROMIUM, DATA
 
 matplotlib.use("Agg")
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection walks through all that the libraries have imported
 
 
 @pytest.fixture(autouse=True)

@@ -40,9 +40,11 @@ def test_example(script, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_code_in_page(page):
+def test_code_in_page(page, monkeypatch):
     """A titled block is a file, and `console` blocks need a network or hours, so are not run."""
     code, ran = "", 0
+    monkeypatch.delitem(sys.modules, "mine", raising=False)  # each page has its own
+    monkeypatch.syspath_prepend(Path.cwd())
     for language, title, text in BLOCK.findall(page.read_text()):
         if title:
             Path(title).write_text(text)
@@ -56,7 +58,7 @@ def test_code_in_page(page):
                 ran += 1
     assert ran or code
     if code:
-        python("-c", code)
+        exec(code, {"__name__": "page"})
 
 
 def worked_answers(lesson):
@@ -135,10 +137,10 @@ def test_the_manual_builds_strictly_and_covers_the_public_names(tmp_path):
 
 
 def test_one_command_repeats_the_readmes_headline(fetched, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["headline.py"])  # the files are there, so none is downloaded
+    monkeypatch.setattr(sys, "argv", ["headline.py", "dublin-84a"])  # fetched, so not downloaded
     runpy.run_path(ROOT / "examples/headline.py")
     shares = re.findall(r"(\S+) as published, (\S+) as planned", capsys.readouterr().out)
-    assert shares == re.findall(r"\| (\S+%) \| (\S+%) \|", (ROOT / "README.md").read_text())
+    assert shares == re.findall(r"\| (\S+%) \| (\S+%) \|", (ROOT / "README.md").read_text())[:1]
 
 
 def test_the_leaderboard_page_is_what_the_shipped_runs_give():

@@ -94,7 +94,7 @@ def test_inspect_and_convert(records):
         ("watch --out out --suite quick", "one instance"),
         ("watch --out out --solvers random --variables 0,9", "from 0 to 3"),
         ("tune --out out --solvers random", "no option with a range"),
-        ("tune --out out --suite quick", "full suite"),
+        ("tune --out out --suite quick", "a suite that judges"),
         ("fetch dublin", "dublin-84a"),
         ("inspect dublin-84a", "ontime fetch dublin-84a"),
         ("report .", "holds no comparison"),

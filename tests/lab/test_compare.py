@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import iohinspector
 import pandas as pd
@@ -232,7 +233,8 @@ def _start_slow_comparison(*flags):
 
 
 def _expect_whole():
-    whole = compare(SUITE, ["slow:run"], seeds=10)
+    with patch("time.sleep"):
+        whole = compare(SUITE, ["slow:run"], seeds=10)
     pd.testing.assert_frame_equal(untimed(Comparison.load("out").runs), untimed(whole.runs))
 
 

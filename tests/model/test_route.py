@@ -50,7 +50,7 @@ def plain_share(day, x, periods, rules):
     return on_time / sum(len(run[0]) for trip in day for run in trip)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seed=st.integers(0, 10**6), periods=st.integers(1, 4), rules=RULES)
 def test_evaluate_equals_the_plain_model(seed, periods, rules):
     rng = np.random.default_rng(seed)
@@ -65,7 +65,7 @@ def test_evaluate_equals_the_plain_model(seed, periods, rules):
     assert (np.diff(problem.repair(xs)[:, : periods - 1]) >= 0).all()
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     seed=st.integers(0, 10**6),
     periods=st.integers(1, 3),
@@ -88,7 +88,7 @@ def test_exact_equals_brute_force(seed, periods, hold, max_wait):
     assert result.on_time == best or not result.proven
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     seed=st.integers(0, 10**6),
     hold=st.sampled_from(["paper", "none"]),

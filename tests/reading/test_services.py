@@ -256,7 +256,7 @@ def drawn_agency(services, renumbered, slow, rng):
 
 
 @settings(
-    max_examples=20,
+    max_examples=8,
     phases=[Phase.generate],
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )

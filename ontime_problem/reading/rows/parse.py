@@ -44,7 +44,8 @@ def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit)
     rows["stop_sequence"] = numbers(text["stop_sequence"])
     rows["timepoint"] = _flags(text["timepoint"])
     rows["delay"] = np.nan
-    for name, unit in DEVIATIONS.items():
+    deviations = {name: unit for name, unit in DEVIATIONS.items() if any(text[name].cat.categories)}
+    for name, unit in deviations.items():
         delays = times.deviations(text[name].cat.categories, abs(unit))[codes(text[name])]
         rows["delay"] = rows["delay"].fillna(pd.Series(np.sign(unit) * delays, rows.index))
     clock = _ServiceClock(text, parts, days, order, layout, locale.zone, audit)
@@ -55,7 +56,7 @@ def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit)
 
     hidden = clock.hidden_by_clock_change
     columns = {name: name for name in (*_TIMES, "stop_sequence")} | dict.fromkeys(
-        DEVIATIONS, "delay"
+        deviations, "delay"
     )
     unreadable = [
         unreadable_values(name, text[name], rows[column].isna() & ~hidden & ~np.isnan(days), audit)

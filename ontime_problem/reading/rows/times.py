@@ -130,6 +130,8 @@ def _padded(labels: pd.Index) -> bool:
 
 
 def _plain_numbers(labels: pd.Index) -> Array:
+    if not any(labels):  # the usual case, where each step below would still cost a millisecond
+        return np.full(len(labels), np.nan)
     grouped = labels.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")  # 25,200: thousands or decimals?
     digits = labels.str.replace(",", ".")
     digits = digits.where(digits.str.fullmatch(r"\d+(?:\.\d+)?") & ~grouped)
