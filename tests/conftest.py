@@ -1,6 +1,7 @@
 import gc
 import gzip
 import json
+import os
 from dataclasses import replace
 
 import matplotlib
@@ -14,6 +15,7 @@ from ontime_problem.lab.runner import Execution
 from support import CHROMIUM, DATA
 
 matplotlib.use("Agg")
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that tests start, on shared cores
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
@@ -57,18 +59,20 @@ def fetched(tmp_path_factory, monkeypatch):
     return folder
 
 
-@pytest.fixture
-def browser():
+@pytest.fixture(scope="module")
+def chromium():
     if CHROMIUM is None:
         pytest.skip("there is no Chromium")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        page = (
-            playwright.chromium.launch(executable_path=CHROMIUM)
-            .new_context(offline=True)
-            .new_page()
-        )
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def browser(chromium):
+    with chromium.new_context(offline=True) as context:
+        page = context.new_page()
         errors = []
         page.on(
             "console",

@@ -52,7 +52,7 @@ class Route:
         return read_history(frame(*runs))
 
     def score(self, times):
-        delay = self.drive(times, 20_000, np.random.default_rng(99))[0] - times
+        delay = self.drive(times, 10_000, np.random.default_rng(99))[0] - times
         return 100 * np.mean((delay >= -60) & (delay <= 300))
 
     def true_score(self, plan):

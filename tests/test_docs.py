@@ -1,5 +1,6 @@
 """The examples, the notebook and the code in the manual all run."""
 
+import json
 import re
 import runpy
 import shlex
@@ -7,12 +8,10 @@ import shutil
 import sys
 from pathlib import Path
 
-import nbformat
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from nbclient import NotebookClient
 
 import ontime_problem
 import plain_model
@@ -61,27 +60,25 @@ def test_code_in_page(page, monkeypatch):
         exec(code, {"__name__": "page"})
 
 
-def worked_answers(lesson):
-    blocks = BLOCK.findall((ROOT / f"examples/answers/{lesson}.md").read_text())
-    return [nbformat.v4.new_code_cell(text) for _, _, text in blocks]
+def run_lesson(name):
+    """Run a notebook's cells and then its worked answers, and return the names that they leave."""
+    cells = json.loads((ROOT / f"examples/{name}.ipynb").read_text())["cells"]
+    sources = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    answers = BLOCK.findall((ROOT / f"examples/answers/{name}.md").read_text())
+    names = {"__name__": "lesson"}
+    for source in [*sources, *(text for _, _, text in answers)]:
+        exec(source, names)
+    return names
 
 
 def test_the_lesson_runs_and_greedy_fails_in_it():
-    notebook = nbformat.read(ROOT / "examples/lesson.ipynb", 4)
-    notebook.cells += worked_answers("lesson")
-    notebook.cells.append(nbformat.v4.new_code_cell("print(greedy.on_time < best.on_time)"))
-    NotebookClient(notebook, timeout=200).execute()
-    assert notebook.cells[-1].outputs[0].text == "True\n"
+    names = run_lesson("lesson")
+    assert names["greedy"].on_time < names["best"].on_time
 
 
 def test_the_lesson_on_a_ga_and_a_swarm_runs_and_breaking_them_hurts():
-    notebook = nbformat.read(ROOT / "examples/lesson_ga_and_swarm.ipynb", 4)
-    notebook.cells += worked_answers("lesson_ga_and_swarm")
-    gaps = "gap = comparison.leaderboard.set_index('solver')['gap']\n"
-    check = "print(gap['my GA'] < gap['no mutation'], gap['my swarm'] < gap['w = 5'])"
-    notebook.cells.append(nbformat.v4.new_code_cell(gaps + check))
-    NotebookClient(notebook, timeout=200).execute()
-    assert notebook.cells[-1].outputs[0].text == "True True\n"
+    gap = run_lesson("lesson_ga_and_swarm")["comparison"].leaderboard.set_index("solver")["gap"]
+    assert (gap["my GA"] < gap["no mutation"], gap["my swarm"] < gap["w = 5"]) == (True, True)
 
 
 def test_the_examples_are_copied_and_a_students_work_is_kept():
@@ -113,6 +110,7 @@ def test_the_example_plug_in_installs_shows_and_conforms():
         "--no-deps",
         "--no-index",
         "--no-build-isolation",
+        "--disable-pip-version-check",
         "--target",
         "site",
         "./plugin",

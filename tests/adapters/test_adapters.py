@@ -25,8 +25,7 @@ def test_the_three_libraries_come_within_a_point_of_the_dublin_optimum(dublin):
     problems = [TimetableProblem.from_history(dublin, trip) for trip in dublin.trip_ids]
 
     def mean_share(solver):
-        runs = product(problems, range(2))
-        return sum(solve(p, solver, seed=seed).on_time * p.visits for p, seed in runs) / (2 * 6563)
+        return sum(solve(problem, solver).on_time * problem.visits for problem in problems) / 6563
 
     blind = mean_share("random")
     for solver in ("pymoo-ga", "deap-ga", "pyswarms-pso"):

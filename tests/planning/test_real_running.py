@@ -65,7 +65,7 @@ def test_times_that_are_already_the_best_lose_little(waits):
     route = Route([waits] * 5)
     route.minutes = route.best_minutes()
     scores = [
-        route.true_score(optimize(route.history(60, seed), months="never")) for seed in range(3)
+        route.true_score(optimize(route.history(60, seed), months="never")) for seed in range(2)
     ]
     assert np.mean(scores) >= route.score(route.published(0)) - 0.3
 

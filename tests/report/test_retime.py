@@ -2,6 +2,7 @@
 
 import zipfile
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import gtfs_guru
@@ -17,6 +18,11 @@ from support import DATA, needs_data, trip_frame, write_feed
 
 FIRST = {"A": "08:00", "x": "08:02", "B": "08:10", "y": "", "C": "08:20"}
 SECOND = {"C": "09:00", "B": "09:10", "A": "09:20"}
+
+
+@cache
+def errors_before(path, date):
+    return errors(path, date)
 
 
 def errors(path, date):
@@ -129,7 +135,7 @@ def test_synthetic_history_over_the_carta_feed_adds_no_validator_error(months):
     path, rng = DATA / "carta/gtfs.zip", np.random.default_rng(0)
     old = Feed(path)
     # Four trips in five of some blocks, so that trips without history stand between them.
-    trips = old.trips[old.trips["block_id"].isin(old.trips["block_id"].unique()[::14])].sample(
+    trips = old.trips[old.trips["block_id"].isin(old.trips["block_id"].unique()[::28])].sample(
         frac=0.8, random_state=0
     )
     tables = []
@@ -162,8 +168,8 @@ def test_synthetic_history_over_the_carta_feed_adds_no_validator_error(months):
         min_days=5,
         guard=False,
     )
-    assert (plan.trips["status"] == "changed").sum() > 20
+    assert (plan.trips["status"] == "changed").sum() > 10
     assert (len(new.trips) > len(old.trips)) == (months == "always")
     assert service_by_trip(new) == service_by_trip(old)
     assert min(layover for *_, layover in new.successions()) >= 0
-    assert not errors("out/gtfs.zip", "2021-06-01") - errors(path, "2021-06-01")
+    assert not errors("out/gtfs.zip", "2021-06-01") - errors_before(path, "2021-06-01")

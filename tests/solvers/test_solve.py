@@ -4,19 +4,31 @@ import logging
 import random
 import threading
 import time
+from contextlib import ExitStack, nullcontext
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ontime_problem import InputError, TimetableProblem, solve
+from ontime_problem.common.parallel import Process
 from ontime_problem.solvers.registry import installed
 from ontime_problem.testing import check_solver
 from support import python, small_problem
 
 
+@pytest.fixture(scope="module")
+def process_for():
+    """Starting a process takes seconds, so the solvers of one library share theirs."""
+    with ExitStack() as stack:
+        started = cache(lambda library: stack.enter_context(Process()))
+        yield lambda name: started(installed()[name].module.partition(".solvers")[0])
+
+
 @pytest.mark.parametrize("name", installed())
-def test_every_shipped_solver_conforms(name):
+def test_every_shipped_solver_conforms(name, process_for, monkeypatch):
+    monkeypatch.setattr("ontime_problem.testing.Process", lambda: nullcontext(process_for(name)))
     check_solver(name)
 
 
