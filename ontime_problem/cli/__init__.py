@@ -1,5 +1,6 @@
 """The `ontime` command. Each command imports what it needs only when it runs."""
 
+import gc
 import sys
 
 import typer
@@ -36,6 +37,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # ids may be in any script
+    gc.set_threshold(100_000)  # a network is millions of small objects, and few are garbage
     try:
         app(prog_name="ontime")
     except InputError as error:

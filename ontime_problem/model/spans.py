@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, steps
 from .jit import compiled
 from .rules import Rules, window_seconds
 
@@ -46,7 +46,7 @@ class Spans:
 
     def offsets(self, cuts: list[int]) -> Array:
         """Return each trip's offsets, for a day that is cut at some trips."""
-        rows: Array = self.rows[cuts[:-1], cuts[1:]].repeat(np.diff(cuts), axis=0)
+        rows: Array = self.rows[cuts[:-1], cuts[1:]].repeat(steps(np.array(cuts)), axis=0)
         return rows
 
 
@@ -69,16 +69,27 @@ def best_rows(table: Array, grid: Grid, limits: Array, longest: int | None = Non
 
 def best_cuts(gains: Array, most: int) -> list[tuple[float, list[int]]]:
     """Return, for 1 to `most` periods, the best gain and the trips that start or end them."""
-    end, columns = len(gains) - 1, np.arange(len(gains))
-    best, paths, found = np.where(columns == 0, 0.0, -np.inf), [], []
-    for _ in range(min(most, end)):
-        totals = best[:, None] + gains
-        paths.append(totals.argmax(axis=0))
-        best, cuts = totals[paths[-1], columns], [end]
-        for came_from in reversed(paths):
-            cuts.append(int(came_from[cuts[-1]]))
-        found.append((float(best[end]), cuts[::-1]))
-    return found
+    best, cuts = np.empty(min(most, len(gains) - 1)), np.zeros((most, most + 1), np.int64)
+    _cut(gains, best, cuts)
+    return [(gain, cuts[k, : k + 2].tolist()) for k, gain in enumerate(best.tolist())]
+
+
+@compiled
+def _cut(gains: Array, found: Array, cuts: Array) -> None:
+    end = len(gains) - 1
+    best, came_from = (
+        np.full((len(found) + 1, end + 1), -np.inf),
+        np.zeros((len(found), end + 1), np.int64),
+    )
+    best[0, 0] = 0
+    for k in range(len(found)):
+        for a in range(end):
+            for b in range(a + 1, end + 1):
+                if best[k, a] + gains[a, b] > best[k + 1, b]:
+                    best[k + 1, b], came_from[k, b] = best[k, a] + gains[a, b], a
+        found[k], cuts[k, k + 1] = best[k + 1, end], end
+        for period in range(k, -1, -1):
+            cuts[k, period] = came_from[period, cuts[k, period + 1]]
 
 
 @compiled
@@ -120,6 +131,21 @@ def _solve_spans(
                 least[j], most[j] = max(least[j], lower[b, j]), min(most[j], upper[b, j])
                 for m in range(widths[j]):
                     total[j, m] += table[b, j, m]
+            # Often each timepoint's own best minute meets the limits, and there is no more to do.
+            gain, fits, before = total[0, 0], True, 0
+            for j in range(1, timepoints):
+                top, peak, tied = 0, total[j, 0], False
+                for m in range(1, widths[j]):
+                    if total[j, m] >= peak:
+                        top, peak, tied = m, total[j, m], total[j, m] == peak
+                offset = rows[a, b + 1, j] = first[j] + top
+                fits = not tied and peak > -np.inf and least[j] <= offset - before <= most[j]
+                if not fits:
+                    break
+                gain, before = gain + peak, offset
+            if fits and gain > -np.inf:
+                gains[a, b + 1] = gain
+                continue
             best[0, 0] = total[0, 0]
             for j in range(1, timepoints):
                 # Column m may follow those in a window, which slides along with it.

@@ -16,7 +16,7 @@ def worth_changing(fits: list[Fit]) -> list[bool]:
 
     So one odd week does not retime a sound route, and a wrong one is retimed throughout.
     """
-    tried = {fit: _held_out(fit) for fit in fits if fit.method.guard and fit.trial}
+    tried = {fit: _held_out(fit) for fit in fits if fit.method.guard and fit.trial is not None}
     gained, visits = sum((own.sum(axis=1) for own in tried.values()), np.zeros(2))
     of_route, found = gained / max(visits, 1), []
     for fit in fits:
@@ -38,6 +38,6 @@ def _held_out(fit: Fit) -> Array:
     assert fit.trial is not None
     dates, units = np.unique(fit.day.dates, return_inverse=True)
     units = units if len(dates) >= _FEW_DAYS else np.arange(len(units))
-    gained = fit.trial.on_time - fit.published_on_time
+    gained = fit.trial - fit.published_on_time
     visits = (~np.isnan(fit.day.elapsed)).sum(axis=1)
     return np.array([np.bincount(units, gained), np.bincount(units, visits)])

@@ -1,6 +1,6 @@
 """One pattern's periods, from the runs given and no others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -20,18 +20,11 @@ from .method import Method, Status
 from .rows import pose_period, solve_period
 from .scoring import trial_folds
 
+_FREE = (Status.CHANGED, Status.FORCED)
 MOST_PERIODS = 12  # that `auto` tries
 # A further period must put this many visits on time, times the root of the pattern's visits.
 # What a period gains by fitting mere noise grows in the same way.
 _PRICE = 0.05
-
-
-@dataclass(frozen=True)
-class Trial:
-    """How a pattern's periods fared on some of its days, when fitted to the others."""
-
-    curve: Array  # visits on time with 1, 2, ... periods
-    on_time: Array  # by run, with the number that is chosen
 
 
 class Fit:
@@ -56,18 +49,23 @@ class Fit:
         self.conflicts: list[str] = []
         self.proven: list[bool] = []  # for each period
         self._rows: dict[tuple[bytes, bytes], tuple[Array, bool]] = {}
+        self._fold_spans: list[Spans] = []
+        self._solved: tuple[bytes, Spans] | None = None
         if self.free.any():
             self._gains = Gains.of(day, self._limits, method.guard)
             self._folds = trial_folds(day.dates)
-            self._hits = self._gains.hits(self._folds)
-            self._table = self._gains.table(self._hits.sum(axis=0), self._runs)
+            hits = self._gains.hits(self._folds)
+            self._table = self._gains.table(hits.sum(axis=0), self._runs)
             self._keep_impossible()
+            for fold in range(len(hits) if len(hits) > 1 and self.free.any() else 0):
+                rest = hits.sum(axis=0) - hits[fold], day.by_trip(self._folds != fold)
+                self._fold_spans.append(self._spans(self._gains.table(*rest)))
+        self._tried = np.flatnonzero(self.free)
 
     @property
     def free(self) -> Array:
         """Which trips may change."""
-        free: Array = (self.status == Status.CHANGED) | (self.status == Status.FORCED)
-        return free
+        return np.array([own in _FREE for own in self.status.tolist()])
 
     @property
     def times(self) -> Array:
@@ -80,25 +78,34 @@ class Fit:
         return self._on_time(self.day, self.day.published)
 
     @cached_property
-    def trial(self) -> Trial | None:
-        """Try each number of periods. There is no trial with a single run, or nothing to change."""
-        if not self.free.any() or len(self._hits) < 2:
+    def trial(self) -> Array | None:
+        """By run: the visits on time under periods that were fitted without its fold.
+
+        There is no trial with a single run, or with nothing to change.
+        """
+        if not self._fold_spans:
             return None
-        day, free = self.day, np.flatnonzero(self.free)
-        curve, on_time = np.zeros(min(len(free), MOST_PERIODS)), np.zeros(len(day.dates), int)
+        periods, on_time = (
+            self._count_periods(self._own_spans()),
+            np.zeros(len(self.day.dates), int),
+        )
         plain = replace(self.method, solver=_AUTO, isolation=None)
-        periods = self._count_periods(self._spans(self._table))
-        for fold, hits in enumerate(self._hits):
+        for fold, spans in enumerate(self._fold_spans):
             tested = self._folds == fold
-            table = self._gains.table(self._hits.sum(axis=0) - hits, day.by_trip(~tested))
-            spans = self._spans(table)
-            cuts = _cuts_by_count(spans, len(curve))
+            offsets = self._fitted(spans, periods, ~tested, plain)[0]
+            on_time[tested] = self._on_time(self.day.on(tested), offsets)
+        return on_time
+
+    def curve(self) -> Array:
+        """Return the trial's visits on time with 1, 2, ... periods, if nobody waited."""
+        day, free = self.day, self._tried
+        curve = np.zeros(min(len(free), MOST_PERIODS) if self._fold_spans else 0)
+        for fold, spans in enumerate(self._fold_spans):
+            tested, cuts = self._folds == fold, _cuts_by_count(spans, len(curve))
             times = np.array([self._offsets(free, spans.offsets(own)) for own in cuts])
             delays = day.elapsed[tested] - times[:, day.trip_of[tested]]
             curve += is_on_time(delays, day.rules).sum(axis=(1, 2))
-            offsets = self._fitted(spans, periods, ~tested, plain)[0]
-            on_time[tested] = self._on_time(day.on(tested), offsets)
-        return Trial(curve, on_time)
+        return curve
 
     def decide(self, gains: bool) -> None:
         """Without a gain, only the trips that break a rule as published may change."""
@@ -112,7 +119,7 @@ class Fit:
         """Fit the free trips within their limits. A trip that then waits too long gets more."""
         self.offsets, self.proven = self.day.published.copy(), []
         while self.free.any():
-            spans = self._spans(self._table, 1 if self.method.periods == "trip" else None)
+            spans = self._own_spans()
             periods, every_run = self._count_periods(spans), np.ones(len(self.day.dates), bool)
             self.offsets, self.proven = self._fitted(spans, periods, every_run, self.method)
             # Only a trip's first long wait is mended, as that changes those after it.
@@ -148,6 +155,16 @@ class Fit:
     def _spans(self, table: Array, longest: int | None = None) -> Spans:
         free = self.free
         return best_rows(table[free], self._gains.grid, self._limits[free], longest)
+
+    def _own_spans(self) -> Spans:
+        """Return the spans from all runs, which stand until the limits or the free trips change."""
+        key = self._limits.tobytes() + self.free.tobytes()
+        if self._solved is None or self._solved[0] != key:
+            self._solved = (
+                key,
+                self._spans(self._table, 1 if self.method.periods == "trip" else None),
+            )
+        return self._solved[1]
 
     def _count_periods(self, spans: Spans) -> int:
         if (wanted := self.method.periods) != "auto":

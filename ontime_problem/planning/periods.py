@@ -103,7 +103,7 @@ def pattern_plan(pattern: Pattern, months: Group, fit: Fit) -> PatternPlan:
         [Status.WEAK if kept else status for kept, status in zip(same, fit.status, strict=True)],
         fit.borrowed,
         periods,
-        curve=fit.trial.curve if fit.trial else np.empty(0),
+        curve=fit.curve(),
         published_on_time=int(fit.published_on_time.sum()),
         visits=int(np.count_nonzero(~np.isnan(day.elapsed))),
         conflicts=fit.conflicts,

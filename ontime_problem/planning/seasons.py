@@ -83,7 +83,7 @@ def _pays(seasonal: list[Fit], single: list[Fit]) -> bool:
     for sign, fits in (1, seasonal), (-1, single):
         for fit in fits:
             dates.append(fit.day.dates)
-            gained.append(sign * (fit.trial.on_time if fit.trial else fit.published_on_time))
+            gained.append(sign * (fit.published_on_time if fit.trial is None else fit.trial))
             visits.append((fit.day.legs[:, SEEN] != 0).sum(axis=0))
     dated, gains, sizes = map(np.concatenate, (dates, gained, visits))
     interval = gain_interval(dated, gains, sizes)
