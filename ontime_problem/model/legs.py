@@ -13,6 +13,7 @@ from .trip import Trip, end_to_end, first_timepoints
 Days = tuple[Array, Array]  # dates, and their legs
 
 _LONE_LEGS: "WeakKeyDictionary[Trip, dict[object, Array]]" = WeakKeyDictionary()
+_FILLED: "WeakKeyDictionary[Trip, tuple[Array, Array]]" = WeakKeyDictionary()  # for any rules
 LANES = 32  # days are padded to whole vector steps, with days that score nothing
 
 
@@ -54,7 +55,9 @@ def lone_legs(trip: Trip, rules: Rules) -> Array:
 def _trip_legs(trip: Trip, rules: Rules, previous_end: Array | float) -> Array:
     """Return one trip's legs, run by run, given when its vehicle ended the trip before."""
     hold, seen = rules.hold, ~np.isnan(trip.arrival)
-    arrival, departure = (trip.arrival, trip.departure) if seen.all() else _fill_gaps(trip, seen)
+    arrival, departure = _FILLED.get(trip) or (trip.arrival, trip.departure)
+    if trip not in _FILLED and not seen.all():
+        arrival, departure = _FILLED[trip] = _fill_gaps(trip, seen)
     legs = np.zeros((4, *seen.shape))
     legs[SEEN] = np.where(seen, -1, 0)  # all bits set, as a mask
     legs[RUN, :, 1:] = arrival[:, 1:] - departure[:, :-1]
