@@ -1,5 +1,6 @@
 """The service day's clock and calendar."""
 
+from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 from itertools import groupby
@@ -53,10 +54,19 @@ def months_of(dates: Array) -> Array:
     return dates.astype("M8[M]").astype(np.int64) % 12 + 1
 
 
+def weekday_of(day: int) -> int:
+    """Like `weekdays`, for one day that is counted from 1970."""
+    return (day + 3) % 7
+
+
+def weekday_counts(days: Iterable[int]) -> Counter[int]:
+    return Counter(map(weekday_of, days))
+
+
 @lru_cache(maxsize=1024)
 def weekdays_of(days: frozenset[int]) -> frozenset[int]:
     """Return the weekdays among some days, which are counted from 1970."""
-    return frozenset((day + 3) % 7 for day in days)
+    return frozenset(map(weekday_of, days))
 
 
 def weekday_names(days: Iterable[int]) -> str:

@@ -73,6 +73,12 @@ class Day:
         """Whether any bus would wait. If none would, no time affects the score at another."""
         return bool((self.legs[1:-1, LAG] != NEVER).any())
 
+    @cached_property
+    def visits(self) -> Array:
+        """By run: how many were observed."""
+        counts: Array = (self.legs[:, SEEN] != 0).sum(axis=0)
+        return counts
+
     def by_trip(self, values: Array) -> Array:
         """Sum values, which have a row for each run, over each trip's runs."""
         sums = np.zeros((len(values) + 1, *values.shape[1:]))

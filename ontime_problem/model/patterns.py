@@ -1,12 +1,12 @@
 """Patterns: the trips of a route that call at the same stops, on the same service."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.clock import day_types, weekday_names, weekdays_of
+from ..common.clock import day_types, weekday_counts, weekday_names, weekdays_of
 from ..common.errors import InputError, unknown
 from ..common.names import unused_name
 from .trip import Trip
@@ -86,7 +86,7 @@ def _runs(trips: Iterable[Trip]) -> int:
 
 def _usual_weekdays(days: frozenset[int]) -> list[int]:
     """The odd holiday on Sunday's service does not make that a Monday service."""
-    counts = Counter((day + 3) % 7 for day in days)
+    counts = weekday_counts(days)
     return sorted(day for day, count in counts.items() if 3 * count > max(counts.values()))
 
 

@@ -1,14 +1,12 @@
 """One trip's history as plain arrays: what the readers hand to the model."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import accumulate
 from typing import Self
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.clock import day_types
 
 SYNTHETIC = "synthetic"  # starts each generated route's id, so the label survives saving
 BY_RUN = (
@@ -49,10 +47,6 @@ class Trip:
     @property
     def synthetic(self) -> bool:
         return self.route.startswith(SYNTHETIC)
-
-    @cached_property
-    def day_types(self) -> frozenset[int]:
-        return frozenset(day_types(self.dates).tolist())
 
     def by_times(self) -> tuple[object, ...]:
         """A key that sorts trips by their start, and settles ties without any id or name."""

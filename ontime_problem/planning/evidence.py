@@ -5,6 +5,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.clock import mondays
 from .fit import Fit
+from .scoring import share_and_error
 
 _PATTERNS_DIFFER = 0.03  # the deviation expected in the true gains of one route's patterns
 _ODD_WEEK = 0.03  # what roadworks or weather can make new times seem to gain, for one week
@@ -24,10 +25,8 @@ def worth_changing(fits: list[Fit]) -> list[bool]:
             found.append(not fit.method.guard)
             continue
         gains, sizes = tried[fit]
-        own = gains.sum() / sizes.sum()
-        squares = np.square(gains - own * sizes).sum()
-        variance = squares / sizes.sum() ** 2 * len(sizes) / (len(sizes) - 1)
-        trust = _PATTERNS_DIFFER**2 / (_PATTERNS_DIFFER**2 + variance)
+        own, error = share_and_error(gains, sizes)
+        trust = _PATTERNS_DIFFER**2 / (_PATTERNS_DIFFER**2 + error**2)
         weeks = len(np.unique(mondays(fit.day.dates)))
         found.append(bool(trust * own + (1 - trust) * of_route > _ODD_WEEK / weeks))
     return found
@@ -39,5 +38,4 @@ def _held_out(fit: Fit) -> Array:
     dates, units = np.unique(fit.day.dates, return_inverse=True)
     units = units if len(dates) >= _FEW_DAYS else np.arange(len(units))
     gained = fit.trial - fit.published_on_time
-    visits = (~np.isnan(fit.day.elapsed)).sum(axis=1)
-    return np.array([np.bincount(units, gained), np.bincount(units, visits)])
+    return np.array([np.bincount(units, gained), np.bincount(units, fit.day.visits)])

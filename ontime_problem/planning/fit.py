@@ -55,11 +55,12 @@ class Fit:
             self._gains = Gains.of(day, self._limits, method.guard)
             self._folds = trial_folds(day.dates)
             hits = self._gains.hits(self._folds)
-            self._table = self._gains.table(hits.sum(axis=0), self._runs)
+            total = hits.sum(axis=0)
+            self._table = self._gains.table(total, self._runs)
             self._keep_impossible()
             for fold in range(len(hits) if len(hits) > 1 and self.free.any() else 0):
-                rest = hits.sum(axis=0) - hits[fold], day.by_trip(self._folds != fold)
-                self._fold_spans.append(self._spans(self._gains.table(*rest)))
+                table = self._gains.table(total - hits[fold], day.by_trip(self._folds != fold))
+                self._fold_spans.append(self._spans(table))
         self._tried = np.flatnonzero(self.free)
 
     @property
@@ -85,10 +86,8 @@ class Fit:
         """
         if not self._fold_spans:
             return None
-        periods, on_time = (
-            self._count_periods(self._own_spans()),
-            np.zeros(len(self.day.dates), int),
-        )
+        periods = self._count_periods(self._own_spans())
+        on_time = np.zeros(len(self.day.dates), int)
         plain = replace(self.method, solver=_AUTO, isolation=None)
         for fold, spans in enumerate(self._fold_spans):
             tested = self._folds == fold
@@ -160,17 +159,15 @@ class Fit:
         """Return the spans from all runs, which stand until the limits or the free trips change."""
         key = self._limits.tobytes() + self.free.tobytes()
         if self._solved is None or self._solved[0] != key:
-            self._solved = (
-                key,
-                self._spans(self._table, 1 if self.method.periods == "trip" else None),
-            )
+            longest = 1 if self.method.periods == "trip" else None
+            self._solved = key, self._spans(self._table, longest)
         return self._solved[1]
 
     def _count_periods(self, spans: Spans) -> int:
         if (wanted := self.method.periods) != "auto":
             return wanted if isinstance(wanted, int) else int(self.free.sum())
         gains = np.array([gain for gain, _ in best_cuts(spans.gains, MOST_PERIODS)])
-        price = _PRICE * np.sqrt(np.count_nonzero(~np.isnan(self.day.elapsed)))
+        price = _PRICE * np.sqrt(self.day.visits.sum())
         return 1 + int(np.argmax(gains - price * np.arange(len(gains))))
 
     def _keep_impossible(self) -> None:

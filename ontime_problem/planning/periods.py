@@ -105,7 +105,7 @@ def pattern_plan(pattern: Pattern, months: Group, fit: Fit) -> PatternPlan:
         periods,
         curve=fit.curve(),
         published_on_time=int(fit.published_on_time.sum()),
-        visits=int(np.count_nonzero(~np.isnan(day.elapsed))),
+        visits=int(day.visits.sum()),
         conflicts=fit.conflicts,
         proven=fit.proven,
     )

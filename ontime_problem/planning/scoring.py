@@ -89,13 +89,18 @@ def folds_of(dates: Array) -> Array:
     return iso_weeks(dates) % FOLDS
 
 
+def share_and_error(gains: Array, sizes: Array) -> tuple[float, float]:
+    """Return the gain for each visit over two units or more, and its standard error."""
+    share = gains.sum() / sizes.sum()
+    return share, np.sqrt(np.var(gains - share * sizes, ddof=1) * len(sizes)) / sizes.sum()
+
+
 def gain_interval(dates: Array, gained: Array, visits: Array) -> tuple[float, float] | None:
     """Return a 95% t interval for gained over visits, with weeks as units. None for one week."""
     week = np.unique(mondays(dates[visits > 0]), return_inverse=True)[1]
     gains, sizes = (np.bincount(week, values[visits > 0]) for values in (gained, visits))
     if len(sizes) < 2:
         return None
-    share = gains.sum() / sizes.sum()
-    error = np.sqrt(np.var(gains - share * sizes, ddof=1) * len(sizes)) / sizes.sum()
+    share, error = share_and_error(gains, sizes)
     margin = stdtrit(len(sizes) - 1, 0.975) * error
     return float(max(share - margin, -1)), float(min(share + margin, 1))

@@ -84,7 +84,7 @@ def _pays(seasonal: list[Fit], single: list[Fit]) -> bool:
         for fit in fits:
             dates.append(fit.day.dates)
             gained.append(sign * (fit.published_on_time if fit.trial is None else fit.trial))
-            visits.append((fit.day.legs[:, SEEN] != 0).sum(axis=0))
+            visits.append(fit.day.visits)
     dated, gains, sizes = map(np.concatenate, (dates, gained, visits))
     interval = gain_interval(dated, gains, sizes)
     return interval is not None and interval[0] > 0

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
-from ...common.clock import DAY, WEEKDAYS
+from ...common.clock import DAY, WEEKDAYS, weekday_of
 from ...common.errors import InputError
 from ..audit import Audit
 from ..files.columns import each
@@ -62,7 +62,10 @@ def _wrong_weekday(texts: list[str], order: DateOrder) -> str | None:
     """Return a date that, in some order, does not fall on the weekday that it names."""
     for text in texts:
         day = parse_date(text, order)
-        if not np.isnat(day) and WEEKDAYS[(day.astype(int) + 3) % 7].lower() not in text.lower():
+        if (
+            not np.isnat(day)
+            and WEEKDAYS[weekday_of(int(day.astype(int)))].lower() not in text.lower()
+        ):
             return text
     return None
 

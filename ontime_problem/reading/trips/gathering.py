@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,10 +18,6 @@ class Version(Journey):
 
     numbers: tuple[int, ...]  # stop_sequence
     runs: dict[int, int]  # by day
-
-    @cached_property
-    def day_types(self) -> frozenset[int]:
-        return frozenset(max(weekday - 4, 0) for weekday in self.weekdays)
 
 
 @dataclass(eq=False)

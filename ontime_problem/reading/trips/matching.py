@@ -39,6 +39,10 @@ class Journey:
     def weekdays(self) -> frozenset[int]:
         return weekdays_of(self.days)
 
+    @cached_property
+    def day_types(self) -> frozenset[int]:
+        return frozenset(max(weekday - 4, 0) for weekday in self.weekdays)
+
 
 class Candidate(NamedTuple):
     rank: tuple[float, ...]  # the least is the best

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from ...common.clock import weekday_of
 from ..files.feed import RUN_MARK, Feed, in_force
 from .gathering import Call, Gathering, Member, Version
 from .matching import ENDED, FREQUENCY_BASED, NEARBY, Candidate, Journey, Timetable, feed_timetable
@@ -89,7 +90,7 @@ def _carry_over(
         journey = candidate.journey
         heir = trips.get(journey) or _empty(journey)
         has_ended = journey in trips and not heir.members
-        days = {day for day in trip.days if not by_weekday or (day + 3) % 7 in journey.weekdays}
+        days = {day for day in trip.days if not by_weekday or weekday_of(day) in journey.weekdays}
         if days and not has_ended and heir.days.isdisjoint(days):
             trips[journey] = heir
             _move(trip, heir, days, dict(zip(seen, _calls(heir, candidate), strict=True)))
@@ -129,7 +130,7 @@ def _add_alternates(trips: dict[Journey, Gathering], live: list[Journey]) -> Non
 def _alternates(journey: Journey, trip: Gathering) -> bool:
     first = trip.journeys[0]
     if len(journey.days) == len(first.days) == 1:  # some feeds give each date its own service
-        same_kind = max(*journey.weekdays, 4) == max(*first.weekdays, 4)
+        same_kind = journey.day_types == first.day_types
     else:
         same_kind = bool(journey.weekdays & first.weekdays)
     return same_kind and all(journey.days.isdisjoint(one.days) for one in trip.journeys)

@@ -1,9 +1,10 @@
 """Trips and their services as the records alone show them, even where ids change daily."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from ...common.clock import weekday_counts
 from .gathering import STEADY, Call, Gathering, Member, Version
 from .matching import RETIMED
 
@@ -116,14 +117,14 @@ def _services(trip: Gathering) -> list[Gathering]:
     chains: list[list[_Service]] = []  # each from the current timetable back through its old ones
     for service in sorted(services, key=lambda own: -max(own.days)):
         free = [chain for chain in chains if not _side_by_side(service, chain[0])]
-        weekdays = _weekdays(service.days).keys()
+        weekdays = weekday_counts(service.days).keys()
         if any(_side_by_side(service, other) for other in services):
-            free = [chain for chain in free if weekdays & _weekdays(chain[0].days).keys()]
+            free = [chain for chain in free if weekdays & weekday_counts(chain[0].days).keys()]
         if not free:
             chains.append([service])
             continue
         likeness = [
-            (len(weekdays & _weekdays(chain[0].days).keys()), bool(service.ids & chain[0].ids))
+            (len(weekdays & weekday_counts(chain[0].days).keys()), bool(service.ids & chain[0].ids))
             for chain in free
         ]
         free[likeness.index(max(likeness))].append(service)
@@ -142,16 +143,14 @@ def _side_by_side(one: _Service, other: _Service) -> bool:
         return True
     usual, rare = sorted([one, other], key=lambda own: -len(own.days))
     week = range(first - 6, last + 7)
-    usual_on, rare_on = (_weekdays({d for d in own.days if d in week}) for own in (usual, rare))
+    usual_on, rare_on = (
+        weekday_counts({d for d in own.days if d in week}) for own in (usual, rare)
+    )
     if any(count >= 2 and count > 2 * usual_on[day] for day, count in rare_on.items()):
         return True
     turns = groupby(sorted(one.days | other.days), rare.days.__contains__)
     spells = sum(is_rare and len(list(days)) >= _SPELL for is_rare, days in turns)
     return difference * spells > _AMENDED
-
-
-def _weekdays(days: set[int]) -> Counter[int]:
-    return Counter(day % 7 for day in days)
 
 
 def _part(trip: Gathering, services: list[_Service]) -> Gathering:
