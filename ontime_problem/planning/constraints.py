@@ -18,7 +18,6 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.clock import DAY
 from ..model.rules import Rules
-from ..model.simulator.limits import least_layover
 from ..model.trip import Trip, first_timepoints
 from ..reading.network import Network
 
@@ -52,10 +51,10 @@ class Constraints:
         firsts = dict(zip((trip.id for trip in trips), first_timepoints(trips), strict=True))
         lasts = {trip.id: firsts[trip.id] + len(trip.stops) - 1 for trip in trips}
         gaps: list[tuple[float, ...]] = [
-            (lasts.get(before, OUTSIDE), firsts.get(after, OUTSIDE), 0.0, 0.0, spare)
-            for before, after, layover in network.successions
-            if before in firsts or after in firsts
-            for spare in [layover - least_layover(layover, rules)]
+            (lasts.get(link.before, OUTSIDE), firsts.get(link.after, OUTSIDE), 0.0, 0.0, spare)
+            for link in network.successions
+            if link.before in firsts or link.after in firsts
+            for spare in [link.layover - link.least(rules)]
         ]
         layovers = len(gaps)
         for one, other in _neighbours(_calls(trips, days, firsts, network)):

@@ -44,7 +44,7 @@ def split_network(network: Network, rules: Rules) -> list[RouteGroup]:
 
     trips = network.trips
     linked = DisjointSet(trip.route for trip in trips.values())
-    for before, after, _ in network.successions:
+    for before, after, *_ in network.successions:
         if before in trips and after in trips:
             linked.merge(trips[before].route, trips[after].route)
     groups = defaultdict(list)

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import unknown
+from ..model.successions import Succession
 from ..model.trip import Trip
 from .audit import Audit
 from .files.feed import Feed
-from .trips.assemble import Succession
 from .trips.matching import Match
 from .trips.recognise import Recognised
 

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pandas as pd
 from ...common.arrays import Array, frozen
 from ...common.clock import DAY_TYPES, clock, day_types
 from ...common.names import unused_name
+from ...model.successions import Succession
 from ...model.trip import Trip
 from ..audit import Audit
 from ..files.columns import ACTUALS, starts
@@ -20,14 +20,6 @@ from ..runs.sequences import longest_chain
 from .matching import FREQUENCY_BASED, Match
 
 _OUT_OF_ORDER = "published time out of order: replaced"
-
-
-class Succession(NamedTuple):
-    """Two trips that one vehicle runs in a row, and the published seconds between them."""
-
-    before: str
-    after: str
-    layover: int
 
 
 def build_trips(
