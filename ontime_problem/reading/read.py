@@ -28,7 +28,7 @@ from .rows.dates import DateOrder, time_zone
 from .rows.from_feed import fill_from_feeds
 from .rows.layouts import (
     OWN,
-    Layout,
+    TableLayout,
     apply_layout,
     choose_layout,
     is_companion,
@@ -160,10 +160,10 @@ def history_at(all_stops: AllStops, chosen: Array) -> History:
 
 
 def _parse(
-    tables: list[Table], given: Layout | None, locale: Locale, feeds: list[Feed], audit: Audit
+    tables: list[Table], given: TableLayout | None, locale: Locale, feeds: list[Feed], audit: Audit
 ) -> pd.DataFrame:
     companions = [table for table in tables if is_companion(table)]
-    by_layout: dict[Layout, list[Table]] = defaultdict(list)
+    by_layout: dict[TableLayout, list[Table]] = defaultdict(list)
     refusals = []
     for table in (table for table in tables if table not in companions):
         try:
@@ -190,15 +190,17 @@ def _parse(
 
 
 def _recognise(
-    table: Table, given: Layout | None, has_feed: bool, audit: Audit
-) -> tuple[Layout, Table]:
+    table: Table, given: TableLayout | None, has_feed: bool, audit: Audit
+) -> tuple[TableLayout, Table]:
     try:
         return choose_layout(table, given, has_feed), table
     except InputError:
         unfolded = one_row_a_visit(table, (given or OWN).sources(table.keys), audit)
         if unfolded is None:
             raise
-    plain = given and Layout(missing=given.missing, day_zero=given.day_zero, numbers=given.numbers)
+    plain = given and TableLayout(
+        missing=given.missing, day_zero=given.day_zero, numbers=given.numbers
+    )
     return choose_layout(unfolded, plain, has_feed), unfolded
 
 

@@ -57,7 +57,7 @@ Names = str | list[str]  # of several columns, each row takes the first that has
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableLayout:
     """How to read one kind of table. A field that `columns` omits is found by its own name."""
 
     columns: Mapping[str, Names] = field(default_factory=dict)
@@ -95,7 +95,7 @@ class Layout:
         return set(joined).union(*self.sources(keys).values(), *rules)
 
 
-OWN = Layout()
+OWN = TableLayout()
 
 
 def _ends_in(key: str, name: str) -> bool:
@@ -103,12 +103,12 @@ def _ends_in(key: str, name: str) -> bool:
 
 
 @cache
-def known_layouts() -> list[Layout]:
+def known_layouts() -> list[TableLayout]:
     entries = tomllib.loads(files(__package__).joinpath("layouts.toml").read_text("utf-8"))
-    return [Layout(**entry) for entry in entries.values()]
+    return [TableLayout(**entry) for entry in entries.values()]
 
 
-def user_layout(mapping: "Mapping[str, Any] | PathLike") -> Layout:
+def user_layout(mapping: "Mapping[str, Any] | PathLike") -> TableLayout:
     """Read a mapping: a TOML file or its content, or simply {field: column}."""
     entry = dict(mapping) if isinstance(mapping, Mapping) else read_toml(Path(mapping))
     columns = entry.pop("columns", {})
@@ -126,10 +126,10 @@ def user_layout(mapping: "Mapping[str, Any] | PathLike") -> Layout:
             raise InputError(f"A leave_out rule has cause, column, and when or unless: {rule!r}")
     if entry.get("numbers", NUMBERS[0]) not in NUMBERS:
         raise unknown("kind of numbers", entry["numbers"], NUMBERS)
-    return Layout(columns, **entry)
+    return TableLayout(columns, **entry)
 
 
-def choose_layout(table: Table, given: Layout | None, has_feed: bool) -> Layout:
+def choose_layout(table: Table, given: TableLayout | None, has_feed: bool) -> TableLayout:
     """Return the layout of a table, or show the mapping that it needs."""
     keys = table.keys
     layout = given or OWN
@@ -149,12 +149,12 @@ def choose_layout(table: Table, given: Layout | None, has_feed: bool) -> Layout:
 
 
 @cache
-def _amended(known: Layout, given: Layout) -> Layout:
+def _amended(known: TableLayout, given: TableLayout) -> TableLayout:
     columns, leave_out = {**known.columns, **given.columns}, known.leave_out + given.leave_out
     return replace(known, columns=columns, leave_out=leave_out, numbers=given.numbers)
 
 
-def is_unrelated(table: Table, given: Layout | None) -> bool:
+def is_unrelated(table: Table, given: TableLayout | None) -> bool:
     """Whether a table has no times at all, as the list of vehicles in an export has none."""
     times = ("scheduled_time", "actual_arrival", "actual_departure")
     mapped = (given or OWN).sources(table.keys)
@@ -173,7 +173,7 @@ def is_companion(table: Table) -> bool:
 
 
 def apply_layout(
-    layout: Layout, tables: list[Table], companions: list[Table], audit: Audit
+    layout: TableLayout, tables: list[Table], companions: list[Table], audit: Audit
 ) -> pd.DataFrame:
     """Read tables as one frame of text with a column for each field, less the rows left out."""
     frames = [table.read(layout.wanted(table.keys)) for table in tables]
@@ -200,7 +200,11 @@ def apply_layout(
 
 
 def _join(
-    layout: Layout, join: dict[str, Any], raw: pd.DataFrame, companions: list[Table], audit: Audit
+    layout: TableLayout,
+    join: dict[str, Any],
+    raw: pd.DataFrame,
+    companions: list[Table],
+    audit: Audit,
 ) -> pd.DataFrame:
     if not companions:
         audit.note(
@@ -224,7 +228,7 @@ def _join(
     return audit.drop(raw, found < 0, f"not in {join['table']}")
 
 
-def _lacking(layout: Layout, keys: list[str], has_feed: bool) -> list[str]:
+def _lacking(layout: TableLayout, keys: list[str], has_feed: bool) -> list[str]:
     sources = layout.sources(keys)
     needs: list[tuple[str, ...]] = [("trip_id", "start_time") if layout.realtime else ("trip_id",)]
     if not layout.realtime:
@@ -236,7 +240,7 @@ def _lacking(layout: Layout, keys: list[str], has_feed: bool) -> list[str]:
     return [names[0] for names in needs if not any(sources[name] for name in names)]
 
 
-def _mapping_advice(table: Table, layout: Layout, lacking: list[str]) -> str:
+def _mapping_advice(table: Table, layout: TableLayout, lacking: list[str]) -> str:
     """Say what is missing, with a mapping that guesses from the names of the columns."""
     found = replace(layout, realtime=None).sources(table.keys)
     guess = {name: table.header[table.keys.index(keys[0])] for name, keys in found.items() if keys}

@@ -13,7 +13,7 @@ from ...common.errors import InputError
 from ..audit import Audit
 from ..files.columns import NOTHING, codes, recode
 from . import dates, times
-from .layouts import DEVIATIONS, Layout
+from .layouts import DEVIATIONS, TableLayout
 
 IDS = ("route_id", "direction_id", "trip_id", "stop_id", "block_id")
 _TIMES = ("scheduled_time", "scheduled_arrival", "actual_arrival", "actual_departure")
@@ -29,7 +29,9 @@ class Locale:
     zone: ZoneInfo | None
 
 
-def parse_rows(text: pd.DataFrame, layout: Layout, locale: Locale, audit: Audit) -> pd.DataFrame:
+def parse_rows(
+    text: pd.DataFrame, layout: TableLayout, locale: Locale, audit: Audit
+) -> pd.DataFrame:
     """Return ids as text, `day` as days since 1970, and times and `delay` as seconds."""
     used = {name: text[name].cat.remove_unused_categories().cat.categories for name in _TIMES}
     units = (
@@ -147,7 +149,7 @@ class _ServiceClock:
         parts: dict[str, pd.DataFrame],
         days: Array,
         order: dates.DateOrder | None,
-        layout: Layout,
+        layout: TableLayout,
         zone: ZoneInfo | None,
         audit: Audit,
     ) -> None:

@@ -17,7 +17,7 @@ from ..files.feed import RUN_MARK, Feed
 from ..runs.midnight import MAX_DELAY
 from . import dates, times
 from .from_feed import FROM_FEED, by_feed, drop_unserved, find_stop_times
-from .layouts import Layout
+from .layouts import TableLayout
 from .parse import (
     IDS,
     Locale,
@@ -35,7 +35,7 @@ _RUN = ["day", "trip_id", "run_start"]
 
 
 def observations(
-    text: pd.DataFrame, layout: Layout, locale: Locale, feeds: list[Feed], audit: Audit
+    text: pd.DataFrame, layout: TableLayout, locale: Locale, feeds: list[Feed], audit: Audit
 ) -> pd.DataFrame:
     """Return typed rows, as `parse_rows` does for other layouts."""
     zone, positions = locale.zone, layout.realtime == "positions"
