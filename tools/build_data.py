@@ -13,7 +13,7 @@ from pyarrow import parquet
 from ontime_problem import read_history
 from ontime_problem.reading.files.datasets import SHIPPED
 
-MBTA_IDS = ["route_id", "direction_id", "time_point_order", "stop_id"]
+MBTA_IDS = ["route_id", "direction_id", "time_point_order", "stop_id", "time_point_id"]
 MBTA_TIMES = ["scheduled", "actual"]
 
 

@@ -70,6 +70,9 @@ def reading(
     encoding: Annotated[
         str | None, Option(metavar="NAME", help="The files' code page, such as cp1250.")
     ] = None,
+    infer_blocks: Annotated[
+        bool, Option("--infer-blocks", help="Link trips whose ids count up, as the MBTA's do.")
+    ] = False,
 ) -> dict[str, Any]:
     """Return the arguments of `read_history` that were given."""
     from ..common.files import read_toml
@@ -81,6 +84,7 @@ def reading(
         mapping=layout | parse_pairs(column) or None,
         timepoints=listed(timepoints), spacing=spacing, routes=listed(routes), since=since,
         until=until, days=listed(days), date_order=date_order, timezone=timezone, encoding=encoding,
+        infer_blocks=infer_blocks or None,
     )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..common.arrays import Array
 
 SYNTHETIC = "synthetic"  # starts each generated route's id, so the label survives saving
+INFERRED = "inferred"  # likewise starts the id of each block that the records did not name
 BY_RUN = (
     "dates",
     "scheduled",
@@ -48,6 +49,11 @@ class Trip:
     @property
     def synthetic(self) -> bool:
         return self.route.startswith(SYNTHETIC)
+
+    @property
+    def inferred(self) -> bool:
+        """Whether its block was inferred from trip ids."""
+        return self.block.startswith(INFERRED)
 
     def by_times(self) -> tuple[object, ...]:
         """A key that sorts trips by their start, and settles ties without any id or name."""

@@ -119,10 +119,11 @@ class History(Summarised):
     def facts(self) -> dict[str, str]:
         dates = self.network.dates
         routes = {trip.route for trip in self.network.trips.values()}
+        inferred = any(trip.inferred for trip in self.network.trips.values())
         sizes = (
             (len(routes), "route"),
             (len(self.network.trips), "trip"),
-            (len(self.network.blocks), "block"),
+            (len(self.network.blocks), "inferred block" if inferred else "block"),
         )
         return {
             "data": ("synthetic: " if self.synthetic else "")

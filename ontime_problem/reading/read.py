@@ -39,8 +39,10 @@ from .rows.parse import Locale, parse_rows
 from .rows.shapes import one_row_a_visit
 from .rows.zeros import restore_zeros
 from .runs import visits
+from .runs.ends import run_ends
+from .runs.inferred_blocks import with_inferred_blocks
 from .sanity import likely_cause, sanity_warnings
-from .trips import assemble, dwells, select
+from .trips import assemble, blocks, dwells, select
 from .trips.recognise import recognise_trips
 
 Source: TypeAlias = "PathLike | pd.DataFrame"
@@ -60,6 +62,7 @@ def read_history(
     date_order: DateOrder | None = None,
     timezone: str | None = None,
     encoding: str | None = None,
+    infer_blocks: bool = False,
 ) -> History:
     """Read and clean records from files, folders, DataFrames or the name of a dataset.
 
@@ -90,6 +93,9 @@ def read_history(
         An IANA name, such as "Europe/Dublin".
     encoding
         A code page, such as "cp1250".
+    infer_blocks
+        For records without blocks, whose trip ids count up along each bus's day as the MBTA's do:
+        link those trips into blocks. It is an error if the records do not bear the links out.
     """
     several = isinstance(gtfs, Iterable) and not isinstance(gtfs, str)
     paths: list[Any] = [] if gtfs is None else list(gtfs) if several else [gtfs]  # type: ignore[arg-type]
@@ -99,6 +105,7 @@ def read_history(
     check_type("spacing", spacing, Real | None, "a number of minutes")
     check_type("timezone", timezone, str | None, "a name")
     check_type("encoding", encoding, str | None, "a name")
+    check_type("infer_blocks", infer_blocks, bool, "true or false")
     audit = Audit()
     feeds = oldest_first(Feed(path, encoding=encoding) for path in paths)
     feed = feeds[-1] if feeds else None
@@ -116,6 +123,8 @@ def read_history(
     rows = restore_zeros(rows, feeds, audit)
     if feeds:
         rows = fill_from_feeds(rows, feeds, audit)
+    if infer_blocks:
+        rows = with_inferred_blocks(_some(rows, audit), audit)
     rows = select.filter_rows(
         _some(rows, audit), as_texts(routes), since, until, as_texts(days), audit
     )
@@ -146,8 +155,10 @@ def history_at(all_stops: AllStops, chosen: Array) -> History:
     if datasets := datasets_among(all_stops.inputs):
         trips = {name: replace(trip, datasets=datasets) for name, trip in trips.items()}
     assemble.count_gaps(trips, audit)
-    blocks, successions = assemble.build_blocks(trips), assemble.successions(trips, matches, feed)
-    network = Network(trips, blocks, successions, matches, unmatched, all_stops)
+    runs = run_ends(recognised.rows[recognised.rows["block_id"] != ""])  # even if never observed
+    trips = blocks.with_vehicles(trips, runs, matches, feed)
+    successions = blocks.successions(trips, runs, matches, feed)
+    network = Network(trips, blocks.build_blocks(trips), successions, matches, unmatched, all_stops)
     return History(
         rows_read=audit.read,
         dropped=dict(audit.dropped.most_common()),

@@ -37,6 +37,7 @@ def sanity_warnings(network: Network, audit: Audit, kept: int) -> list[str]:
     trips = list(network.trips.values())
     return [
         *_not_in_feed(network),
+        *_inferred_blocks(trips),
         *_much_lost(audit, kept),
         *_strange_delays(trips),
         *_impossible_runs(trips),
@@ -70,6 +71,14 @@ def _not_in_feed(network: Network) -> Iterator[str]:
         yield (
             f"{len(missing):,} of {len(network.trips):,} trips are not in the feed, such as "
             f"{name}: {why}."
+        )
+
+
+def _inferred_blocks(trips: list[Trip]) -> Iterator[str]:
+    if inferred := sum(trip.inferred for trip in trips):
+        yield (
+            f"The blocks of {counted(inferred, 'trip')} are inferred, and not the agency's own. "
+            "Check the layovers of a new timetable against the real blocks."
         )
 
 

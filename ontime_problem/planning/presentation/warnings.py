@@ -14,7 +14,7 @@ _OFTEN = 0.1  # the share of early departures at which holding is a doubtful ass
 _FEW_DAYS = 20
 _DISAGREE = 0.04  # between predicted and observed shares, beyond their sampling error
 _FAR_APART = 0.1
-_BLOCKS = "Give a block_id column, or --gtfs FEED."
+_BLOCKS = "Give a block_id column, --gtfs FEED or --infer-blocks."
 
 
 def contradictions(totals: NetworkTotals, on_time: dict[str, Any]) -> Iterator[str]:
