@@ -163,7 +163,7 @@ def _mean_gaps(comparison: "Comparison", ax: "Axes") -> "Axes":
     from .lab import measures
 
     runs = measures.whole_seeds(comparison.runs)
-    steps = measures.gap_traces(runs, comparison.traces.merge(runs[["instance", "solver", "seed"]]))
+    steps = comparison.gap_traces.merge(runs[["instance", "solver", "seed"]])
     if seconds := comparison.manifest["seconds"]:
         unit, grid = "seconds", np.geomspace(seconds / 1000, seconds, 200)
     else:

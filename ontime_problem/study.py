@@ -10,8 +10,8 @@ from .common.files import PathLike
 from .common.names import as_texts
 from .common.parallel import Progress
 from .lab.comparison import Comparison
-from .lab.experiment import DEFAULT_SOLVERS, FRONT_SOLVERS, Cases, history_instances
-from .lab.goals import FRONT, ON_TIME
+from .lab.experiment import Cases, history_instances
+from .lab.goals import ON_TIME, goal_named
 from .lab.runner import SUBMISSION_TIMEOUT, Execution, Grid
 from .lab.storage.baselines import baseline_budget
 from .lab.suite import Instance, load_suite
@@ -28,6 +28,7 @@ from .solvers.loading.options import Configured, SolverSpec, configure, configur
 from .solvers.loading.submission import Submission
 from .solvers.solve import run_solver, solve
 
+DEFAULT_SOLVERS = ON_TIME.solvers
 LIBRARY_SOLVERS = DEFAULT_SOLVERS[:3]
 _PROOF_WORK = 2000  # a few seconds, where the default could keep a class waiting for a minute
 
@@ -51,7 +52,7 @@ def compare(
     timeout: float | None = None,
     baselines: bool = False,
     show: str | Iterable[str] | None = None,
-    goal: str = ON_TIME,
+    goal: str = ON_TIME.name,
 ) -> Comparison:
     """Run every solver on every problem with each seed, at one budget.
 
@@ -85,7 +86,7 @@ def compare(
     if baselines and budget is None and seconds is None:
         budget = baseline_budget(instance.problem for instance in cases.instances)
     budget = settle_budget(budget, seconds)
-    solvers = FRONT_SOLVERS if goal == FRONT and solvers is DEFAULT_SOLVERS else solvers
+    solvers = goal_named(goal).solvers if solvers is DEFAULT_SOLVERS else solvers
     grid = Grid(cases.instances, configure_all(solvers), seeds, budget, seconds).aimed_at(goal)
     execution = Execution(jobs, scheduler, timeout, progress)
     shown = [] if show is None else as_texts(show) or ["none"]
@@ -106,7 +107,7 @@ def sweep(
     progress: Progress | None = None,
     seconds: float | None = None,
     timeout: float | None = None,
-    goal: str = ON_TIME,
+    goal: str = ON_TIME.name,
 ) -> Comparison:
     """Compare one solver with itself, varying one option at a time.
 

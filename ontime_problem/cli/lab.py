@@ -216,14 +216,15 @@ def tune(
     """Give each solver the same tuning effort, and write an experiment that compares them."""
     from ..common.files import as_csv, refuse_overwrite, write_files
     from ..lab import tuning
-    from ..lab.experiment import DEFAULT_SOLVERS, experiment_toml
+    from ..lab.experiment import experiment_toml
     from ..lab.runner import Execution, Grid
     from ..lab.suite import load_suite
     from ..solvers.budget import settle_budget
     from ..solvers.loading.options import configure
     from ..solvers.loading.registry import send_by_name, split_list
+    from ..study import LIBRARY_SOLVERS
 
-    names = split_list(",".join(solvers or DEFAULT_SOLVERS[:3]))
+    names = split_list(",".join(solvers or LIBRARY_SOLVERS))
     grid = Grid(load_suite(suite), list(map(configure, names)), seeds, settle_budget(budget))
     spaces = {name: tuning.parse_range(text) for name, text in parse_pairs(ranges).items()}
     recipe = out if out.suffix.lower() == ".toml" else out / "experiment.toml"

@@ -20,7 +20,7 @@ from ..reading.files.datasets import credit_lines
 from ..solvers.budget import describe_budget, evaluations, settle_budget
 from ..solvers.diagnostics import UNREPEATABLE
 from . import measures, statistics
-from .goals import FRONT, score_column, stored_front
+from .goals import Goal, goal_named, stored_front
 from .storage.folders import Manifest, Records, read_folder, run_keys
 from .storage.merging import merged, origins_of
 
@@ -91,7 +91,7 @@ class Comparison(Summarised):
         runs["warm_start"] = runs["warm_start"].eq(True)
 
         measured = ["on_time", "unseen_on_time", "hypervolume"]
-        runs[measured], score = runs[measured].astype(float), score_column(manifest["goal"])
+        runs[measured], score = runs[measured].astype(float), goal_named(manifest["goal"]).column
 
         known = pd.DataFrame(manifest["instances"]).set_index("instance")
         proofs = pd.DataFrame([records.get(key, {}) for key in known["proof"]], index=known.index)
@@ -139,14 +139,9 @@ class Comparison(Summarised):
         return pd.DataFrame(rows, columns=["instance", "solver", "seed", "minutes", "on_time"])
 
     @property
-    def of_fronts(self) -> bool:
-        """Internal: whether the goal is "front"."""
-        return bool(self.manifest["goal"] == FRONT)
-
-    @property
-    def score(self) -> str:
-        """Internal: the column of `runs` and `traces` that is maximised."""
-        return score_column(self.manifest["goal"])
+    def goal(self) -> Goal:
+        """Internal: what the runs are scored by."""
+        return goal_named(self.manifest["goal"])
 
     @property
     def datasets(self) -> list[str]:
@@ -160,9 +155,16 @@ class Comparison(Summarised):
         return credit_lines(self.datasets)
 
     @cached_property
+    def gap_traces(self) -> pd.DataFrame:
+        """Internal: the traces, with each row's gap in points."""
+        optimum = self.traces["instance"].map(self.runs.groupby("instance")["optimum"].first())
+        gaps = 100 * (optimum - self.traces[self.goal.column])
+        return self.traces.assign(gap=gaps.astype(float).round(10))
+
+    @cached_property
     def hits(self) -> pd.DataFrame:
         """Internal: when each run reached each target."""
-        hits = measures.hitting_times(self.runs, self.traces, self.routes)
+        hits = measures.hitting_times(self.runs, self.gap_traces, self.routes)
         return hits.assign(n_var=hits["instance"].map(self._sizes))
 
     @cached_property
@@ -224,15 +226,15 @@ class Comparison(Summarised):
             else:
                 limits = self._allowed(budget)
                 reached = self.traces["evaluation"] <= self.traces["instance"].map(limits)
-            cut = measures.cut_runs(ranked, self.traces[reached])
+            cut = measures.cut_runs(ranked, self.traces[reached], self.goal.column)
             gaps = cut.groupby("solver")["gap"].mean()
-            ranks = statistics.RankTests(cut, self.score).ranks
+            ranks = statistics.RankTests(cut, self.goal.column).ranks
             rows += [(budget, solver, rank, gaps[str(solver)]) for solver, rank in ranks.items()]
         return pd.DataFrame(rows, columns=["budget", "solver", "rank", "gap"])
 
     @cached_property
     def tests(self) -> statistics.RankTests:
-        return statistics.RankTests(self.runs, self.score)
+        return statistics.RankTests(self.runs, self.goal.column)
 
     @property
     def synthetic(self) -> bool:
@@ -293,7 +295,7 @@ class Comparison(Summarised):
         size = counted(len(self.manifest["instances"]), "synthetic " * self.synthetic + "instance")
         budget = describe_budget(self.manifest["budget"], self.manifest["seconds"])
         facts = {"study": f"{size}, {counted(self.manifest['seeds'], 'seed')}, {budget} a run"}
-        facts["study"] += ", scored by hypervolume" * self.of_fronts
+        facts["study"] += self.goal.suffix
         if self.swept_solver:
             facts["study"] = f"{self.swept_solver} on {facts['study']}"
         if self.warnings:

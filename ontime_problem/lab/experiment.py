@@ -27,7 +27,7 @@ from ..solvers.budget import settle_budget
 from ..solvers.loading.options import Configured, configure, configure_each
 from ..solvers.loading.registry import import_also_from
 from ..solvers.loading.submission import is_submission
-from .goals import FRONT, ON_TIME
+from .goals import ON_TIME, goal_named
 from .runner import Grid
 from .storage.baselines import baseline_budget
 from .storage.copies import COPIES, copy_name
@@ -35,8 +35,6 @@ from .suite import Instance, load_suite
 
 FORMAT_VERSION = 4
 HEADER = "# Rerun with: ontime compare experiment.toml --out DIR\n"
-DEFAULT_SOLVERS = ("pymoo-ga", "deap-ga", "pyswarms-pso", "random", "greedy")
-FRONT_SOLVERS = ("pymoo-nsga2", "deap-nsga2", "pareto-local-search", "random")
 
 
 @dataclass(frozen=True)
@@ -83,8 +81,8 @@ class Experiment(BaseModel):
     trips: list[str] = []
     blocks: bool = False
     periods: int | None = None
-    solvers: list[str | SolverEntry] = list(DEFAULT_SOLVERS)
-    goal: str = ON_TIME
+    solvers: list[str | SolverEntry] | None = None
+    goal: str = ON_TIME.name
     seeds: int = 5
     budget: int | str | None = None
     seconds: float | None = None
@@ -96,10 +94,9 @@ class Experiment(BaseModel):
 
     def configured(self) -> list[Configured]:
         """Load the solvers."""
-        if self.goal == FRONT and "solvers" not in self.model_fields_set:
-            return configure_each(FRONT_SOLVERS)
+        solvers = goal_named(self.goal).solvers if self.solvers is None else self.solvers
         return configure_each(
-            one if isinstance(one, str) else one.configured(self.copies) for one in self.solvers
+            one if isinstance(one, str) else one.configured(self.copies) for one in solvers
         )
 
     def grid(self, cases: Cases, solvers: list[Configured]) -> Grid:
@@ -195,16 +192,11 @@ def experiment_toml(grid: Grid, source: dict[str, Any], more: Iterable[dict[str,
         )
     swept = [[label, option, str(value)] for label, option, value in grid.swept]
     content = {"format_version": FORMAT_VERSION, "seeds": grid.seeds, "budget": grid.budget}
-    source = source | ({"seconds": grid.seconds} if grid.seconds else {})
-    source |= {"goal": grid.goal} if grid.fronts else {}
+    content |= {"seconds": grid.seconds, "goal": grid.goal.name} | source
+    content |= {"solvers": solvers, "swept": swept}
     warning = "# Some solvers were Python objects. Move them into a module to rerun from here.\n"
-    return (
-        HEADER
-        + warning * (not portable)
-        + tomli_w.dumps(
-            content | source | {"solvers": solvers} | ({"swept": swept} if swept else {})
-        )
-    )
+    given = {key: value for key, value in content.items() if value}
+    return HEADER + warning * (not portable) + tomli_w.dumps(given)
 
 
 def history_instances(

@@ -1,40 +1,60 @@
 """What a comparison scores: the best share on time, or the hypervolume of a front."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import InputError, unknown
+from ..common.errors import unknown
 from ..model.problem import TimetableProblem
-from ..solvers.front import NoProvenFront, true_front
-
-ON_TIME, FRONT = "on-time", "front"
-_COLUMNS = {ON_TIME: "on_time", FRONT: "hypervolume"}
+from ..solvers.archive import TRACE_STEPS
+from ..solvers.front import true_front
 
 
-def score_column(goal: str) -> str:
-    """Name the column of the runs and traces that a goal maximises."""
-    if goal not in _COLUMNS:
-        raise unknown("goal", goal, _COLUMNS)
-    return _COLUMNS[goal]
+class Goal:
+    """The usual goal: a run scores its best share on time."""
+
+    name, column = "on-time", "on_time"  # the column of the runs and traces that is maximised
+    solvers: tuple[str, ...] = ("pymoo-ga", "deap-ga", "pyswarms-pso", "random", "greedy")
+    heading, axis, suffix = "On time (%)", "On time, fitted (%)", ""
+    gap = "its best on-time share lies below {best}"
+
+    def reference(self, problem: TimetableProblem) -> Array | None:
+        """Return the front that a run's score is a ratio to, if it is a ratio."""
+        return None
+
+    def trace_steps(self, instance: dict[str, Any]) -> int:
+        """Return what makes a trace's scores whole numbers. Only the last may fall between two."""
+        return int(instance["visits"])
 
 
-def proven_fronts(problems: Iterable[TimetableProblem]) -> tuple[dict[str, Array], list[str]]:
-    """Return the true fronts by name, and a note that names the problems without one."""
-    fronts, reasons = {}, {}
-    for problem in problems:
-        try:
-            fronts[problem.name] = true_front(problem)[0]
-        except NoProvenFront as reason:
-            reasons[problem.name] = str(reason)
-    if not reasons:
-        return fronts, []
-    first = next(iter(reasons.values()))
-    if not fronts:
-        raise InputError(f"No instance has a proven front to score against. {first}")
-    return fronts, [f"Left out, with no proven front: {', '.join(reasons)}. {first}"]
+class FrontGoal(Goal):
+    """A run scores the hypervolume of all that it evaluated, over the true front's."""
+
+    name, column = "front", "hypervolume"
+    solvers = ("pymoo-nsga2", "deap-nsga2", "pareto-local-search", "random")
+    heading, axis, suffix = "Hypervolume (%)", "Hypervolume (%)", ", scored by hypervolume"
+    gap = (
+        "the hypervolume of all that it evaluated, in scheduled minutes and on-time share, lies "
+        "below that of the proven front. The reference point is one minute beyond that front's "
+        "longest timetable, at its lowest share"
+    )
+
+    def reference(self, problem: TimetableProblem) -> Array:
+        return true_front(problem)[0]
+
+    def trace_steps(self, instance: dict[str, Any]) -> int:
+        return TRACE_STEPS
+
+
+ON_TIME = Goal()
+_GOALS = {goal.name: goal for goal in (ON_TIME, FrontGoal())}
+
+
+def goal_named(name: str) -> Goal:
+    if name not in _GOALS:
+        raise unknown("goal", name, _GOALS)
+    return _GOALS[name]
 
 
 def front_facts(problem: TimetableProblem, front: Array) -> dict[str, Any]:

@@ -29,30 +29,18 @@ def seed_means(runs: pd.DataFrame) -> pd.DataFrame:
     return whole_seeds(runs).groupby(["solver", "seed"])[["gap", "seconds"]].mean()
 
 
-def _score(traces: pd.DataFrame) -> str:
-    return "hypervolume" if "hypervolume" in traces else "on_time"
-
-
-def gap_traces(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
-    """Add each improvement's gap to the optimum, in points."""
-    optimum = traces["instance"].map(runs.groupby("instance")["optimum"].first())
-    return traces.assign(gap=(100 * (optimum - traces[_score(traces)])).astype(float).round(10))
-
-
-def cut_runs(runs: pd.DataFrame, reached: pd.DataFrame) -> pd.DataFrame:
+def cut_runs(runs: pd.DataFrame, reached: pd.DataFrame, score: str) -> pd.DataFrame:
     """Return the runs as they stood with only some of their improvements, or with none."""
-    score = _score(reached)
     best = runs.join(reached.groupby(_RUN)[score].max().rename("best"), on=_RUN)["best"]
     best = best.astype(float).fillna(0)
     return runs.assign(**{score: best}, gap=(100 * (runs["optimum"] - best)).round(10))
 
 
 def hitting_times(
-    runs: pd.DataFrame, traces: pd.DataFrame, routes: Collection[str] = ()
+    runs: pd.DataFrame, steps: pd.DataFrame, routes: Collection[str] = ()
 ) -> pd.DataFrame:
     """For each run and target: the evaluation that reached it, or NaN, and those spent."""
-    steps, tables = gap_traces(runs, traces), []
-    done = finished(runs)
+    done, tables = finished(runs), []
     is_route = done["instance"].isin(routes)
     for target in sorted({*TARGETS, *ROUTE_TARGETS}):
         aiming = done[np.where(is_route, target in ROUTE_TARGETS, target in TARGETS)]

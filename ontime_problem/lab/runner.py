@@ -15,10 +15,11 @@ from ..common.parallel import Progress, Workers, jobs_for
 from ..common.versions import hardware, versions
 from ..solvers.budget import check_seconds, evaluations
 from ..solvers.diagnostics import UNREPEATABLE
+from ..solvers.front import NoProvenFront
 from ..solvers.isolated_run import Run, as_record, isolation, perform
 from ..solvers.loading.options import Configured, configure
 from ..solvers.loading.submission import Submission
-from .goals import FRONT, ON_TIME, front_facts, proven_fronts, score_column
+from .goals import ON_TIME, Goal, front_facts, goal_named
 from .storage.fingerprint import fingerprint
 from .storage.folders import FORMAT_VERSION, Manifest, Records, read_records, save_record
 from .suite import Instance
@@ -61,7 +62,8 @@ class Grid:
     budget: int | str  # as settle_budget returns it
     seconds: float | None = None
     swept: list[tuple[str, str, Any]] = field(default_factory=list)
-    fronts: dict[str, Array] = field(default_factory=dict)  # by instance, for the goal "front"
+    goal: Goal = ON_TIME
+    fronts: dict[str, Array] = field(default_factory=dict)  # the goal's references, by instance
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -82,24 +84,28 @@ class Grid:
             if label not in names["solver"]:
                 raise unknown("swept solver", label, names["solver"])
 
-    @property
-    def goal(self) -> str:
-        return FRONT if self.fronts else ON_TIME
-
-    def aimed_at(self, goal: str) -> Self:
+    def aimed_at(self, name: str) -> Self:
         """Return the grid for a goal. Instances whose score would be unknown are left out."""
-        if score_column(goal) == score_column(ON_TIME):
-            return self
-        fronts, notes = proven_fronts(instance.problem for instance in self.instances)
-        # The score is now a ratio to the true front's, so its optimum is known to be 1.
-        instances = [Instance(one.problem, 1.0, 1.0) for one in self.instances if one.id in fronts]
-        return replace(self, instances=instances, fronts=fronts, notes=notes)
+        goal, instances, fronts, reasons = goal_named(name), [], {}, {}
+        for instance in self.instances:
+            try:
+                if (front := goal.reference(instance.problem)) is not None:
+                    # The score is now a ratio to the true front's, so its optimum is 1.
+                    fronts[instance.id], instance = front, Instance(instance.problem, 1.0, 1.0)
+                instances.append(instance)
+            except NoProvenFront as reason:
+                reasons[instance.id] = str(reason)
+        first = next(iter(reasons.values()), "")
+        if not instances:
+            raise InputError(f"No instance has a proven front to score against. {first}")
+        notes = [f"Left out, with no proven front: {', '.join(reasons)}. {first}"] if first else []
+        return replace(self, instances=instances, goal=goal, fronts=fronts, notes=notes)
 
     def manifest(self) -> Manifest:
         proofs = {run.problem.name: key for key, run in self._proofs}
         return {
             "format_version": FORMAT_VERSION,
-            "goal": self.goal,
+            "goal": self.goal.name,
             "budget": self.budget,
             "seconds": self.seconds,
             "seeds": self.seeds,
@@ -227,7 +233,7 @@ class Grid:
 def _keyed(run: Run, digest: str) -> tuple[str, Run]:
     identity = f"{run.problem.checksum} {digest} {run.budget} {run.seed}"
     if run.front is not None:
-        identity += f" {FRONT}"
+        identity += " front"
     if run.seconds:
         identity += f" {float(run.seconds)} {hardware()}"
     return hashlib.sha256(identity.encode()).hexdigest()[:24], run

@@ -47,7 +47,9 @@ def test_expected_running_time_and_ecdf():
         steps + [("b", s, 1, 0.5) for s in range(3)],
         columns=["solver", "seed", "evaluation", "on_time"],
     )
-    hits = measures.hitting_times(runs, traces.assign(instance=0))
+    hits = measures.hitting_times(
+        runs, traces.assign(instance=0, gap=(90 - 100 * traces["on_time"]).round(10))
+    )
     ert = measures.expected_running_time(hits, ["solver", "target"])
     assert (ert["a", 0], ert["a", 1], ert["b", 0]) == (
         (10 + 40 + 100) / 2,

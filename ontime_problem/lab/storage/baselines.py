@@ -16,9 +16,8 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...model.problem import TimetableProblem
-from ...solvers.archive import TRACE_STEPS
 from ...solvers.budget import describe_budget, evaluations
-from ..goals import FRONT, score_column
+from ..goals import Goal, goal_named
 from .folders import Manifest, Records
 from .merging import Part, merged, origins_of, without
 
@@ -50,7 +49,7 @@ def baselines_for(study: Manifest) -> Part:
                 allowed = evaluations(study["budget"], instance["n_var"])
                 if allowed < manifest["budget"]:
                     planners.update(manifest["planners"])
-                cut[f"{key}-{allowed}"] = _cut(records[key], allowed, study["goal"])
+                cut[f"{key}-{allowed}"] = _cut(records[key], allowed, goal_named(study["goal"]))
                 runs.append([instance["instance"], solver, seed, f"{key}-{allowed}"])
         manifest |= {"runs": runs, "instances": [], "untimed": list(manifest["solvers"])}
         parts.append((manifest | {key: study[key] for key in ("seeds", "budget")}, cut))
@@ -87,7 +86,7 @@ def _matching(study: Manifest) -> list[str]:
         lacking = {"instance": f"the instance {unknown[0]}"} | lacking
     if lacking:
         covered = "; ".join(
-            f"{name.removesuffix('-' + FRONT)}, "
+            f"{name.removesuffix('-' + own['goal'])}, "
             f"up to --budget {own['budget']} and --seeds {own['seeds']}"
             for name, own in shipped.items()
             if own["goal"] == study["goal"]
@@ -99,13 +98,13 @@ def _matching(study: Manifest) -> list[str]:
     return names
 
 
-def _cut(record: dict[str, Any], allowed: int, goal: str) -> dict[str, Any]:
+def _cut(record: dict[str, Any], allowed: int, goal: Goal) -> dict[str, Any]:
     """Return a run as it stood after some evaluations. Only its trace says anything of that."""
     if record["evaluations"] <= allowed:
         return record
     trace = [step for step in record["trace"] if step[0] <= allowed]
     unknown = dict.fromkeys(("on_time", "distinct", "unseen_on_time", "front"))
-    known = {"x": [], "trace": trace, "evaluations": allowed, score_column(goal): trace[-1][1]}
+    known = {"x": [], "trace": trace, "evaluations": allowed, goal.column: trace[-1][1]}
     return record | unknown | known
 
 
@@ -113,18 +112,18 @@ def read_baselines(name: str) -> Part:
     """Return all the shipped runs in one file, such as "open-routes"."""
     manifest, columns = _member(name, "manifest"), _member(name, "runs")
     instances = {one["instance"]: one for one in manifest["instances"]}
-    score, runs, records = score_column(manifest["goal"]), [], Records()
+    goal, runs, records = goal_named(manifest["goal"]), [], Records()
     for values in zip(*columns.values(), strict=True):
         record = dict(zip(columns, values, strict=True))
         run = record.pop("run")
         at, levels = np.cumsum(record["trace"], axis=1)
-        levels = levels / _scale(manifest, instances[run[0]])
-        levels[-1] = record[score]
+        levels = levels / goal.trace_steps(instances[run[0]])
+        levels[-1] = record[goal.column]
         record["trace"] = list(map(list, zip(at.tolist(), levels.tolist(), strict=True)))
         if record.get("front"):
             record["front"] = np.cumsum(record["front"], axis=1).T.tolist()
         # The score is part of the key, so that a folder never confuses two editions of a run.
-        key = hashlib.sha256(repr((name, run, record[score])).encode()).hexdigest()[:24]
+        key = hashlib.sha256(repr((name, run, record[goal.column])).encode()).hexdigest()[:24]
         runs.append([*run, key])
         records[key] = record
     return manifest | {"runs": runs}, records
@@ -134,11 +133,11 @@ def packed(part: Part, planners: list[str]) -> bytes:
     """Return the file for some runs. `planners` are the solvers that plan by their budget."""
     manifest, records = part
     instances = {one["instance"]: one for one in manifest["instances"]}
-    rows = []
+    goal, rows = goal_named(manifest["goal"]), []
     for *run, key in sorted(manifest["runs"], key=lambda run: (run[0], run[1], run[2])):
         row = {name: value for name, value in records[key].items() if name not in _UNUSED}
         row["trace"] = _differences(
-            np.multiply(row["trace"], [1, _scale(manifest, instances[run[0]])])
+            np.multiply(row["trace"], [1, goal.trace_steps(instances[run[0]])])
         )
         if row.get("front"):  # figures draw the first seed's alone
             row["front"] = _differences(row["front"]) if run[2] == 0 else None
@@ -158,11 +157,6 @@ def packed(part: Part, planners: list[str]) -> bytes:
 def _member(name: str, member: str) -> Any:
     with ZipFile(BASELINES / f"{name}.zip") as file:
         return json.loads(file.read(f"{member}.json"))
-
-
-def _scale(manifest: Manifest, instance: dict[str, Any]) -> int:
-    """Return what makes a trace's scores whole numbers. Only the last may fall between two."""
-    return TRACE_STEPS if manifest["goal"] == FRONT else int(instance["visits"])
 
 
 def _differences(pairs: Any) -> Any:

@@ -32,7 +32,7 @@ _MANIFEST_KEYS = ("budget", "seeds", "solvers", "swept", "versions", "hardware")
 _INSTANCE_KEYS = ("instance", "n_var", "checksum", "synthetic", "optimum", "upper_bound")
 _RECORD_KEYS = {"error", "x", "on_time", "trace", "evaluations", "distinct", "reference"}
 _SINCE_VERSION_1: Manifest = {
-    "seconds": None, "origins": [], "untimed": [], "notes": [], "goal": ON_TIME,
+    "seconds": None, "origins": [], "untimed": [], "notes": [], "goal": ON_TIME.name,
 }  # fmt: skip
 
 

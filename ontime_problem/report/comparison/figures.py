@@ -68,7 +68,7 @@ def _figures(comparison: Comparison) -> dict[str, Figure]:
         figures["critical-difference"] = _critical_difference(comparison)
     if not shown["reference"].all():
         figures |= {"convergence": _convergence(comparison), "ecdf": _ecdf(comparison)}
-    if comparison.of_fronts:
+    if len(comparison.fronts):
         figures["fronts"] = _fronts(comparison)
     if shown["unseen_on_time"].notna().any():
         figures["unseen"] = _unseen(comparison)
@@ -251,7 +251,7 @@ def _sweep(comparison: Comparison, done: pd.DataFrame) -> Figure:
     """The paper's Figures 6b to 6h: the mean and range over seeds, for score and for time."""
     swept = pd.DataFrame(comparison.manifest["swept"], columns=["solver", "option", "value"])
     # The median, as one pause for garbage collection outlasts many runs.
-    score = comparison.score
+    score = comparison.goal.column
     passes = done.groupby(["solver", "seed"]).agg({score: "mean", "seconds": "median"})
     passes[score] *= 100
     table = passes.groupby("solver").agg(["mean", "min", "max"])
@@ -266,7 +266,7 @@ def _sweep(comparison: Comparison, done: pd.DataFrame) -> Figure:
             ax.fill_between(at, rows["min"], rows["max"], color=BLUE, alpha=0.2, linewidth=0)
             ax.plot(at, rows["mean"], "o-", color=BLUE, markersize=2.5, linewidth=1)
             ax.set_xlabel(literal(option))
-        pair[0].set_ylabel("Hypervolume (%)" if comparison.of_fronts else "On time, fitted (%)")
+        pair[0].set_ylabel(comparison.goal.axis)
         pair[1].set_ylabel("Seconds a run")
     axes[1].set_ylim(0, None)
     figure.supxlabel(wrapped(comparison.swept_solver), fontsize=_POINTS)

@@ -23,7 +23,7 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
     frames = [comparison.runs, comparison.traces, comparison.leaderboard, comparison.pairwise]
     frames += [ert, by_size, standings]
     files: dict[str, str | bytes] = dict(zip(TABLES, map(as_csv, frames), strict=True))
-    if comparison.of_fronts:
+    if len(comparison.fronts):
         files[FRONTS] = as_csv(comparison.fronts)
     whole = leaderboard_text(comparison, keep_empty=True)
     files |= {"leaderboard.md": markdown(whole), "leaderboard.tex": latex(whole)}

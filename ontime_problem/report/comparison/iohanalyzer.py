@@ -29,7 +29,7 @@ def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
             lines, summaries = [], []
             for run in each_row(runs):
                 trace = traces[solver, instance, run.seed]
-                scores = trace[comparison.score].tolist()
+                scores = trace[comparison.goal.column].tolist()
                 steps = dict(zip(trace["evaluation"].tolist(), scores, strict=True))
                 best = {"evals": max(steps), "y": scores[-1], "x": list(map(int, run.x.split()))}
                 summaries.append({"instance": 1, "evals": run.evaluations, "best": best})

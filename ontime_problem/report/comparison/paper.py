@@ -143,17 +143,11 @@ def _protocol(comparison: Comparison) -> list[str]:
     optimum = "the proven optimum"
     if not proven.all():
         optimum = f"the best known value, proven optimal on {counted(proven.sum(), 'instance')}"
-    score = "its best on-time share"
-    if comparison.of_fronts:
-        score = "the hypervolume of all that it evaluated, in scheduled minutes and on-time share,"
-        optimum = (
-            "that of the proven front. The reference point is one minute beyond that front's "
-            "longest timetable, at its lowest share"
-        )
+    gap = comparison.goal.gap.format(best=optimum)
     sentences = [
         f"Each of {counted(len(manifest['solvers']), 'solver')} was run with "
         f"{counted(manifest['seeds'], 'seed')} on each instance, for at most {budget} a run.",
-        f"A run's gap is the number of percentage points by which {score} lies below {optimum}.",
+        f"A run's gap is the number of percentage points by which {gap}.",
     ]
     if len(runs) < len(manifest["runs"]):
         sentences.append(f"Only {len(runs):,} of {len(manifest['runs']):,} runs had finished.")

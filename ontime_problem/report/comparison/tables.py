@@ -30,7 +30,7 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
         {
             "Solver": captions.str.removesuffix(" (reference)"),  # the next column says so
             "Mean rank": pd.Series(shown("rank", ".2f")).mask(board["reference"], "reference"),
-            "On time (%)": shown("on_time", ".2f", 100),
+            comparison.goal.heading: shown(comparison.goal.column, ".2f", 100),
             "Gap (points)": shown("gap", ".2f"),
             "Success (%)": shown("success", ".0f", 100),
             "ERT": shown("ert", ",.0f"),
@@ -38,9 +38,6 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
             "Solver (ms)": shown("library_seconds", ",.1f", 1000),
         }
     )
-    if comparison.of_fronts:
-        table["On time (%)"] = shown("hypervolume", ".2f", 100)
-        table = table.rename(columns={"On time (%)": "Hypervolume (%)"})
     if board["unseen_on_time"].notna().any():
         table.insert(3, "Unseen (%)", shown("unseen_on_time", ".2f", 100))
     for name in ("ERT", "Objective (ms)", "Solver (ms)") if not keep_empty else ():
