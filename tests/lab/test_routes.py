@@ -42,7 +42,6 @@ def test_the_baselines_are_whole_and_the_simple_ones_are_recomputed(suite):
     stored = shipped_runs(suite)
     assert (stored.manifest["seeds"], stored.manifest["budget"]) == (10, 10_000)
     assert stored.runs["optimum_proven"].all() and stored.runs["unseen_on_time"].notna().all()
-    assert stored.leaderboard.query("not reference")["gap"].min() > 0
     instance = load_suite(suite)[1]
     rows = stored.runs.query("instance == @instance.id and seed == 3").set_index("solver")
     for solver in (
@@ -55,6 +54,13 @@ def test_the_baselines_are_whole_and_the_simple_ones_are_recomputed(suite):
         result = solve(instance.problem, solver, budget=10_000, seed=3)
         assert " ".join(map(str, result.x)) == rows["x"][solver]
         assert instance.unseen_on_time(result.x) == rows["unseen_on_time"][solver]
+
+
+def test_annealing_leads_within_half_a_point_and_misses_the_optimum_in_most_runs(suite):
+    leader = shipped_runs(suite).leaderboard.iloc[0]
+    assert leader["solver"].startswith("annealing[operators=route")
+    assert 0.2 < leader["gap"] < 0.5
+    assert leader["success"] < 0.5
 
 
 @pytest.mark.parametrize("solver", ["pymoo-ga", "deap-ga", "pyswarms-pso"])
