@@ -9,10 +9,11 @@ from .common.errors import InputError, check_whole
 from .common.files import PathLike
 from .common.names import as_texts
 from .common.parallel import Progress
+from .conduct import conduct
 from .lab.comparison import Comparison
 from .lab.experiment import Cases, history_instances
 from .lab.goals import ON_TIME, goal_named
-from .lab.runner import SUBMISSION_TIMEOUT, Execution, Grid
+from .lab.runner import SUBMISSION_TIMEOUT, Execution, Study
 from .lab.storage.baselines import baseline_budget
 from .lab.suite import Instance, load_suite
 from .lab.sweeps import variants
@@ -20,7 +21,6 @@ from .model.problem import TimetableProblem
 from .reading.files.datasets import named_dataset
 from .reading.history import History
 from .reading.read import read_history
-from .report.comparison.folder import conduct
 from .report.watch_page import Watch, watch_page
 from .solvers.budget import evaluations, settle_budget
 from .solvers.isolated_run import Run, as_record, perform
@@ -87,10 +87,10 @@ def compare(
         budget = baseline_budget(instance.problem for instance in cases.instances)
     budget = settle_budget(budget, seconds)
     solvers = goal_named(goal).solvers if solvers is DEFAULT_SOLVERS else solvers
-    grid = Grid(cases.instances, configure_all(solvers), seeds, budget, seconds).aimed_at(goal)
+    study = Study(cases.instances, configure_all(solvers), seeds, budget, seconds).aimed_at(goal)
     execution = Execution(jobs, scheduler, timeout, progress)
     shown = [] if show is None else as_texts(show) or ["none"]
-    return conduct(grid, cases, out, execution, baselines, show=shown)
+    return conduct(study, cases, out, execution, baselines, show=shown)
 
 
 def sweep(
@@ -116,8 +116,8 @@ def sweep(
     """
     cases = _cases(problems)
     solvers, swept = variants(solver, vary, preset)
-    grid = Grid(cases.instances, solvers, seeds, settle_budget(budget, seconds), seconds, swept)
-    return conduct(grid.aimed_at(goal), cases, out, Execution(jobs, scheduler, timeout, progress))
+    study = Study(cases.instances, solvers, seeds, settle_budget(budget, seconds), seconds, swept)
+    return conduct(study.aimed_at(goal), cases, out, Execution(jobs, scheduler, timeout, progress))
 
 
 def watch(

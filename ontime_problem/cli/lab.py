@@ -187,7 +187,7 @@ def report(
     at: At = None,
 ) -> None:
     """Report on a comparison as it stands, finished or not. Several are merged."""
-    from ..report.comparison.folder import report_on
+    from ..conduct import report_on
     from ..solvers.loading.registry import split_list
 
     if out is None and len(folders) > 1:
@@ -217,7 +217,7 @@ def tune(
     from ..common.files import as_csv, refuse_overwrite, write_files
     from ..lab import tuning
     from ..lab.experiment import experiment_toml
-    from ..lab.runner import Execution, Grid
+    from ..lab.runner import Execution, Study
     from ..lab.suite import load_suite
     from ..solvers.budget import settle_budget
     from ..solvers.loading.options import configure
@@ -225,7 +225,7 @@ def tune(
     from ..study import LIBRARY_SOLVERS
 
     names = split_list(",".join(solvers or LIBRARY_SOLVERS))
-    grid = Grid(load_suite(suite), list(map(configure, names)), seeds, settle_budget(budget))
+    study = Study(load_suite(suite), list(map(configure, names)), seeds, settle_budget(budget))
     spaces = {name: tuning.parse_range(text) for name, text in parse_pairs(ranges).items()}
     recipe = out if out.suffix.lower() == ".toml" else out / "experiment.toml"
     log = recipe.with_name(f"{out.stem}-trials.csv" if recipe == out else "trials.csv")
@@ -236,8 +236,8 @@ def tune(
         send_by_name()
     with progress_bar("Tuning") as progress:
         execution = Execution(jobs, scheduler, timeout, progress, isolated=True)
-        tuned, table = tuning.tune(grid, trials, seed, spaces, execution)
-    judged = replace(grid, solvers=[*grid.solvers, *tuned], seeds=5)
+        tuned, table = tuning.tune(study, trials, seed, spaces, execution)
+    judged = replace(study, solvers=[*study.solvers, *tuned], seeds=5)
     text = experiment_toml(judged, {"suite": "full"})
     write_files(recipe.parent, {recipe.name: text, log.name: as_csv(table)})
     rows = [["Best settings", "Default (%)", "Tuned (%)"]]
@@ -287,9 +287,9 @@ def _run(
     where: tuple[int | None, str | None, float | None],
     at: list[str],
 ) -> None:
+    from ..conduct import conduct
     from ..lab.runner import Execution
     from ..lab.storage.copies import changed_since_copied
-    from ..report.comparison.folder import conduct
     from ..solvers.loading.registry import send_by_name
     from .yardsticks import YARDSTICKS
 
@@ -298,7 +298,7 @@ def _run(
     warn(cases.notes)
     if experiment.copies:
         warn(changed_since_copied(solvers, experiment.copies))
-    grid, (jobs, scheduler, timeout) = experiment.grid(cases, solvers), where
+    study, (jobs, scheduler, timeout) = experiment.study(cases, solvers), where
     if not scheduler:
         send_by_name()
     command = command_line(["ontime", *sys.argv[1:]])
@@ -306,7 +306,7 @@ def _run(
         timeout = experiment.timeout if timeout is None else timeout
         execution = Execution(jobs, scheduler, timeout, progress, isolated=True)
         comparison = conduct(
-            grid, cases, out, execution, experiment.baselines, command, at, experiment.show
+            study, cases, out, execution, experiment.baselines, command, at, experiment.show
         )
     print(f"Computed {counted(comparison.computed, 'run')}.")
     _show(comparison, out)

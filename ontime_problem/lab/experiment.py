@@ -28,7 +28,7 @@ from ..solvers.loading.options import Configured, configure, configure_each
 from ..solvers.loading.registry import import_also_from
 from ..solvers.loading.submission import is_submission
 from .goals import ON_TIME, goal_named
-from .runner import Grid
+from .runner import Study
 from .storage.baselines import baseline_budget
 from .storage.copies import COPIES, copy_name
 from .suite import Instance, load_suite
@@ -99,12 +99,12 @@ class Experiment(BaseModel):
             one if isinstance(one, str) else one.configured(self.copies) for one in solvers
         )
 
-    def grid(self, cases: Cases, solvers: list[Configured]) -> Grid:
+    def study(self, cases: Cases, solvers: list[Configured]) -> Study:
         unset = self.budget is None and self.seconds is None
         usual = baseline_budget(instance.problem for instance in cases.instances)
         budget = settle_budget(usual if self.baselines and unset else self.budget, self.seconds)
-        grid = Grid(cases.instances, solvers, self.seeds, budget, self.seconds, self.swept)
-        return grid.aimed_at(self.goal)
+        study = Study(cases.instances, solvers, self.seeds, budget, self.seconds, self.swept)
+        return study.aimed_at(self.goal)
 
     def cases(self) -> Cases:
         """Load the instances."""
@@ -176,10 +176,12 @@ def _located(name: str, folder: Path) -> str:
     return name if named_dataset(name) and not (folder / name).exists() else str(folder / name)
 
 
-def experiment_toml(grid: Grid, source: dict[str, Any], more: Iterable[dict[str, Any]] = ()) -> str:
-    """Write the file that reruns a grid, and some `more` solvers as an earlier file has them."""
+def experiment_toml(
+    study: Study, source: dict[str, Any], more: Iterable[dict[str, Any]] = ()
+) -> str:
+    """Write the file that reruns a study, and some `more` solvers as an earlier file has them."""
     solvers, portable = list(more), True
-    for solver in grid.solvers:
+    for solver in study.solvers:
         # TOML has no null, and the option's type reads "none" back as one.
         options = {
             name: "none" if value is None else value for name, value in solver.options.items()
@@ -190,10 +192,10 @@ def experiment_toml(grid: Grid, source: dict[str, Any], more: Iterable[dict[str,
         solvers.append(
             entry | {"options": options if plain else {k: repr(v) for k, v in options.items()}}
         )
-    swept = [[label, option, str(value)] for label, option, value in grid.swept]
-    content = {"format_version": FORMAT_VERSION, "seeds": grid.seeds, "budget": grid.budget}
-    content |= {"seconds": grid.seconds, "goal": grid.goal.name} | source
-    content |= {"solvers": solvers, "swept": swept}
+    swept = [[label, option, str(value)] for label, option, value in study.swept]
+    content: dict[str, Any] = {"format_version": FORMAT_VERSION, "goal": study.goal.name}
+    content |= {"seeds": study.seeds, "budget": study.budget, "seconds": study.seconds}
+    content |= source | {"solvers": solvers, "swept": swept}
     warning = "# Some solvers were Python objects. Move them into a module to rerun from here.\n"
     given = {key: value for key, value in content.items() if value}
     return HEADER + warning * (not portable) + tomli_w.dumps(given)

@@ -53,7 +53,7 @@ class Execution:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Study:
     """The runs to make. `swept` gives the option and value behind each label of a sweep."""
 
     instances: list[Instance]
@@ -85,7 +85,7 @@ class Grid:
                 raise unknown("swept solver", label, names["solver"])
 
     def aimed_at(self, name: str) -> Self:
-        """Return the grid for a goal. Instances whose score would be unknown are left out."""
+        """Return the study for a goal. Instances whose score would be unknown are left out."""
         goal, instances, fronts, reasons = goal_named(name), [], {}, {}
         for instance in self.instances:
             try:

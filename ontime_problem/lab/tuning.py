@@ -11,7 +11,7 @@ from ..common.errors import InputError, check_whole, import_extra, unknown
 from ..solvers.budget import evaluations
 from ..solvers.isolated_run import Run, as_record, perform
 from ..solvers.loading.options import Configured, configure, option_parameters
-from .runner import Execution, Grid
+from .runner import Execution, Study
 from .suite import load_suite
 
 Range = tuple[float, float] | list[Any]  # two limits, or choices
@@ -20,7 +20,7 @@ _RANDOM_TRIALS = 10  # Optuna's own start
 
 
 def tune(
-    grid: Grid, trials: int, seed: int, ranges: Mapping[str, Range], execution: Execution
+    study: Study, trials: int, seed: int, ranges: Mapping[str, Range], execution: Execution
 ) -> tuple[list[Configured], pd.DataFrame]:
     """Return each solver with its best options, and a row for each trial.
 
@@ -31,22 +31,22 @@ def tune(
     check_whole("trials", trials, 1, 100_000)
     check_whole("seed", seed, 0, 2**32 - 1)
     judged = {one.problem.checksum for name in ("full", "routes") for one in load_suite(name)}
-    if shared := [one.id for one in grid.instances if one.problem.checksum in judged]:
+    if shared := [one.id for one in study.instances if one.problem.checksum in judged]:
         raise InputError(
             f"{shared[0]} is in a suite that judges. Tune on --suite train, or on a fresh suite."
         )
-    spaces = [search_space(solver, ranges) for solver in grid.solvers]
+    spaces = [search_space(solver, ranges) for solver in study.solvers]
     for name in set(ranges).difference(*spaces):
         raise unknown("option to tune", name, sorted(set().union(*spaces)))
 
     rows, tuned = [], []
-    with execution.workers(trials * len(grid.solvers)) as workers:
-        for solver, space in zip(grid.solvers, spaces, strict=True):
+    with execution.workers(trials * len(study.solvers)) as workers:
+        for solver, space in zip(study.solvers, spaces, strict=True):
             sampler = optuna.samplers.TPESampler(n_startup_trials=random_trials(trials), seed=seed)
-            study = optuna.create_study(direction="maximize", sampler=sampler)
+            search = optuna.create_study(direction="maximize", sampler=sampler)
             best, best_share = solver, -1.0
             for number in range(trials):
-                trial = study.ask() if number else None
+                trial = search.ask() if number else None
                 options = (
                     {name: _suggest(trial, name, own) for name, own in space.items()}
                     if trial
@@ -57,11 +57,11 @@ def tune(
                     Run(
                         one.problem,
                         candidate,
-                        evaluations(grid.budget, one.problem.n_var),
+                        evaluations(study.budget, one.problem.n_var),
                         run_seed,
                     )
-                    for one in grid.instances
-                    for run_seed in range(grid.seeds)
+                    for one in study.instances
+                    for run_seed in range(study.seeds)
                 ]
                 records = [as_record(own, runs[i]) for i, own in sorted(workers.run(perform, runs))]
                 error = next((record["error"] for record in records if record["error"]), "")
@@ -69,7 +69,7 @@ def tune(
                     raise InputError(f"{solver.label} fails with its own settings. {error}")
                 share = 0.0 if error else float(np.mean([record["on_time"] for record in records]))
                 if trial:
-                    study.tell(trial, share)
+                    search.tell(trial, share)
                 if share > best_share:
                     best, best_share = candidate, share
                 rows.append(

@@ -6,7 +6,7 @@ from ..common.errors import InputError
 from ..common.files import PathLike
 from ..lab.comparison import Comparison
 from ..planning.plan import Plan
-from .comparison.folder import write_comparison
+from .comparison.files import write_comparison
 
 
 def write_report(result: Plan | Comparison, out: PathLike) -> list[str]:

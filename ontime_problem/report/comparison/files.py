@@ -1,16 +1,38 @@
 """The files of a comparison or sweep."""
 
-from ...common.files import as_csv
+from pathlib import Path
+
+from ...common.files import as_csv, refuse_overwrite, write_files
 from ...lab import measures
 from ...lab.comparison import Comparison
+from ...lab.storage import folders
+from ...lab.storage.copies import COPIES
 from ...lab.storage.folders import FRONTS, TABLES
 from ...lab.storage.merging import origins_of
 from ..figures import data_url, render
 from ..pages import page
-from .figures import study_figures
+from .figures import FIGURES, study_figures
 from .iohanalyzer import iohanalyzer_files
 from .paper import paper_files
 from .tables import ert_tables, latex, leaderboard_text, markdown, standings_text
+
+
+def write_comparison(comparison: Comparison, folder: Path, more: dict[str, str | bytes]) -> None:
+    refuse_overwrite([folder / name for name in TABLES], [])
+    with folders.locked(folder):
+        files = more | folders.stored_files(folder, comparison.manifest, comparison.records)
+        files |= study_files(comparison)
+        write_files(folder, files)
+        folders.settle(folder)
+        # What an earlier report exported would otherwise be read as part of this one.
+        patterns = [f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
+        patterns.append(FRONTS)
+        patterns += ["iohanalyzer/*/IOHprofiler_*.json", "iohanalyzer/*/data_*/IOHprofiler_*.dat"]
+        copied = {Path(name).parts[2] for name in more if name.startswith(f"{COPIES}/")}
+        patterns += [f"{COPIES}/{name}/**/*.py" for name in copied]
+        for path in [path for pattern in patterns for path in folder.glob(pattern)]:
+            if path.relative_to(folder).as_posix() not in files:
+                path.unlink()
 
 
 def study_files(comparison: Comparison) -> dict[str, str | bytes]:

@@ -1,26 +1,27 @@
-"""A comparison's folder, kept so that its manifest, its recipe and its tables always agree."""
+"""Conducting a comparison, so that its folder's manifest, recipe and tables always agree."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from ...common.errors import Damaged, InputError
-from ...common.files import PathLike, is_input, read_toml, refuse_overwrite, write_files
-from ...lab.comparison import Comparison, check_shown, checkpoints
-from ...lab.experiment import Cases, experiment_toml
-from ...lab.runner import Execution, Grid
-from ...lab.storage import folders
-from ...lab.storage.baselines import baselines_for
-from ...lab.storage.copies import COPIES, rerun_files
-from ...lab.storage.folders import RECIPE, TABLES
-from ...lab.storage.merging import Part, merged, without
-from ...lab.storage.sources import sources_of
-from ...lab.suite import suite_files
-from ...solvers.loading.submission import is_submission
+from .common.errors import Damaged, InputError
+from .common.files import PathLike, is_input, read_toml, refuse_overwrite
+from .lab.comparison import Comparison, check_shown, checkpoints
+from .lab.experiment import Cases, experiment_toml
+from .lab.runner import Execution, Study
+from .lab.storage import folders
+from .lab.storage.baselines import baselines_for
+from .lab.storage.copies import rerun_files
+from .lab.storage.folders import RECIPE, TABLES
+from .lab.storage.merging import Part, merged, without
+from .lab.storage.sources import sources_of
+from .lab.suite import suite_files
+from .report.comparison.files import write_comparison
+from .solvers.loading.submission import is_submission
 
 
 def conduct(
-    grid: Grid,
+    study: Study,
     cases: Cases,
     out: "PathLike | None",
     execution: Execution,
@@ -29,9 +30,9 @@ def conduct(
     at: Sequence[str] = (),
     show: Sequence[str] = (),
 ) -> Comparison:
-    """Make a grid's runs, and write the results, the report and the file that reruns them."""
-    sources = {solver.label: sources_of(solver) for solver in grid.solvers}
-    own: folders.Manifest = grid.manifest() | {
+    """Make a study's runs, and write the results, the report and the file that reruns them."""
+    sources = {solver.label: sources_of(solver) for solver in study.solvers}
+    own: folders.Manifest = study.manifest() | {
         "command": command,
         "baselines": baselines,
         "at": list(at),
@@ -53,9 +54,9 @@ def conduct(
             manifest, records = merged([(own, {}), *others])
             files = folders.stored_files(folder, manifest, records) | rerun_files(sources, manifest)
             folders.announce(
-                folder, files | _recipe_files(folder, grid, cases, manifest, execution)
+                folder, files | _recipe_files(folder, study, cases, manifest, execution)
             )
-        records, computed, jobs = grid.compute(folder, execution)
+        records, computed, jobs = study.compute(folder, execution)
         own["hardware"] |= {"workers": "dask" if execution.scheduler else jobs}
         whole = merged([(own, records), *others])
         comparison = Comparison.assemble(whole[0], whole[1], computed)
@@ -85,27 +86,6 @@ def report_on(
     comparison = comparison.showing(show) if show else comparison
     write_comparison(comparison, out, files)
     return comparison
-
-
-def write_comparison(comparison: Comparison, folder: Path, more: dict[str, str | bytes]) -> None:
-    from .figures import FIGURES
-    from .files import study_files
-
-    refuse_overwrite([folder / name for name in TABLES], [])
-    with folders.locked(folder):
-        files = more | folders.stored_files(folder, comparison.manifest, comparison.records)
-        files |= study_files(comparison)
-        write_files(folder, files)
-        folders.settle(folder)
-        # What an earlier report exported would otherwise be read as part of this one.
-        patterns = [f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
-        patterns.append(folders.FRONTS)
-        patterns += ["iohanalyzer/*/IOHprofiler_*.json", "iohanalyzer/*/data_*/IOHprofiler_*.dat"]
-        copied = {Path(name).parts[2] for name in more if name.startswith(f"{COPIES}/")}
-        patterns += [f"{COPIES}/{name}/**/*.py" for name in copied]
-        for path in [path for pattern in patterns for path in folder.glob(pattern)]:
-            if path.relative_to(folder).as_posix() not in files:
-                path.unlink()
 
 
 def _earlier_runs(folder: Path, own: folders.Manifest) -> Part | None:
@@ -155,17 +135,17 @@ def _is_withdrawn(name: str) -> bool:
 
 
 def _recipe_files(
-    folder: Path, grid: Grid, cases: Cases, manifest: folders.Manifest, execution: Execution
+    folder: Path, study: Study, cases: Cases, manifest: folders.Manifest, execution: Execution
 ) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {}
     if cases.source is None:
-        files |= {f"instances/{name}": own for name, own in suite_files(grid.instances).items()}
+        files |= {f"instances/{name}": own for name, own in suite_files(study.instances).items()}
     if not is_input(folder / RECIPE, cases.inputs):
         settings = {key: manifest[key] for key in ("baselines", "show")}
         settings["timeout"] = execution.timeout
         source = (cases.source or {"suite": "instances"}) | {k: v for k, v in settings.items() if v}
-        kept = set(manifest["solvers"]) - {solver.label for solver in grid.solvers}
-        files[RECIPE] = experiment_toml(grid, source, _entries(folder / RECIPE, kept))
+        kept = set(manifest["solvers"]) - {solver.label for solver in study.solvers}
+        files[RECIPE] = experiment_toml(study, source, _entries(folder / RECIPE, kept))
     return files
 
 
