@@ -17,6 +17,7 @@ from annotated_types import Ge, Interval
 from ontime_problem import InputError, Layout, Objective, moves
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Operators
+from ontime_problem.solvers.settings import settings
 
 from .glue import (
     SWARM_RANGES,
@@ -26,7 +27,6 @@ from .glue import (
     check_population,
     objective_of,
     real_bounds,
-    settings,
 )
 
 with patch("logging.config.dictConfig"):

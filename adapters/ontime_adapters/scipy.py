@@ -7,8 +7,9 @@ from annotated_types import Interval
 from scipy.optimize import Bounds, differential_evolution
 
 from ontime_problem import Objective
+from ontime_problem.solvers.settings import settings
 
-from .glue import MOST_POPULATION, Rate, check_population, real_bounds, restarts, settings
+from .glue import MOST_POPULATION, Rate, check_population, real_bounds, restarts
 
 
 @settings(

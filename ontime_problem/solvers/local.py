@@ -11,12 +11,14 @@ from .. import moves
 from ..common.arrays import Array
 from ..moves import Operators
 from .objective import Objective
+from .settings import settings
 
 Rate = Annotated[float, Interval(gt=0, le=20)]
 
 _MEMORY = 200  # the number of recent losses that a typical loss follows
 
 
+@settings({"rate": (0.1, 5.0)})
 def one_plus_one(
     objective: Objective,
     rng: np.random.Generator,
@@ -37,6 +39,7 @@ def one_plus_one(
             x, score = child, new_score
 
 
+@settings({"heat": (0.005, 1.0)})
 def annealing(
     objective: Objective,
     rng: np.random.Generator,
