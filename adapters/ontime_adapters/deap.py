@@ -2,17 +2,20 @@
 
 import random
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from operator import attrgetter
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 import numpy as np
 from deap import algorithms, base, tools
 
 from ontime_problem import InputError, Objective, moves
+from ontime_problem.common.arrays import Array
 from ontime_problem.common.errors import unknown
 from ontime_problem.moves import Move, Operators
+from ontime_problem.solvers.settings import settings
 
-from .glue import GA_POPULATION, Population, Rate, Source, check_population, objective_of, settings
+from .glue import GA_POPULATION, Population, Rate, Source, check_population, objective_of
 
 _GENERATOR = np.random.Generator(np.random.PCG64(0))
 _INCREMENT = _GENERATOR.bit_generator.state["state"]["inc"]
@@ -38,6 +41,14 @@ class Individual(list[int]):
         super().__init__(minutes)
         self.fitness = fitness()
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """DEAP clones with deepcopy, which would be slow if it visited every gene."""
+        twin = list.__new__(type(self))
+        twin.extend(self)
+        for name, value in vars(self).items():
+            setattr(twin, name, deepcopy(value, memo))
+        return twin
+
 
 def toolbox(source: Source, operators: Operators = "generic", objectives: int = 1) -> Any:
     """Return a Toolbox with individual, population, evaluate, mate, mutate, select and clone.
@@ -53,7 +64,6 @@ def toolbox(source: Source, operators: Operators = "generic", objectives: int = 
     objective, lower, upper = objective_of(source), source.lower.tolist(), source.upper.tolist()
     box = base.Toolbox()
     box.register("from_x", _from_x, fitness=Fitness if objectives == 1 else Costs)
-    box.register("clone", _clone)
     if operators == "route":
         box.register("individual", _random_day, box.from_x, objective)
         box.register("mate", _cross_periods, objective)
@@ -62,7 +72,7 @@ def toolbox(source: Source, operators: Operators = "generic", objectives: int = 
     else:
         box.register("individual", _random_minutes, box.from_x, lower, upper)
         box.register("mate", tools.cxUniform, indpb=0.5)  # cxTwoPoint fails on one variable
-        box.register("mutate", _mutate, lower=lower, upper=upper)
+        box.register("mutate", _mutate, objective)
         box.register("select", tools.selTournament, tournsize=3)
     box.register("population", tools.initRepeat, list, box.individual)
     box.register("evaluate", _evaluate, objective if objectives == 1 else objective.costs)
@@ -160,15 +170,27 @@ def _random_day(from_x: Callable[..., Any], objective: Objective) -> Any:
 
 def _cross_periods(objective: Objective, one: Any, other: Any) -> tuple[Any, Any]:
     children = moves.cross_periods(objective, one, other, _generator())
-    one[:], other[:] = (child.tolist() for child in children)
-    return one, other
+    return _overwritten(one, children[0]), _overwritten(other, children[1])
 
 
 def _move(
     objective: Objective, one: Any, weights: Mapping[Move, float] | None = None
 ) -> tuple[Any]:
-    one[:] = moves.mutate(objective, one, _generator(), weights).tolist()
-    return (one,)
+    moved = moves.mutate(objective, _whole_minutes(objective, one), _generator(), weights)
+    return (_overwritten(one, moved),)
+
+
+def _whole_minutes(objective: Objective, one: Any) -> Array:
+    """Genes may be unsigned, and real-valued operators leave fractions, even out of bounds."""
+    minutes: Array = np.rint(np.asarray(one, float)).astype(np.int64)
+    return minutes.clip(objective.lower, objective.upper)
+
+
+def _overwritten(one: Any, x: Array) -> Any:
+    """Gene by gene, because an individual may be an array.array, whose slices take no list."""
+    for i, gene in enumerate(x.tolist()):
+        one[i] = gene
+    return one
 
 
 def _generator() -> np.random.Generator:
@@ -191,15 +213,10 @@ def _tournament(individuals: list[Individual], k: int, tournsize: int) -> list[I
     return [max(entrants[first::k], key=fitness) for first in range(k)]
 
 
-def _mutate(individual: Individual, lower: list[int], upper: list[int]) -> tuple[Individual]:
+def _mutate(objective: Objective, one: Any) -> tuple[Any]:
     """Redraw about one gene: mostly near its value, sometimes anywhere within its bounds."""
+    lower, upper = objective.lower, objective.upper
     if random.random() < 0.7:
-        lower = [max(bound, gene - 2) for bound, gene in zip(lower, individual, strict=True)]
-        upper = [min(bound, gene + 2) for bound, gene in zip(upper, individual, strict=True)]
-    return (tools.mutUniformInt(individual, lower, upper, indpb=1.5 / len(individual))[0],)
-
-
-def _clone(individual: Individual) -> Individual:
-    twin = Individual(individual, type(individual.fitness))
-    twin.fitness.wvalues = individual.fitness.wvalues
-    return twin
+        x = _whole_minutes(objective, one)
+        lower, upper = np.maximum(lower, x - 2), np.minimum(upper, x + 2)
+    return (tools.mutUniformInt(one, lower.tolist(), upper.tolist(), indpb=1.5 / len(one))[0],)
