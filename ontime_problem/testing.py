@@ -14,6 +14,7 @@ import numpy as np
 
 from .common.parallel import Lost, Process
 from .model.problem import TimetableProblem
+from .reading.synthetic import synthetic_history
 from .solvers.loading.options import Configured, SolverSpec, configure
 from .solvers.result import Result
 from .solvers.solve import solve
@@ -22,8 +23,8 @@ __all__ = ["check_solver"]
 
 _BUDGET = 137  # a prime, so that no population divides it
 
-# The lower and upper bounds of each case.
-_CASES = {
+# The lower and upper bounds of each case that is one trip.
+_TRIPS = {
     "an ordinary problem": ([2, 2, 2, 2], [9, 9, 9, 9]),
     "one variable": ([2], [9]),
     "fixed variables": ([5, 2, 6, 2], [5, 9, 6, 9]),
@@ -38,12 +39,12 @@ def check_solver(
     """Raise AssertionError unless a solver behaves, as run here and in a fresh process.
 
     It must spend exactly its budget, unless it reads the model or `may_stop_early`; give the same
-    result for the same seed, 0 included; cope with one variable, fixed variables and a tiny
-    space; write no file; and leave logging and the global random state alone.
+    result for the same seed, 0 included; cope with a route, one variable, fixed variables and a
+    tiny space; write no file; and leave logging and the global random state alone.
     """
     configured = configure(solver, options)
     with Process() as process:
-        for case in _CASES:
+        for case in (*_TRIPS, "a route"):
             problem, result = _run(configured, case, seed=0)
             spent = result.evaluations == _BUDGET or result.reference or may_stop_early
             _expect(spent, f"spent {result.evaluations} of {_BUDGET} evaluations on {case}")
@@ -55,12 +56,20 @@ def check_solver(
         _expect(here == elsewhere, "gave another result in another process")
 
 
-def _run(solver: Configured, case: str, seed: int) -> tuple[TimetableProblem, Result]:
-    lower, upper = _CASES[case]
+def _problem(case: str) -> TimetableProblem:
+    if case == "a route":
+        history = synthetic_history(routes=1, trips=12, days=10)
+        trip = history.network.trip(history.trip_ids[0])
+        return TimetableProblem.from_route(history, trip.route, trip.direction, periods=3)
+    lower, upper = _TRIPS[case]
     runs = np.random.default_rng(0).lognormal(5.7, 0.3, (40, len(lower)))
     arrival = np.column_stack([np.zeros(40), runs.cumsum(axis=1)])
     scheduled = 300 * np.arange(len(lower) + 1)
-    problem = TimetableProblem.from_arrays(scheduled, arrival, lower=lower, upper=upper)
+    return TimetableProblem.from_arrays(scheduled, arrival, lower=lower, upper=upper)
+
+
+def _run(solver: Configured, case: str, seed: int) -> tuple[TimetableProblem, Result]:
+    problem = _problem(case)
     try:
         return problem, solve(problem, solver, budget=_BUDGET, seed=seed)
     except Exception as error:
