@@ -1,7 +1,7 @@
 """What every adapter needs."""
 
-from collections.abc import Callable, Iterator
-from typing import Annotated, Any, TypeAlias, TypeVar
+from collections.abc import Iterator
+from typing import Annotated, TypeAlias
 
 import numpy as np
 import psutil
@@ -14,7 +14,6 @@ from ontime_problem.solvers.objective import UNLIMITED_BUDGET
 
 MOST_POPULATION = 1_000_000
 
-F = TypeVar("F", bound=Callable[..., None])
 Source: TypeAlias = TimetableProblem | Objective
 Rate: TypeAlias = Annotated[float, Interval(ge=0, le=1)]
 Weight: TypeAlias = Annotated[float, Interval(ge=0, le=100)]
@@ -25,16 +24,6 @@ GA_POPULATION = {"generic": 50, "route": 25}
 
 # Where `ontime tune` looks, for every particle swarm alike.
 SWARM_RANGES = {"particles": (5, 100), "w": (0.0, 1.0), "c1": (0.0, 3.0), "c2": (0.0, 3.0)}
-
-
-def settings(ranges: dict[str, Any], **presets: dict[str, Any]) -> Callable[[F], F]:
-    """Give a solver the ranges that `ontime tune` searches, and its named sets of options."""
-
-    def attach(solver: F) -> F:
-        vars(solver).update(ranges=ranges, presets=presets)
-        return solver
-
-    return attach
 
 
 def check_population(objective: Objective, size: int, pairwise: bool = False) -> None:

@@ -1,12 +1,13 @@
 """pymoo: its Problem and operators, any of its algorithms as a solver, and four ready-made ones."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Interval
 from pymoo.algorithms.soo.nonconvex.de import DE
-from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.algorithms.soo.nonconvex.ga import GA, FitnessSurvival
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.crossover import Crossover
 from pymoo.core.duplicate import DefaultDuplicateElimination
@@ -21,10 +22,12 @@ from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
+from pymoo.termination.max_gen import MaximumGenerationTermination
 
 from ontime_problem import InputError, Objective, moves
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Move, Operators
+from ontime_problem.solvers.settings import settings
 
 from .glue import (
     GA_POPULATION,
@@ -38,7 +41,11 @@ from .glue import (
     objective_of,
     real_bounds,
     restarts,
-    settings,
+)
+
+CONSTRAINED = (
+    "has constraints of its own in G or H, which only pymoo sees. Its result, trace and front "
+    "come from all that it scored, and may break them. Run pymoo's minimize for a feasible x."
 )
 
 
@@ -58,31 +65,36 @@ class PymooProblem(Problem):  # type: ignore[misc]
         keywords |= {"xl": lower.copy(), "xu": upper.copy(), "vtype": float if real else int}
         super().__init__(n_var=source.n_var, n_obj=1, **keywords)
 
+    @cached_property
+    def vars(self) -> dict[str, Any]:
+        """The variables by name, for pymoo's mixed-variable algorithms."""
+        bounds = np.rint([self.xl, self.xu]).astype(int).T
+        return {f"x{i}": Integer(bounds=tuple(own)) for i, own in enumerate(bounds)}
+
+    def do(self, x: Array, *args: Any, **kwargs: Any) -> Any:
+        """Internal: pymoo's step before `_evaluate`, which a subclass may have replaced."""
+        if self.has_constraints():
+            self.objective.ledger.warnings.add(CONSTRAINED)
+        if len(x) and isinstance(x[0], dict):
+            x = np.array([[row[name] for name in self.vars] for row in x])
+        return super().do(x, *args, **kwargs)
+
     def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
         out["F"] = self.objective.cost(x) if self.cost else -self.objective(x)
 
 
-class _NamedProblem(Problem):  # type: ignore[misc]
-    """For pymoo's mixed-variable algorithms, whose candidates are dicts."""
-
-    def __init__(self, objective: Objective) -> None:
-        self.objective = objective
-        bounds = enumerate(zip(objective.lower, objective.upper, strict=True))
-        super().__init__(vars={f"x{i}": Integer(bounds=own) for i, own in bounds}, n_obj=1)
-
-    def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
-        out["F"] = -self.objective([[row[name] for name in self.vars] for row in x])
-
-
 def integer_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str, Any]:
-    """Return keyword arguments that make a pymoo GA or NSGA2 search whole minutes."""
+    """Return keyword arguments that make a genetic algorithm of pymoo search whole minutes.
+
+    On a problem with few timetables, add `eliminate_duplicates=False`, or pymoo all but hangs.
+    MOEAD refuses that keyword, so it is not among these.
+    """
     # Without vtype=float SBX truncates, and with the usual eta rounding undoes most mutations.
     whole = {"eta": 3, "vtype": float, "repair": RoundingRepair()}
     return {
         "sampling": IntegerRandomSampling(),
         "crossover": SBX(prob=crossover, **whole),
         "mutation": PM(prob=mutation, **whole),
-        "eliminate_duplicates": False,  # it all but hangs on a small space
     }
 
 
@@ -118,16 +130,21 @@ class RouteMutation(Mutation):  # type: ignore[misc]
 
 
 def route_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str, Any]:
-    """Return keyword arguments that give a pymoo GA or NSGA2 the moves that fit a route."""
+    """Return keyword arguments that give a genetic algorithm of pymoo the route's moves."""
     return {
         "sampling": RouteSampling(),
         "crossover": RouteCrossover(crossover),
         "mutation": RouteMutation(mutation),
-        "eliminate_duplicates": False,
     }
 
 
 OPERATORS = {"generic": integer_operators, "route": route_operators}
+
+
+def genetic(kind: type, size: int, operators: Operators, crossover: float, mutation: float) -> Any:
+    """Set up a genetic algorithm. Eliminating duplicates would all but hang on a small space."""
+    keywords = OPERATORS[operators](crossover, mutation)
+    return kind(pop_size=size, eliminate_duplicates=False, **keywords)
 
 
 class _FromPublished(Sampling):  # type: ignore[misc]
@@ -151,6 +168,15 @@ class _Budget(Termination):  # type: ignore[misc]
         return objective.progress
 
 
+class _Generations(_Budget, MaximumGenerationTermination):  # type: ignore[misc]
+    """Also says how many generations the budget will last, which RVEA must know."""
+
+    def _update(self, algorithm: Any) -> float:
+        if progress := super()._update(algorithm):
+            self.n_max_gen = round(algorithm.n_gen / progress)
+        return progress
+
+
 def solver(
     algorithm: Any, problem: Callable[[Objective, bool], Any] = PymooProblem
 ) -> Callable[[Objective, np.random.Generator], None]:
@@ -163,8 +189,7 @@ def solver(
         raise InputError(f"pymoo's {name} cannot be a solver: it searches along one variable only.")
     sampling = getattr(getattr(algorithm, "initialization", None), "sampling", None)
     sampling = sampling.sampling if isinstance(sampling, _FromPublished) else sampling
-    whole = isinstance(sampling, IntegerRandomSampling | RouteSampling)
-    named = isinstance(sampling, MixedVariableSampling) or name == "Optuna"
+    whole = isinstance(sampling, IntegerRandomSampling | RouteSampling | MixedVariableSampling)
 
     def run(objective: Objective, rng: np.random.Generator) -> None:
         size = get(getattr(algorithm, "pop_size", None)) or 0
@@ -173,11 +198,30 @@ def solver(
         )
         check_population(objective, size, distances or isinstance(algorithm, PSO))
         for seed in restarts(objective, rng):
-            posed = _NamedProblem(objective) if named else problem(objective, not whole)
-            minimize(posed, algorithm, _Budget(), seed=seed)
+            posed = problem(objective, not whole)
+            _check_objectives(algorithm, posed.n_obj)
+            termination = _Budget() if posed.n_obj == 1 else _Generations()
+            minimize(posed, algorithm, termination, seed=seed)
 
     run.__name__ = f"pymoo:{name}"
     return run
+
+
+def _check_objectives(algorithm: Any, count: int) -> None:
+    """Many of pymoo's algorithms would drop an objective in silence, or use the one twice."""
+    name, directions = type(algorithm).__name__, getattr(algorithm, "ref_dirs", None)
+    if directions is not None and directions.shape[1] != count:
+        raise InputError(
+            f"{name} has reference directions for {directions.shape[1]} objectives, and the "
+            f"problem has {count}. For two, use solver(algorithm, TradeOffProblem)."
+        )
+    by_fitness = isinstance(getattr(algorithm, "survival", None), FitnessSurvival)
+    single = ".soo." in type(algorithm).__module__ and name != "RandomSearch"
+    if count > 1 and (by_fitness or single):
+        raise InputError(
+            f"This {name} ranks by one objective, and the problem has {count}. Use an algorithm "
+            "such as NSGA2, or MixedVariableGA(survival=RankAndCrowding())."
+        )
 
 
 def warmed(algorithm: Any, objective: Objective, warm_start: bool) -> Any:
@@ -207,7 +251,7 @@ def ga(
     The population is 50 by default, and 25 with `operators="route"`.
     """
     population = population or GA_POPULATION[operators]
-    algorithm = GA(pop_size=population, **OPERATORS[operators](crossover, mutation))
+    algorithm = genetic(GA, population, operators, crossover, mutation)
     solver(warmed(algorithm, objective, warm_start))(objective, rng)
 
 

@@ -3,31 +3,78 @@
 A front is an array with a row of (minutes, on-time share) for each point, by ascending minutes.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.sms import SMSEMOA
 
 from ontime_problem import InputError, Objective, TimetableProblem, solve
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Operators
-from ontime_problem.solvers.archive import hypervolume_ratio as hypervolume_ratio
-from ontime_problem.solvers.front import true_front
+from ontime_problem.solvers import archive
+from ontime_problem.solvers.front import NoProvenFront, true_front
+from ontime_problem.solvers.objective import UNLIMITED_BUDGET
+from ontime_problem.solvers.settings import settings
 
-from .glue import Population, Rate, Source, settings
-from .pymoo import OPERATORS, PymooProblem, solver, warmed
+from .glue import Population, Rate, Source
+from .pymoo import PymooProblem, genetic, solver, warmed
+
+_ROUNDING = 5e-4  # of a share that was copied from a table, to a tenth of a point
 
 
 class TradeOffProblem(PymooProblem):
-    """For pymoo: minimise the scheduled minutes of all trips, and minus the on-time share."""
+    """For pymoo: minimise the scheduled minutes of all trips, and minus the on-time share.
 
-    def __init__(self, source: Source, real: bool = False, **keywords: Any) -> None:
+    MOEA/D weighs minutes against shares, so its decomposition is given both on a scale of 0 to 1,
+    unless `normalise=False`. `pareto_front()` and `pareto_set()` are the true front and its x.
+    They are None where it cannot be proven, in a run with a budget, and for a subclass.
+    """
+
+    def __init__(
+        self, source: Source, real: bool = False, *, normalise: bool = True, **keywords: Any
+    ) -> None:
         super().__init__(source, real, **keywords)
-        self.n_obj = 2
+        self.n_obj, self.normalise = 2, normalise
+
+    def evaluate(self, *args: Any, **kwargs: Any) -> Any:
+        """Internal: pymoo's own, and the one place where a problem meets its algorithm."""
+        algorithm = kwargs.get("algorithm")
+        if self.normalise and isinstance(algorithm, MOEAD) and not algorithm.is_initialized:
+            algorithm.decomposition = _Normalised(algorithm.decomposition, algorithm)
+        return super().evaluate(*args, **kwargs)
 
     def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
         out["F"] = self.objective.costs(x) if self.cost else self.objective.point(x) * [1, -1]
+
+    def _calc_pareto_set(self, *args: Any, **kwargs: Any) -> Array | None:
+        # pymoo's display asks unbidden, which must not cost a run its rank. A subclass may have
+        # other objectives or constraints.
+        if self.objective.budget == UNLIMITED_BUDGET and type(self) is TradeOffProblem:
+            with suppress(NoProvenFront):
+                return true_front(self.objective.problem)[1]
+        return None
+
+    def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> Any:
+        if (xs := self.pareto_set()) is None:
+            return None
+        # Scored apart, or the true front would count among what the search has found.
+        return TradeOffProblem(self.objective.problem, cost=self.cost).evaluate(xs)
+
+
+class _Normalised:
+    """A decomposition that sees each objective from the ideal point, 0, to the nadir point, 1."""
+
+    def __init__(self, decomposition: Any, algorithm: Any) -> None:
+        self.decomposition, self.algorithm = decomposition, algorithm
+
+    def do(self, points: Array, weights: Array, ideal_point: Array) -> Any:
+        nadir_point = np.max([member.F for member in self.algorithm.pop], axis=0)
+        spread = np.where(nadir_point > ideal_point, nadir_point - ideal_point, 1)
+        return self.decomposition.do((points - ideal_point) / spread, weights=weights)
 
 
 @settings({"population": (10, 200)})
@@ -41,7 +88,7 @@ def nsga2(
     operators: Operators = "generic",
 ) -> None:
     """pymoo's NSGA-II, for two objectives."""
-    algorithm = NSGA2(pop_size=population, **OPERATORS[operators](crossover, mutation))
+    algorithm = genetic(NSGA2, population, operators, crossover, mutation)
     solver(warmed(algorithm, objective, warm_start), TradeOffProblem)(objective, rng)
 
 
@@ -56,7 +103,7 @@ def sms_emoa(
     operators: Operators = "generic",
 ) -> None:
     """pymoo's SMS-EMOA, for two objectives."""
-    algorithm = SMSEMOA(pop_size=population, **OPERATORS[operators](crossover, mutation))
+    algorithm = genetic(SMSEMOA, population, operators, crossover, mutation)
     solver(warmed(algorithm, objective, warm_start), TradeOffProblem)(objective, rng)
 
 
@@ -88,3 +135,59 @@ def exact_front(problem: TimetableProblem, *, return_x: bool = False) -> Any:
     """
     front, xs = true_front(problem)
     return (front, xs) if return_x else front
+
+
+def hypervolume_ratio(
+    front: ArrayLike, true_front: ArrayLike, *, cost: bool | None = None
+) -> float:
+    """Return a front's hypervolume over the true front's: 1 if it found every point.
+
+    Each has rows of minutes and the share on time, or minus that share as in pymoo's `res.F`, or
+    the cost. Where `front` could hold either shares or costs, say which with `cost`. The reference
+    point is one minute beyond the true front's longest, at its lowest share.
+    """
+    true = _readings("true_front", true_front)[0]
+    readings = _readings("front", front, cost)
+    possible = [points for points in readings if (_excess(points, true) <= _ROUNDING).all()]
+    if not possible:
+        raise InputError(
+            "front beats true_front. Give the true front second, and both for the same problem, "
+            "in minutes and shares that are not normalised."
+        )
+    on_the_front = [points for points in possible if np.allclose(_excess(points, true), 0)]
+    if len(possible) > 1 and not on_the_front:
+        raise InputError("front could hold shares on time or costs. Pass cost=False or cost=True.")
+    found = (on_the_front or possible)[0]
+    if (found[:, 0] > 30 * true[:, 0].max()).any():  # far beyond the slowest timetable's minutes
+        raise InputError("front seems to hold seconds. Give minutes.")
+    return archive.hypervolume_ratio(found, true)
+
+
+def _readings(name: str, given: ArrayLike, cost: bool | None = None) -> list[Array]:
+    """Return the rows of (minutes, share) that some points may stand for: as shares, as costs."""
+    points = np.atleast_2d(np.asarray(given, float))
+    if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
+        raise InputError(f"{name} must have a row of two finite numbers for each point.")
+    minutes, values = np.abs(points).T
+    if not np.allclose(minutes, minutes.round()) or (values > 1).any():
+        raise InputError(
+            f"{name} must have whole minutes in its first column and shares from 0 to 1 in its "
+            "second. Its columns may be swapped, normalised, or in percent."
+        )
+    shares, costs = np.column_stack([minutes, values]), np.column_stack([minutes, 1 - values])
+    if cost is not None:
+        return [costs if cost else shares]
+    if (points[:, 0] > 0).any() and (points[:, 1] < 0).any():  # pymoo's F
+        return [shares]
+    # Along a front, shares rise with the minutes and costs fall.
+    distinct = len(np.unique(points, axis=0))
+    fronts = [one for one in (shares, costs) if len(archive.non_dominated(one)) == distinct]
+    return fronts or [shares, costs]
+
+
+def _excess(points: Array, true: Array) -> Array:
+    """Return how far each point's share lies above the most that its minutes can give."""
+    true = true[archive.non_dominated(true)]
+    no_longer = np.searchsorted(true[:, 0], points[:, 0], side="right")
+    excess: Array = points[:, 1] - np.append(-np.inf, true[:, 1])[no_longer]
+    return excess

@@ -68,6 +68,7 @@ class Ledger:
     follows_front: bool = False  # then any call may be an improvement
     target: float | None = None  # a share that ends the run
     callback: Callback | None = None
+    warnings: set[str] = field(default_factory=set)  # an adapter's, for the result
 
 
 class Objective:

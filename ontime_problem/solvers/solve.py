@@ -126,6 +126,7 @@ def run_solver(
     trace = np.column_stack([steps + 1, best[steps]])
     if true_front is not None:
         trace = objective.archive.trace(true_front)
+    mistakes = () if ledger.read_model else likely_mistakes(problem, shares, distinct, ledger.costs)
     return Result(
         solver=solver.label,
         x=frozen(ledger.best[: problem.n_var]),
@@ -140,9 +141,7 @@ def run_solver(
         trace_seconds=_times_of(trace[:, 0], ledger.improved) - started if seconds else None,
         record=_record(problem, ledger.calls, shares) if ledger.calls else None,
         warm_start=ledger.warm_start,
-        warnings=()
-        if ledger.read_model
-        else likely_mistakes(problem, shares, distinct, ledger.costs),
+        warnings=(*sorted(ledger.warnings), *mistakes),
         front=frozen(objective.front),
         front_x=frozen(objective.front_x),
         layout=problem.layout,

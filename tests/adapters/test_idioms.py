@@ -1,10 +1,12 @@
 """Each way that a library's own manual runs a problem, on a real route."""
 
+import array
 import inspect
 import multiprocessing
 import pickle
 import pkgutil
 import random
+from functools import partial
 from importlib import import_module
 from multiprocessing.pool import ThreadPool
 
@@ -15,8 +17,10 @@ import pytest
 from deap import algorithms, tools
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
+from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.population import Population
 from pymoo.core.termination import TerminateIfAny
 from pymoo.optimize import minimize
@@ -24,12 +28,14 @@ from pymoo.parallelization.starmap import StarmapParallelization
 from pymoo.termination import get_termination
 from pymoo.termination.default import DefaultSingleObjectiveTermination
 
-from ontime_adapters.deap import toolbox
+from ontime_adapters.deap import Fitness, toolbox
 from ontime_adapters.glue import to_minutes
 from ontime_adapters.pymoo import PymooProblem, RouteMutation, route_operators, solver
 from ontime_adapters.pyswarms import cost_and_bounds
 from ontime_adapters.tradeoff import TradeOffProblem
-from ontime_problem import InputError, load_suite, moves, solve
+from ontime_problem import InputError, compare, load_suite, moves, solve
+from ontime_problem.lab.tuning import search_space
+from ontime_problem.solvers.loading.options import configure
 from ontime_problem.testing import check_solver
 
 ROUTE = load_suite("boston-17-inbound")[0].problem
@@ -124,6 +130,45 @@ def test_pymoos_progress_follows_the_budget():
     assert seen == [0.2, 0.4, 0.6, 0.8]
 
 
+class Capped(PymooProblem):
+    """A user's problem, with a limit on the last variable in G or H."""
+
+    def __init__(self, source, real=False, kind="G"):
+        super().__init__(source, real, **{"n_ieq_constr" if kind == "G" else "n_eq_constr": 1})
+        self.kind = kind
+
+    def _evaluate(self, x, out, *args, **keywords):
+        super()._evaluate(x, out)
+        out[self.kind] = x[:, -1] - ROUTE.lower[-1]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "problem"),
+    [
+        (ga(), Capped),
+        (ga(), partial(Capped, kind="H")),
+        (ga(), lambda *given: ConstraintsAsPenalty(Capped(*given))),
+        (MixedVariableGA(10), Capped),
+    ],
+)
+def test_a_run_warns_that_its_result_may_break_a_users_constraints(algorithm, problem):
+    with pytest.warns(UserWarning, match="constraints of its own") as caught:
+        result = solve(ROUTE, solver(algorithm, problem), budget=45)
+    assert len(caught) == len(result.warnings) == 1
+
+
+def test_a_comparison_repeats_the_warning_about_constraints():
+    solvers = {"capped": solver(ga(), Capped), "free": solver(ga())}
+    comparison = compare(load_suite("boston-17-inbound"), solvers, seeds=1, budget=30)
+    (warning,) = (text for text in comparison.warnings if "constraints of its own" in text)
+    assert "capped" in warning and "free" not in warning
+
+
+def test_the_routes_mutation_follows_a_real_valued_crossover_in_pymoo():
+    result = solve(ROUTE, solver(GA(10, mutation=RouteMutation())), budget=300)
+    assert result.evaluations == 300 and result.distinct > 200
+
+
 def single_objective_algorithms():
     for found in pkgutil.walk_packages(pymoo.algorithms.soo.__path__, "pymoo.algorithms.soo."):
         for kind in vars(import_module(found.name)).values():
@@ -160,6 +205,66 @@ def test_deap_with_a_seeded_population_statistics_and_a_hall_of_fame(scheme):
     people = [box.from_x(BEST.x), *box.population(n=9)]
     log = scheme(people, box, 10, 20, 0.3, 0.7, 3, stats=stats, halloffame=fame, verbose=False)[1]
     assert log.select("max")[0] == ROUTE.evaluate(fame[0]) == BEST.on_time
+
+
+class Packed(array.array):
+    """An individual such as deap.creator makes from array.array."""
+
+    def __deepcopy__(self, memo):
+        twin = Packed(self.typecode, self)
+        twin.fitness = Fitness(self.fitness.values)
+        return twin
+
+
+@pytest.mark.parametrize("typecode", "IHld")
+@pytest.mark.parametrize("operators", ["generic", "route"])
+def test_deap_evolves_arrays_as_it_does_lists(operators, typecode):
+    box = toolbox(ROUTE, operators)
+    expected, draw = evolved(box, 10), box.individual
+
+    def packed():
+        one = Packed(typecode, draw())
+        one.fitness = Fitness()
+        return one
+
+    box.register("population", tools.initRepeat, list, packed)
+    people = evolved(box, 10)
+    assert [list(one) for one in people] == expected
+    assert {type(one) for one in people} == {Packed}
+
+
+@pytest.mark.parametrize("operators", ["generic", "route"])
+@pytest.mark.parametrize(
+    "mate",
+    [
+        partial(tools.cxSimulatedBinaryBounded, eta=5, low=ROUTE.lower.tolist(), up=ROUTE.upper.tolist()),
+        partial(tools.cxBlend, alpha=3),  # which goes far beyond the bounds
+    ],
+)  # fmt: skip
+def test_deaps_mutation_follows_a_real_valued_crossover(operators, mate):
+    box = toolbox(ROUTE, operators)
+    box.register("mate", mate)
+    for one in evolved(box, 10):
+        assert one.fitness.values == (ROUTE.evaluate(to_minutes(ROUTE, one)),)
+
+
+def test_deaps_history_knows_each_childs_parents():
+    box, history = toolbox(ROUTE, "route"), tools.History()
+    box.decorate("mate", history.decorator)
+    parents = box.population(n=2)
+    history.update(parents)
+    algorithms.varAnd(parents, box, 1, 0)
+    assert history.genealogy_tree == {1: (), 2: (), 3: (1, 2), 4: (1, 2)}
+
+
+def test_a_clone_has_its_own_copy_of_every_attribute():
+    box = toolbox(ROUTE)
+    one = box.individual()
+    one.strategy, one.fitness.values = [1.0], (0.5,)
+    twin = box.clone(one)
+    assert (twin, twin.strategy, twin.fitness.values) == (one, [1.0], (0.5,))
+    twin[0], twin.strategy[0], twin.fitness.values = -1, 2.0, (0.7,)
+    assert (one[0] > 0, one.strategy, one.fitness.values) == (True, [1.0], (0.5,))
 
 
 def test_deap_resumes_from_a_checkpoint():
@@ -216,6 +321,22 @@ def test_the_routes_operators_beat_the_generic_ones(name):
 
 def test_the_cooperative_swarm_conforms():
     check_solver("pyswarms-pso[operators=route]")
+
+
+def test_a_solver_that_fails_only_on_routes_does_not_conform():
+    def for_trips(objective, rng):
+        while True:
+            objective(rng.integers(objective.lower, objective.upper + 1))
+            assert not objective.layout.boundaries
+
+    with pytest.raises(AssertionError, match="failed on a route"):
+        check_solver(for_trips)
+
+
+@pytest.mark.parametrize(("name", "option", "defaults"), [("one-plus-one", "rate", (0.5, 1.5)), ("annealing", "heat", (0.05, 0.3))])  # fmt: skip
+def test_tuning_searches_around_the_defaults_of_both_sets_of_operators(name, option, defaults):
+    low, high = search_space(configure(name), {})[option]
+    assert low < min(defaults) and max(defaults) < high
 
 
 def test_a_run_stops_at_its_target_and_reports_each_improvement():

@@ -81,7 +81,9 @@ def pymoo_tutorial(problem):
             out["F"] = -evaluate(x)
 
     own = Timetable(n_var=problem.n_var, xl=problem.lower, xu=problem.upper, vtype=int)
-    minimize(own, GA(50, **integer_operators()), ("n_eval", 3000), seed=1)
+    minimize(
+        own, GA(50, eliminate_duplicates=False, **integer_operators()), ("n_eval", 3000), seed=1
+    )
 
 
 def deap_tutorial(problem):
