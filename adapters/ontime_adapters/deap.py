@@ -1,21 +1,22 @@
 """DEAP: a Toolbox for one objective or two, a genetic algorithm and NSGA-II."""
 
 import random
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from copy import deepcopy
 from operator import attrgetter
-from typing import Any, Self, get_args
+from typing import Any, Self
 
 import numpy as np
 from deap import algorithms, base, tools
 
-from ontime_problem import InputError, Objective, moves
+from ontime_problem import InputError, Objective
 from ontime_problem.common.arrays import Array
 from ontime_problem.common.errors import unknown
-from ontime_problem.moves import Move, Operators
+from ontime_problem.moves import Operators
+from ontime_problem.solvers.operators import OPERATORS
 from ontime_problem.solvers.settings import settings
 
-from .glue import GA_POPULATION, Population, Rate, Source, check_population, objective_of
+from .glue import Population, Rate, Source, check_population, objective_of
 
 _GENERATOR = np.random.Generator(np.random.PCG64(0))
 _INCREMENT = _GENERATOR.bit_generator.state["state"]["inc"]
@@ -57,20 +58,20 @@ def toolbox(source: Source, operators: Operators = "generic", objectives: int = 
     `weights`. With `objectives=2`, the fitness is `objective.costs` and selection is NSGA-II's.
     `box.from_x(x)` makes an individual from a vector, such as the published one.
     """
-    if operators not in get_args(Operators):
-        raise unknown("operators", operators, get_args(Operators))
+    if operators not in OPERATORS:
+        raise unknown("operators", operators, list(OPERATORS))
     if objectives not in (1, 2):
         raise InputError(f"objectives must be 1 or 2, not {objectives!r}.")
-    objective, lower, upper = objective_of(source), source.lower.tolist(), source.upper.tolist()
+    objective, chosen = objective_of(source), OPERATORS[operators]
     box = base.Toolbox()
     box.register("from_x", _from_x, fitness=Fitness if objectives == 1 else Costs)
-    if operators == "route":
-        box.register("individual", _random_day, box.from_x, objective)
-        box.register("mate", _cross_periods, objective)
-        box.register("mutate", _move, objective)
+    if chosen.cross:
+        box.register("individual", _sample, chosen.sample, box.from_x, objective)
+        box.register("mate", _cross, chosen.cross, objective)
+        box.register("mutate", _move, chosen.mutate, objective)
         box.register("select", _tournament, tournsize=7)
     else:
-        box.register("individual", _random_minutes, box.from_x, lower, upper)
+        box.register("individual", _random_minutes, box.from_x, objective)
         box.register("mate", tools.cxUniform, indpb=0.5)  # cxTwoPoint fails on one variable
         box.register("mutate", _mutate, objective)
         box.register("select", tools.selTournament, tournsize=3)
@@ -102,7 +103,7 @@ def ga(
 
     The population is 50 by default, and 25 with `operators="route"`.
     """
-    box, population = toolbox(objective, operators), population or GA_POPULATION[operators]
+    box, population = toolbox(objective, operators), population or OPERATORS[operators].population
     for name, operator in {"mate": mate, "mutate": mutate, "select": select}.items():
         if operator is not None:
             box.register(name, operator)
@@ -160,23 +161,23 @@ def _evaluate(measure: Callable[..., Any], individual: Individual) -> tuple[floa
     return tuple(np.atleast_1d(measure(individual)).tolist())
 
 
-def _random_minutes(from_x: Callable[..., Any], lower: list[int], upper: list[int]) -> Any:
-    return from_x(list(map(random.randint, lower, upper)))
+def _random_minutes(from_x: Callable[..., Any], objective: Objective) -> Any:
+    return from_x(list(map(random.randint, objective.lower.tolist(), objective.upper.tolist())))
 
 
-def _random_day(from_x: Callable[..., Any], objective: Objective) -> Any:
-    return from_x(moves.random_day(objective, _generator()))
+def _sample(sample: Callable[..., Any], from_x: Callable[..., Any], objective: Objective) -> Any:
+    return from_x(sample(objective, _generator()))
 
 
-def _cross_periods(objective: Objective, one: Any, other: Any) -> tuple[Any, Any]:
-    children = moves.cross_periods(objective, one, other, _generator())
+def _cross(
+    cross: Callable[..., Any], objective: Objective, one: Any, other: Any
+) -> tuple[Any, Any]:
+    children = cross(objective, one, other, _generator())
     return _overwritten(one, children[0]), _overwritten(other, children[1])
 
 
-def _move(
-    objective: Objective, one: Any, weights: Mapping[Move, float] | None = None
-) -> tuple[Any]:
-    moved = moves.mutate(objective, _whole_minutes(objective, one), _generator(), weights)
+def _move(mutate: Callable[..., Any], objective: Objective, one: Any, weights: Any = None) -> Any:
+    moved = mutate(objective, _whole_minutes(objective, one), _generator(), weights)
     return (_overwritten(one, moved),)
 
 

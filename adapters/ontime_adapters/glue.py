@@ -19,9 +19,6 @@ Rate: TypeAlias = Annotated[float, Interval(ge=0, le=1)]
 Weight: TypeAlias = Annotated[float, Interval(ge=0, le=100)]
 Population: TypeAlias = Annotated[int, Interval(ge=2, le=MOST_POPULATION)]
 
-# By operators. Moves that mostly land near their parent gain more from generations than from size.
-GA_POPULATION = {"generic": 50, "route": 25}
-
 # Where `ontime tune` looks, for every particle swarm alike.
 SWARM_RANGES = {"particles": (5, 100), "w": (0.0, 1.0), "c1": (0.0, 3.0), "c2": (0.0, 3.0)}
 

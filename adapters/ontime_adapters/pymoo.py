@@ -27,10 +27,10 @@ from pymoo.termination.max_gen import MaximumGenerationTermination
 from ontime_problem import InputError, Objective, moves
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Move, Operators
+from ontime_problem.solvers.operators import GENERIC, OPERATORS, ROUTE
 from ontime_problem.solvers.settings import settings
 
 from .glue import (
-    GA_POPULATION,
     MOST_POPULATION,
     SWARM_RANGES,
     Population,
@@ -138,13 +138,10 @@ def route_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str, 
     }
 
 
-OPERATORS = {"generic": integer_operators, "route": route_operators}
-
-
 def genetic(kind: type, size: int, operators: Operators, crossover: float, mutation: float) -> Any:
     """Set up a genetic algorithm. Eliminating duplicates would all but hang on a small space."""
-    keywords = OPERATORS[operators](crossover, mutation)
-    return kind(pop_size=size, eliminate_duplicates=False, **keywords)
+    translate = {GENERIC: integer_operators, ROUTE: route_operators}[OPERATORS[operators]]
+    return kind(pop_size=size, eliminate_duplicates=False, **translate(crossover, mutation))
 
 
 class _FromPublished(Sampling):  # type: ignore[misc]
@@ -250,7 +247,7 @@ def ga(
 
     The population is 50 by default, and 25 with `operators="route"`.
     """
-    population = population or GA_POPULATION[operators]
+    population = population or OPERATORS[operators].population
     algorithm = genetic(GA, population, operators, crossover, mutation)
     solver(warmed(algorithm, objective, warm_start))(objective, rng)
 

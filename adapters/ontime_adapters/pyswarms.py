@@ -14,9 +14,10 @@ from unittest.mock import patch
 import numpy as np
 from annotated_types import Ge, Interval
 
-from ontime_problem import InputError, Layout, Objective, moves
+from ontime_problem import InputError, Layout, Objective
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Operators
+from ontime_problem.solvers.operators import OPERATORS, OperatorSet
 from ontime_problem.solvers.settings import settings
 
 from .glue import (
@@ -83,8 +84,8 @@ def pso(
         raise InputError(f"topology must be a pyswarms object such as Ring(), not {topology!r}.")
     check_population(objective, particles)
     flight = _Flight(particles, {"w": w, "c1": c1, "c2": c2}, clamp, topology, neighbours)
-    if operators == "route":
-        steps = _period_by_period(objective, rng, flight, warm_start)
+    if OPERATORS[operators].cross:
+        steps = _period_by_period(objective, rng, flight, warm_start, OPERATORS[operators])
     else:
         steps = _restarted(objective, flight, patience, warm_start)
     for _ in islice(steps, iterations):
@@ -143,18 +144,18 @@ def _restarted(
 
 
 def _period_by_period(
-    objective: Objective, rng: np.random.Generator, flight: _Flight, warm_start: bool
+    objective: Objective, rng: np.random.Generator, flight: _Flight, warm: bool, moves: OperatorSet
 ) -> Iterator[None]:
     """A swarm finds one row for the whole day, and then a new swarm refines each period in turn.
 
     A swarm cannot merge or split periods, so after each of those an iteration tries the moves.
     """
     layout, count = objective.layout, flight.particles
-    x = objective.published if warm_start else moves.random_day(objective, rng)
-    if layout.boundaries and not warm_start:
+    x = objective.published if warm else moves.sample(objective, rng)
+    if layout.boundaries and not warm:
         row = layout.positions[0]
         lower, upper = (side[row] - x[row] for side in real_bounds(objective))
-        first = np.array([moves.random_day(objective, rng)[row] for _ in range(count)]) - x[row]
+        first = np.array([moves.sample(objective, rng)[row] for _ in range(count)]) - x[row]
         whole_day = _Subspace(objective, x, _in_every_period(layout))
         x = yield from whole_day.search(flight, (lower, upper), first, _DAY_ITERATIONS)
     half_a_period = (layout.starts[-1] - layout.starts[0]) / layout.periods / 2
@@ -230,14 +231,5 @@ def local(
     warm_start: bool = False,
 ) -> None:
     """pyswarms' particle swarm, in which each particle follows its nearest neighbours."""
-    pso(
-        objective,
-        rng,
-        particles,
-        w,
-        c1,
-        c2,
-        topology=Ring(),
-        neighbours=neighbours,
-        warm_start=warm_start,
-    )
+    ring = partial(pso, topology=Ring(), neighbours=neighbours)
+    ring(objective, rng, particles, w, c1, c2, warm_start=warm_start)

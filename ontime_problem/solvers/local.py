@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Gt, Interval
 
-from .. import moves
 from ..common.arrays import Array
-from ..moves import Operators
+from ..moves import Operators, Space
 from .objective import Objective
+from .operators import GENERIC, OPERATORS, OperatorSet
 from .settings import settings
 
 Rate = Annotated[float, Interval(gt=0, le=20)]
@@ -30,11 +30,11 @@ def one_plus_one(
 
     The rate is 1.5 by default, and 0.5 with the route's moves. At least one change is made.
     """
-    rate = rate or (0.5 if operators == "route" else 1.5)
-    x = first_point(objective, rng, warm_start, operators)
+    chosen = OPERATORS[operators]
+    x = objective.published if warm_start else chosen.sample(objective, rng)
     score = objective(x)
     while True:
-        child = moved(objective, rng, x, max(1, rng.poisson(rate)), operators)
+        child = moved(objective, rng, x, max(1, rng.poisson(rate or chosen.rate)), chosen)
         if (new_score := objective(child)) >= score:
             x, score = child, new_score
 
@@ -53,17 +53,18 @@ def annealing(
     It starts at `heat` / n_var, where `heat` is 0.05 by default. With the route's moves it starts
     at `heat` times a typical loss, 0.3 by default, which suits few visits and many alike.
     """
-    x = first_point(objective, rng, warm_start, operators)
+    chosen = OPERATORS[operators]
+    x = objective.published if warm_start else chosen.sample(objective, rng)
     score, log_loss, losses = objective(x), 0.0, 0
     while True:
         progress = objective.progress
-        changes = 1 if operators == "route" else int(rng.integers(1, 3))
-        neighbour = moved(objective, rng, x, changes, operators)
+        changes = 1 if chosen.adaptive else int(rng.integers(1, 3))
+        neighbour = moved(objective, rng, x, changes, chosen)
         new_score = objective(neighbour)
         if new_score >= score:
             x, score = neighbour, new_score
             continue
-        if operators == "route":
+        if chosen.adaptive:
             losses += 1
             log_loss += (math.log(score - new_score) - log_loss) / min(losses, _MEMORY)
             cooled = cooling + (1 - cooling) * (1 - progress) ** 2
@@ -82,19 +83,19 @@ def iterated_local_search(
     warm_start: bool = False,
 ) -> None:
     """Iterated local search: climb until stuck, then change `kick` variables of the best."""
-    x = best = first_point(objective, rng, warm_start)
+    x = best = objective.published if warm_start else GENERIC.sample(objective, rng)
     best_score = 0.0
     while True:
         score, failures = objective(x), 0
         while failures < patience * objective.n_var:
-            neighbour = moved(objective, rng, x, int(rng.integers(1, 3)))
+            neighbour = moved(objective, rng, x, int(rng.integers(1, 3)), GENERIC)
             new_score = objective(neighbour)
             failures = 0 if new_score > score else failures + 1
             if new_score >= score:
                 x, score = neighbour, new_score
         if score >= best_score:
             best, best_score = x, score
-        x = moved(objective, rng, best, kick)
+        x = moved(objective, rng, best, kick, GENERIC)
 
 
 def pareto_local_search(
@@ -104,7 +105,8 @@ def pareto_local_search(
     operators: Operators = "generic",
 ) -> None:
     """Pareto local search, for two objectives: change a random point of the front so far."""
-    x = first_point(objective, rng, warm_start, operators)
+    chosen = OPERATORS[operators]
+    x = objective.published if warm_start else chosen.sample(objective, rng)
     minutes, misses, xs = list[float](), list[float](), list[Array]()  # by ascending minutes
     while True:
         length, missed = objective.costs(x).tolist()
@@ -115,38 +117,10 @@ def pareto_local_search(
             while end < len(xs) and misses[end] >= missed:
                 end += 1
             minutes[first:end], misses[first:end], xs[first:end] = [length], [missed], [x]
-        x = moved(objective, rng, xs[int(rng.random() * len(xs))], 1, operators)
+        x = chosen.mutate(objective, xs[int(rng.random() * len(xs))], rng)
 
 
-def first_point(
-    objective: Objective,
-    rng: np.random.Generator,
-    warm_start: bool,
-    operators: Operators = "generic",
-) -> Array:
-    if warm_start:
-        return objective.published
-    if operators == "route":
-        return moves.random_day(objective, rng)
-    return rng.integers(objective.lower, objective.upper + 1)
-
-
-def moved(
-    objective: Objective,
-    rng: np.random.Generator,
-    x: Array,
-    count: int,
-    operators: Operators = "generic",
-) -> Array:
-    """Return x after some changes. A generic one moves a variable a little, or sometimes far."""
-    if operators == "route":
-        for _ in range(count):
-            x = moves.mutate(objective, x, rng)
-        return x
-    x = x.copy()
+def moved(space: Space, rng: np.random.Generator, x: Array, count: int, by: OperatorSet) -> Array:
     for _ in range(count):
-        i = int(rng.random() * objective.n_var)
-        lower, upper = objective.lower[i], objective.upper[i]
-        step = round((upper - lower + 1) ** (rng.random() ** 2))
-        x[i] = min(x[i] + step, upper) if rng.random() < 0.5 else max(x[i] - step, lower)
+        x = by.mutate(space, x, rng)
     return x
