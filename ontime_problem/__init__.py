@@ -10,10 +10,11 @@ if TYPE_CHECKING:
     from .lab.comparison import Comparison as Comparison
     from .lab.suite import Instance as Instance
     from .lab.suite import load_suite as load_suite
-    from .model.layout import Layout as Layout
+    from .model.encoding.layout import Group as Group
+    from .model.encoding.layout import Layout as Layout
     from .model.problem import TimetableProblem as TimetableProblem
-    from .model.replay import Replay as Replay
     from .model.rules import Rules as Rules
+    from .model.simulation.replay import Replay as Replay
     from .planning.optimize import optimize as optimize
     from .planning.plan import Plan as Plan
     from .planning.saved_plan import Score as Score
@@ -34,14 +35,15 @@ if TYPE_CHECKING:
 # Names load on first use, so that `ontime --help` waits for neither numba nor pandas.
 _HOMES = {
     "Comparison": "lab.comparison",
+    "Group": "model.encoding.layout",
     "History": "reading.history",
     "InputError": "common.errors",
     "Instance": "lab.suite",
-    "Layout": "model.layout",
+    "Layout": "model.encoding.layout",
     "Objective": "solvers.objective",
     "Plan": "planning.plan",
     "Record": "solvers.result",
-    "Replay": "model.replay",
+    "Replay": "model.simulation.replay",
     "Result": "solvers.result",
     "Rules": "model.rules",
     "Score": "planning.saved_plan",

@@ -8,9 +8,10 @@ The weights and step sizes were chosen on fresh synthetic suites and on Boston r
 no shipped suite.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
 from itertools import accumulate, pairwise
+from operator import attrgetter
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -19,7 +20,7 @@ from numpy.typing import ArrayLike
 
 from .common.arrays import Array
 from .common.errors import InputError
-from .model.layout import Layout
+from .model.encoding.layout import Group, Layout
 
 __all__ = [
     "WEIGHTS", "copy_neighbour", "cross_periods", "merge_and_split", "mutate", "nudge_boundary",
@@ -27,6 +28,7 @@ __all__ = [
 ]  # fmt: skip
 
 _TRIES = 20  # for a move that changes something; with every variable fixed there is none
+_START = attrgetter("start")
 
 
 class Space(Protocol):
@@ -50,11 +52,11 @@ def random_day(objective: Space, rng: Generator) -> Array:
     """
     layout, lower, upper = objective.layout, objective.lower, objective.upper
     x: Array = lower + ((upper - lower + 1) * rng.random(len(lower)) ** 2).astype(np.int64)
-    if not layout.boundaries:
-        return x
-    rows = layout.split(x)[1]
-    rows[1:] = rows[0]
-    return layout.join(np.sort(rng.choice(layout.starts, layout.boundaries)), rows)
+    for group in layout.groups if layout.boundaries else ():
+        boundaries, rows = group.split(x)
+        boundaries[:] = np.sort(rng.choice(group.starts, len(boundaries)))
+        rows[1:] = rows[0]
+    return x
 
 
 def shift_timepoint(objective: Space, x: ArrayLike, rng: Generator) -> Array:
@@ -75,65 +77,69 @@ def trade_minutes(objective: Space, x: ArrayLike, rng: Generator) -> Array:
     return _shifted(objective, x, rng, i, None if other == i else other)
 
 
-def shift_periods(objective: Space, x: ArrayLike, rng: Generator) -> Array:
+def _between_periods(change: Callable[[Space, Group, Array, Generator], None]) -> Move:
+    """Make a move of a function that changes one group's part of x in place."""
+
+    def move(objective: Space, x: ArrayLike, rng: Generator) -> Array:
+        layout = objective.layout
+        if not layout.boundaries:
+            return shift_timepoint(objective, x, rng)
+        moved, groups = _copy(layout, x), layout.groups
+        change(objective, groups[_below(rng, len(groups)) if groups[1:] else 0], moved, rng)
+        return _within_bounds(objective, moved)
+
+    move.__name__ = move.__qualname__ = change.__name__
+    move.__doc__ = change.__doc__
+    return move
+
+
+@_between_periods
+def shift_periods(objective: Space, group: Group, x: Array, rng: Generator) -> None:
     """Lengthen or shorten the same segment in several successive periods."""
-    layout = objective.layout
-    if not layout.boundaries:
-        return shift_timepoint(objective, x, rng)
-    boundaries, rows = layout.split(x)
-    segment = _below(rng, rows.shape[1])
-    rows[_any_range(rng, layout.periods), segment] += _minutes(objective, segment, rng)
-    return _within_bounds(objective, layout.join(boundaries, rows))
+    segment, rows = _below(rng, group.width), group.split(x)[1]
+    rows[_any_range(rng, group.periods), segment] += _minutes(objective, group, segment, rng)
 
 
-def copy_neighbour(objective: Space, x: ArrayLike, rng: Generator) -> Array:
+@_between_periods
+def copy_neighbour(objective: Space, group: Group, x: Array, rng: Generator) -> None:
     """Copy some successive segments into a period, from the period before or after it."""
-    layout = objective.layout
-    if not layout.boundaries:
-        return shift_timepoint(objective, x, rng)
-    boundaries, rows = layout.split(x)
-    earlier, segments = _below(rng, layout.boundaries), _any_range(rng, rows.shape[1])
+    rows = group.split(x)[1]
+    earlier, segments = _below(rng, group.periods - 1), _any_range(rng, group.width)
     source, target = (earlier, earlier + 1) if rng.random() < 0.5 else (earlier + 1, earlier)
     rows[target, segments] = rows[source, segments]
-    return layout.join(boundaries, rows)
 
 
-def nudge_boundary(objective: Space, x: ArrayLike, rng: Generator) -> Array:
+@_between_periods
+def nudge_boundary(objective: Space, group: Group, x: Array, rng: Generator) -> None:
     """Move one boundary by a trip or a few."""
-    layout, starts = objective.layout, objective.layout.starts
-    if not layout.boundaries:
-        return shift_timepoint(objective, x, rng)
-    boundaries, rows = layout.split(x)
+    boundaries, starts = group.split(x)[0], group.starts
     chosen = _below(rng, len(boundaries))
-    trip = bisect_left(starts, boundaries[chosen]) + _step(rng, len(starts) // layout.periods, 2)
+    trip = bisect_left(starts, boundaries[chosen]) + _step(rng, len(starts) // group.periods, 2)
     boundaries[chosen] = starts[min(max(trip, 0), len(starts) - 1)]
     boundaries.sort()
-    return layout.join(boundaries, rows)
 
 
-def merge_and_split(objective: Space, x: ArrayLike, rng: Generator) -> Array:
+@_between_periods
+def merge_and_split(objective: Space, group: Group, x: Array, rng: Generator) -> None:
     """Merge two periods that are much alike, split another, and change one of its halves."""
-    layout, starts = objective.layout, objective.layout.starts
-    if not layout.boundaries:
-        return shift_timepoint(objective, x, rng)
-    unsorted, rows = layout.split(x)
-    boundaries = sorted(unsorted.tolist())
+    (old_boundaries, old_rows), starts = group.split(x), group.starts
+    boundaries, rows = sorted(old_boundaries.tolist()), old_rows.tolist()
     edges = [0, *(bisect_left(starts, boundary) for boundary in boundaries), len(starts)]
     trips = [end - first for first, end in pairwise(edges)]
 
     # A merge moves the times of the smaller period's trips. Those that move little are likelier.
-    minutes_moved = np.abs((rows[1:] - rows[:-1]).cumsum(axis=1)).sum(axis=1) + 1
+    minutes_moved = np.abs((old_rows[1:] - old_rows[:-1]).cumsum(axis=1)).sum(axis=1) + 1
     harm = minutes_moved * list(map(min, pairwise(trips))) * rng.random(len(boundaries))
-    merged, rows = int(harm.argmin()), rows.tolist()
+    merged = int(harm.argmin())
     del boundaries[merged], rows[merged if trips[merged] < trips[merged + 1] else merged + 1]
 
     boundary = starts[_below(rng, len(starts))]
     split = bisect_left(boundaries, boundary)
     boundaries.insert(split, boundary)
     rows.insert(split, rows[split].copy())
-    segment = _below(rng, layout.widths[0])
-    rows[split + _below(rng, 2)][segment] += _minutes(objective, segment, rng)
-    return _within_bounds(objective, layout.join(boundaries, rows))
+    segment = _below(rng, group.width)
+    rows[split + _below(rng, 2)][segment] += _minutes(objective, group, segment, rng)
+    old_boundaries[:], old_rows[:] = boundaries, rows
 
 
 WEIGHTS: Mapping[Move, float] = {
@@ -152,18 +158,17 @@ def mutate(
 ) -> Array:
     """Make one move that changes x. It is drawn by `weights`, which are `WEIGHTS` by default.
 
-    A move of your own need not keep to the bounds, as its result is clipped.
+    A move of your own gets a copy of x, which it may edit. Its result is clipped to the bounds.
     """
     weights = WEIGHTS if weights is None else weights
     moves, totals = list(weights), list(accumulate(weights.values()))
     if not moves or min(weights.values()) < 0 or totals[-1] <= 0:
         raise InputError("weights must give some move a weight above 0, and none a negative one.")
-    x = np.asarray(x)
-    unchanged = x.tolist()
+    x = _copy(objective.layout, x)
     for _ in range(_TRIES):
         move = moves[bisect_left(totals, (1 - rng.random()) * totals[-1])]
-        moved = _within_bounds(objective, move(objective, x, rng))
-        if moved.tolist() != unchanged:
+        moved = _within_bounds(objective, move(objective, x.copy(), rng))
+        if np.count_nonzero(moved != x):
             break
     return moved
 
@@ -175,20 +180,27 @@ def cross_periods(
 
     The parents may be matrices of rows. With a single period, each segment is crossed on its own.
     """
-    layout, (one, other) = objective.layout, map(np.asarray, (one, other))
+    layout = objective.layout
+    one, other = _copy(layout, one), _copy(layout, other)
     widths = layout.widths if layout.periods > 1 else (1,) * len(layout.names)
     swapped = rng.random((*one.shape[:-1], len(widths))) < 0.5
-    parts = swapped[..., 1 : layout.boundaries + 1], swapped.repeat(widths, axis=-1)
+    parts = swapped[..., layout.opened_rows], swapped.repeat(widths, axis=-1)
     mask = np.concatenate(parts, axis=-1)
     children = np.where(mask, other, one), np.where(mask, one, other)
     for child in children:
-        child[..., : layout.boundaries].sort()
+        layout.sort_boundaries(child)
     return children
+
+
+def _copy(layout: Layout, x: ArrayLike) -> Array:
+    """Genes may be held in a narrow or unsigned type, in which a step would overflow."""
+    values = np.array(x if isinstance(x, np.ndarray) else layout.in_order(x))
+    return values.astype(np.int64, copy=False) if values.dtype.kind in "iu" else values
 
 
 def _shifted(objective: Space, x: ArrayLike, rng: Generator, i: int, other: int | None) -> Array:
     """Change variable i, and the `other` by the opposite amount, as far as their bounds allow."""
-    moved, lower, upper = np.array(x), objective.lower.item, objective.upper.item
+    moved, lower, upper = _copy(objective.layout, x), objective.lower.item, objective.upper.item
     before = moved.item(i)  # Python's numbers are quicker than NumPy's, one at a time
     moved[i] = after = min(max(before + _step(rng, upper(i) - lower(i)), lower(i)), upper(i))
     if other is not None:
@@ -199,12 +211,12 @@ def _shifted(objective: Space, x: ArrayLike, rng: Generator, i: int, other: int 
 def _any_segment(layout: Layout, rng: Generator) -> tuple[int, range]:
     """Return the position in x of a random segment, and the positions of its row."""
     i = layout.boundaries + _below(rng, len(layout.names) - layout.boundaries)
-    return i, next(row for row in layout.positions if i in row)
+    return i, layout.positions[bisect_right(layout.positions, i, key=_START) - 1]
 
 
-def _minutes(objective: Space, segment: int, rng: Generator) -> int:
-    """Draw a change to a route's segment. Every period has the same bounds as the first."""
-    i = objective.layout.boundaries + segment
+def _minutes(objective: Space, group: Group, segment: int, rng: Generator) -> int:
+    """Draw a change to a group's segment. Every period has the same bounds as the first."""
+    i = group.first_row + segment
     return _step(rng, objective.upper[i] - objective.lower[i])
 
 

@@ -42,7 +42,7 @@ def plot_day(
     problem: TimetableProblem, x: ArrayLike | None = None, ax: "Axes | None" = None
 ) -> "Axes":
     """A route's day: recorded running times as dots, with published and new ones as steps."""
-    if problem.periods is None:
+    if not problem.layout.in_periods:
         raise InputError("plot_day draws a route. Build the problem with from_route.")
     ax = _axes(ax)
     ax.plot(
@@ -242,7 +242,7 @@ def plot_delays(
     timetables = [("published", None, GREY)] + [("new", x, BLUE)] * (x is not None)
     for number, (label, minutes, colour) in enumerate(timetables):
         replay = problem.replay(minutes)
-        stops = problem.model.trips[0].stops if problem.periods else replay.stops
+        stops = problem.model.trips[0].stops if problem.layout.in_periods else replay.stops
         delay = replay.delay.reshape(-1, len(stops))  # a route's trips are pooled
         seen = np.flatnonzero(~np.isnan(delay).all(axis=0))
         place = seen + 0.24 * (number - (len(timetables) - 1) / 2)
@@ -273,7 +273,7 @@ def plot_time_distance(
 
     Timepoints are spaced by their published running times, as the records hold no distances.
     """
-    if problem.periods:
+    if problem.layout.in_periods:
         raise InputError("plot_time_distance draws a trip or a block. For a route, use plot_day.")
     ax = _axes(ax)
     replay, along = problem.replay(x), problem.timetable()

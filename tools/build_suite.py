@@ -12,6 +12,7 @@ from ontime_problem.lab.real_suite import real_problem
 from ontime_problem.lab.recipes import SHIPPED_SEEDS, drawn, solved
 from ontime_problem.lab.suite import SHIPPED, Instance, index_text, suite_files
 from ontime_problem.model.patterns import choose_pattern, find_patterns
+from ontime_problem.model.scope import route_scope
 from ontime_problem.model.trip import held_back
 
 QUICK = [
@@ -31,7 +32,7 @@ LEAST_VISITS = 15  # for each variable of an open route
 def posed(name, trips, until, window, periods):
     seen, unseen = held_back(trips, np.datetime64(until))
     rules = Rules(hold="none", window=window)
-    return Instance(TimetableProblem(name, seen, rules, periods=periods), unseen=unseen)
+    return Instance(TimetableProblem(name, route_scope(seen, periods), rules), unseen=unseen)
 
 
 def open_boston_routes():

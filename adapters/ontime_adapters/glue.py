@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ontime_problem import InputError, Objective, TimetableProblem
 from ontime_problem.common.arrays import Array
-from ontime_problem.solvers.objective import UNLIMITED_BUDGET
+from ontime_problem.solvers.account import UNLIMITED_BUDGET
 
 MOST_POPULATION = 1_000_000
 
@@ -50,7 +50,8 @@ def real_bounds(source: Source) -> tuple[Array, Array]:
 
 def to_minutes(problem: TimetableProblem, position: ArrayLike) -> Array:
     """Return the vector that a library's position was scored as."""
-    return problem.repair(np.clip(np.rint(position), problem.lower, problem.upper))
+    whole = np.rint(problem.layout.in_order(position))
+    return problem.repair(np.clip(np.asarray(whole), problem.lower, problem.upper))
 
 
 def restarts(objective: Objective, rng: np.random.Generator) -> Iterator[int]:

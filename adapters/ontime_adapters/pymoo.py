@@ -74,7 +74,7 @@ class PymooProblem(Problem):  # type: ignore[misc]
     def do(self, x: Array, *args: Any, **kwargs: Any) -> Any:
         """Internal: pymoo's step before `_evaluate`, which a subclass may have replaced."""
         if self.has_constraints():
-            self.objective.ledger.warnings.add(CONSTRAINED)
+            self.objective.account.conduct.warnings.add(CONSTRAINED)
         if len(x) and isinstance(x[0], dict):
             x = np.array([[row[name] for name in self.vars] for row in x])
         return super().do(x, *args, **kwargs)

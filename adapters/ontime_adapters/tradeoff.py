@@ -14,10 +14,11 @@ from pymoo.algorithms.moo.sms import SMSEMOA
 
 from ontime_problem import InputError, Objective, TimetableProblem, solve
 from ontime_problem.common.arrays import Array
+from ontime_problem.common.parallel import Progress
 from ontime_problem.moves import Operators
 from ontime_problem.solvers import archive
-from ontime_problem.solvers.front import NoProvenFront, true_front
-from ontime_problem.solvers.objective import UNLIMITED_BUDGET
+from ontime_problem.solvers.account import UNLIMITED_BUDGET
+from ontime_problem.solvers.front import WORK, NoProvenFront, true_front
 from ontime_problem.solvers.settings import settings
 
 from .glue import Population, Rate, Source
@@ -128,12 +129,20 @@ def nsga2_front(
     return (front, xs) if return_x else front
 
 
-def exact_front(problem: TimetableProblem, *, return_x: bool = False) -> Any:
+def exact_front(
+    problem: TimetableProblem,
+    *,
+    return_x: bool = False,
+    work: int = WORK,
+    progress: Progress | None = None,
+) -> Any:
     """Return the true front of a trip, or of a route where no bus waits. Others are refused.
 
-    With `return_x`, return the front and the x behind each of its points.
+    With `return_x`, return the front and the x behind each of its points. A route that needs more
+    than `work` million steps is refused too. The default is about a minute's work, and `progress`
+    is called with (done, total) as it goes.
     """
-    front, xs = true_front(problem)
+    front, xs = true_front(problem, work, progress)
     return (front, xs) if return_x else front
 
 

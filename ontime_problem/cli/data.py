@@ -24,8 +24,8 @@ def inspect(
 
     from ..common.clock import clock
     from ..common.files import as_json
-    from ..model.replay import observed_delays
     from ..model.rules import Rules, window_seconds
+    from ..model.simulation.replay import observed_delays
     from ..reading.read import read_history
 
     loaded, rules = read_history(history, **read), Rules()

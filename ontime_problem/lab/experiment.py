@@ -15,11 +15,11 @@ from ..common.display import counted
 from ..common.errors import InputError, check_whole, unknown
 from ..common.files import check_format, read_toml
 from ..common.names import unused_name
-from ..model.habits import with_habits
+from ..model.encoding.limits import Conflict
 from ..model.patterns import find_patterns
-from ..model.problem import TimetableProblem, check_pins
+from ..model.problem import TimetableProblem
 from ..model.rules import Rules
-from ..model.simulator.limits import Conflict
+from ..model.scope import route_scope
 from ..reading.files.datasets import named_dataset
 from ..reading.history import History
 from ..reading.read import read_history
@@ -205,18 +205,16 @@ def history_instances(
     history: History, rules: Rules | None, blocks: bool, only: Collection[str] = ()
 ) -> list[Instance]:
     """Return the problem of each trip or block that has a segment and a run."""
-    check_pins(history, rules)
     if blocks and not history.block_ids:
         raise InputError("The history has no blocks. Give it a block_id column, or --gtfs FEED.")
     names = only or (history.block_ids if blocks else history.trip_ids)
     network = history.network
-    if rules and rules.hold == "observed":  # learn the habits once, and not for each problem
-        network = replace(network, trips={t.id: t for t in with_habits(network.trips.values())})
-    units = {name: network.block(name) if blocks else (network.trip(name),) for name in names}
+    firsts = {name: network.block(name)[0] if blocks else network.trip(name) for name in names}
+    pose = TimetableProblem.from_block if blocks else TimetableProblem.from_history
     return [
-        Instance(TimetableProblem(name, trips, rules))
-        for name, trips in units.items()
-        if only or (len(trips[0].stops) > 1 and len(trips[0].dates))
+        Instance(pose(history, name, rules))
+        for name, trip in firsts.items()
+        if only or (len(trip.stops) > 1 and len(trip.dates))
     ]
 
 
@@ -227,11 +225,10 @@ def route_instances(
 
     Also return a note on those that were left out.
     """
-    check_pins(history, rules)
     check_whole("periods", periods, 1)
     wanted = {history.network.trip(name).id for name in only}
     trips = [trip for trip in history.network.trips.values() if len(trip.stops) > 1]
-    patterns = find_patterns(with_habits(trips) if rules.hold == "observed" else trips)
+    patterns = find_patterns(trips)
     patterns.sort(key=lambda pattern: (pattern.route, pattern.direction, -pattern.runs))
     instances, left_out, lines, names = [], [], set(), set[str]()
     for pattern in patterns:
@@ -240,10 +237,9 @@ def route_instances(
         lines.add(line)
         if chosen and pattern.runs:
             name = unused_name("-".join(filter(None, line)) or "route", names)
+            scope = route_scope(pattern.trips, periods)
             try:
-                instances.append(
-                    Instance(TimetableProblem(name, pattern.trips, rules, None, periods))
-                )
+                instances.append(Instance(TimetableProblem.within(history, name, scope, rules)))
             except Conflict as conflict:
                 left_out.append(f"{name}: {conflict}")
     if left_out and not instances:

@@ -10,6 +10,7 @@ import numpy as np
 from ..model.patterns import choose_pattern
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules
+from ..model.scope import route_scope, trip_scope
 from ..model.trip import Trip, held_back
 from ..reading.files.datasets import DATASETS
 from ..reading.history import History
@@ -28,10 +29,10 @@ def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, t
         route, direction = recipe["route"]
         trips = choose_pattern(network.trips.values(), route, direction, None, None).trips
         seen, unseen = held_back(trips, np.datetime64(recipe["until"]))
-        return TimetableProblem(name, seen, rules, periods=recipe["periods"]), unseen
+        return TimetableProblem(name, route_scope(seen, recipe["periods"]), rules), unseen
     trip = network.trip(recipe["trip"])
     if "hours" not in recipe:
-        return TimetableProblem(name, [trip], rules), ()
+        return TimetableProblem(name, trip_scope(trip), rules), ()
     alike = [
         other
         for other in network.trips.values()
@@ -44,7 +45,7 @@ def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, t
     )
     scheduled = trip.published - trip.published[0]
     (pooled,) = TimetableProblem.from_arrays(scheduled, arrival, departure, name=name).model.trips
-    return TimetableProblem(name, [replace(pooled, datasets=trip.datasets)], rules), ()
+    return TimetableProblem(name, trip_scope(replace(pooled, datasets=trip.datasets)), rules), ()
 
 
 @cache

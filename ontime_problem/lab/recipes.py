@@ -8,6 +8,7 @@ import numpy as np
 from ..common.errors import check_whole, unknown
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules
+from ..model.scope import block_scope, route_scope, trip_scope
 from ..model.trip import held_back
 from ..reading.synthetic import FIRST_DATE, synthetic_day, synthetic_history
 from ..solvers.solve import solve
@@ -61,7 +62,8 @@ def drawn(suite: str, first_seed: int, only: list[str] | None = None) -> Iterato
             if only is None or name in only:
                 trips = synthetic_day(count, timepoints, days + _UNSEEN_DAYS, seed)
                 seen, unseen = held_back(trips, np.busday_offset(FIRST_DATE, days - 1))
-                yield Instance(TimetableProblem(name, seen, rules, periods=periods), unseen=unseen)
+                problem = TimetableProblem(name, route_scope(seen, periods), rules)
+                yield Instance(problem, unseen=unseen)
         return
     prefix, recipes = ("train-", TRAINING) if suite == "train" else ("", FULL)
     listed = [(kind, rules, *size) for kind, rules, sizes in recipes for size in sizes]
@@ -72,7 +74,9 @@ def drawn(suite: str, first_seed: int, only: list[str] | None = None) -> Iterato
                 routes=1, buses=1, trips=count, timepoints=timepoints, days=days, spread=spread,
                 season=0.05, layover=6, seed=seed,
             )  # fmt: skip
-            yield Instance(TimetableProblem(name, history.network.block("S1-1"), rules))
+            block = history.network.block("S1-1")
+            scope = block_scope(block) if count > 1 else trip_scope(block[0])
+            yield Instance(TimetableProblem(name, scope, rules))
 
 
 def fresh(name: str, seed: int) -> list[Instance]:
@@ -99,4 +103,4 @@ def solved(instance: Instance) -> Instance:
 
 def _renamed(instance: Instance, name: str) -> Instance:
     problem = instance.problem
-    return replace(instance, problem=TimetableProblem.of_model(name, problem.rules, problem.model))
+    return replace(instance, problem=TimetableProblem(name, problem.model.scope, problem.rules))

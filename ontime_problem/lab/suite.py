@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +16,19 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.errors import InputError, unknown
 from ..common.files import PathLike, as_json, read_json, stored
+from ..model.model import simulation_of
 from ..model.problem import TimetableProblem
-from ..model.replay import replay
 from ..model.rules import Rules, changed_rules
-from ..model.simulator.legs import Days, build_legs
+from ..model.scope import Scope, block_scope, route_scope, trip_scope
+from ..model.simulation.vehicles import Simulation
 from ..model.trip import BY_RUN, SYNTHETIC, Trip
 
 SHIPPED = Path(__file__).with_name("instances")
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _UNSEEN = "unseen_"  # starts the names of the arrays of later days
 _RESTORE = "Restore it, or write the suite again with the command that made it."
 _ARRAYS = ("published", "published_dwell", *BY_RUN)
+_SETTINGS = ("in_periods", "periods", "shifts", "bounds")  # of a Scope
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,11 @@ class Instance:
         """Return the share on time under x on the later days that a route instance holds back."""
         if not self.unseen:
             raise InputError(f"{self.id} holds back no days. The instances of route suites do.")
-        times, rules = self.problem.timetable(x), self.problem.rules
-        return replay(self.unseen, *self._unseen_legs, rules, times).on_time
+        return self._later_days.replay(self.problem.timetable(x), self.problem.rules).on_time
 
     @cached_property
-    def _unseen_legs(self) -> Days:
-        return build_legs(self.unseen, self.problem.rules, following=())
+    def _later_days(self) -> Simulation:
+        return simulation_of(self.problem.model.scope.with_trips(self.unseen), self.problem.rules)
 
     @property
     def id(self) -> str:
@@ -113,17 +115,18 @@ def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {}
     entries = {}
     for instance in instances:
-        problem, buffer = instance.problem, io.BytesIO()
-        arrays = _joined(problem.model.trips, "") | _joined(instance.unseen, _UNSEEN)
+        problem, scope, buffer = instance.problem, instance.problem.model.scope, io.BytesIO()
+        arrays = _joined(scope.trips, "") | _joined(instance.unseen, _UNSEEN)
         np.savez_compressed(buffer, **arrays)
         digest = hashlib.sha256(buffer.getvalue()).hexdigest()
         files[f"{digest[:12]}.npz"] = buffer.getvalue()
         entries[instance.id] = {
             "sha256": digest,
-            "trips": [[trip.id, trip.stops, trip.fixed] for trip in problem.model.trips],
+            "kind": scope.kind,
+            "trips": [[trip.id, trip.stops, trip.fixed] for trip in scope.trips],
+            "groups": {name: len(own) for name, own in scope.groups.items()},
+            **{name: getattr(scope, name) for name in _SETTINGS},
             "rules": changed_rules(problem.rules),
-            "bounds": problem.model.bounds,
-            "periods": problem.periods,
             "synthetic": instance.synthetic,
             "datasets": instance.datasets,
             "best_known": instance.best_known,
@@ -187,9 +190,20 @@ def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
     rules: dict[str, Any] = {
         name: float(value) if value == "inf" else value for name, value in entry["rules"].items()
     }
-    bounds = entry["bounds"] and tuple(map(np.array, entry["bounds"]))
-    problem = TimetableProblem(instance_id, trips, Rules(**rules), bounds, entry.get("periods"))
+    problem = TimetableProblem(instance_id, _scope(entry, trips), Rules(**rules))
     return Instance(problem, entry["best_known"], entry["upper_bound"], unseen)
+
+
+def _scope(entry: dict[str, Any], trips: tuple[Trip, ...]) -> Scope:
+    bounds = entry["bounds"] and tuple(map(np.array, entry["bounds"]))
+    if "kind" not in entry:  # before version 5
+        if entry.get("periods"):
+            return route_scope(trips, entry["periods"])
+        return block_scope(trips) if len(trips) > 1 else trip_scope(trips[0], bounds)
+    in_turn = iter(trips)
+    groups = {name: tuple(islice(in_turn, size)) for name, size in entry["groups"].items()}
+    settings: dict[str, Any] = {name: entry[name] for name in _SETTINGS} | {"bounds": bounds}
+    return Scope(entry["kind"], groups, **settings)
 
 
 def _trips(entry: dict[str, Any], arrays: dict[str, Any], prefix: str) -> tuple[Trip, ...]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Array
-from .simulator.kernel import NEVER
+from .simulation.kernel import NEVER
 from .trip import Trip
 
 _STEP = 15  # seconds; it divides a minute, so records in whole minutes sit on the grid

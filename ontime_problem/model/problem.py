@@ -1,31 +1,28 @@
 """The optimisation problem."""
 
 import hashlib
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, aligned, frozen
+from ..common.arrays import Array, frozen
 from ..common.clock import DAY
 from ..common.display import Summarised, counted
-from ..common.errors import InputError, check_whole, unknown
-from .habits import with_habits
-from .layout import Layout
+from ..common.errors import InputError
+from .candidates import as_floats, as_integers, checked, refuse
+from .encoding.chain import Chain
+from .encoding.layout import Layout
+from .model import Model
 from .patterns import choose_pattern
-from .replay import Replay, replay
-from .route.route_model import RouteModel
-from .rules import Rules, check_rules
-from .simulator.limits import Bounds
+from .rules import Rules, check_pins, check_rules
+from .scope import Scope, block_scope, route_scope, trip_scope
+from .simulation.replay import Replay
 from .trip import Trip, end_to_end
-from .trip_model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_PERIODS = 500
 
 
 class _Network(Protocol):
@@ -59,6 +56,10 @@ class TimetableProblem(Summarised):
     published
         The published timetable as a vector, rounded to minutes. For a route, it is the nearest
         that the periods can come to it.
+    kind
+        "trip", "block" or "route".
+    layout
+        What the variables mean: their names, and how x splits into boundaries and rows.
     periods
         The number of a route's periods, or None for a trip or block.
     visits
@@ -73,42 +74,45 @@ class TimetableProblem(Summarised):
     lower: Array
     upper: Array
     published: Array
+    kind: str
+    layout: Layout
     periods: int | None
     visits: int
     model: Model
+    _bounds: Array
 
-    def __init__(
-        self,
-        name: str,
-        trips: Sequence[Trip],
-        rules: Rules | None,
-        bounds: Bounds | None = None,
-        periods: int | None = None,
-    ) -> None:
-        trips, rules = tuple(trips), rules or Rules()
+    def __init__(self, name: str, scope: Scope, rules: Rules | None = None) -> None:
+        rules = rules or Rules()
         check_rules(rules)
-        if rules.hold == "observed" and any(trip.lag is None for trip in trips):
-            trips = tuple(with_habits(trips))
-        if periods is None:
-            self._adopt(name, rules, Model.of(trips, rules, bounds))
-        else:
-            check_whole("periods", periods, 1, _MOST_PERIODS)
-            self._adopt(name, rules, RouteModel.of_day(trips, rules, int(periods)))
+        check_pins(rules, scope.stops.union(*(trip.stops for trip in scope.trips)))
+        self.__setstate__((name, Model.of(scope, rules)))
 
     @classmethod
-    def of_model(cls, name: str, rules: Rules, model: Model) -> Self:
-        """Internal: wrap arrays that are ready."""
-        problem = object.__new__(cls)
-        cls._adopt(problem, name, rules, model)
+    def of_chain(cls, name: str, rules: Rules, chain: Chain) -> Self:
+        """Internal: pose one row of times, whose arrays are ready."""
+        problem, scope = object.__new__(cls), trip_scope(chain.simulation.trips[0])
+        problem.__setstate__((name, Model(scope, rules, chain.simulation, chain)))
         return problem
 
-    def _adopt(self, name: str, rules: Rules, model: Model) -> None:
+    def __getstate__(self) -> tuple[str, Model]:
+        return self.name, self.model
+
+    def __setstate__(self, state: tuple[str, Model]) -> None:
+        name, model = state
         lower, upper, published = map(frozen, model.variables())
-        if not model.visits or not len(lower):
+        scope, visits = model.scope, model.simulation.visits
+        if not visits or not len(lower):
             raise InputError(f"{name} needs two timepoints and an observed run. Choose another.")
-        periods = model.periods if isinstance(model, RouteModel) else None
-        vars(self).update(name=name, rules=rules, model=model, visits=model.visits, periods=periods)
-        vars(self).update(n_var=len(lower), lower=lower, upper=upper, published=published)
+        own = vars(self)
+        own.update(name=name, rules=model.rules, model=model, visits=visits, layout=model.layout)
+        own.update(kind=scope.kind, periods=scope.periods if scope.in_periods else None)
+        own.update(n_var=len(lower), lower=lower, upper=upper, published=published)
+        own.update(_bounds=np.array([lower, upper]))  # numba is slow to take a read-only array
+
+    @classmethod
+    def within(cls, history: TripSource, name: str, scope: Scope, rules: Rules | None) -> Self:
+        """Internal: pose some trips of a history."""
+        return cls(name, scope.within(history.network.trips.values(), history.stop_ids), rules)
 
     @classmethod
     def from_route(
@@ -135,19 +139,16 @@ class TimetableProblem(Summarised):
         service
             Such as "Mon-Fri" or "Sat". By default, that with the most runs.
         """
-        check_pins(history, rules)
-        check_whole("periods", periods, 1)
         line = str(route_id), str(direction_id)
         trips = choose_pattern(history.network.trips.values(), *line, pattern, service).trips
         name = "-".join(filter(None, line)) or "route"
-        return cls(name, _with_route_habits(trips, history, rules), rules, periods=periods)
+        return cls.within(history, name, route_scope(trips, periods), rules)
 
     @classmethod
     def from_history(cls, history: TripSource, trip_id: str, rules: Rules | None = None) -> Self:
         """The problem of one trip: a variable for each segment between timepoints."""
-        check_pins(history, rules)
-        trips = (history.network.trip(str(trip_id)),)
-        return cls(str(trip_id), _with_route_habits(trips, history, rules), rules)
+        scope = trip_scope(history.network.trip(str(trip_id)))
+        return cls.within(history, str(trip_id), scope, rules)
 
     @classmethod
     def from_block(cls, history: TripSource, block_id: str, rules: Rules | None = None) -> Self:
@@ -156,9 +157,8 @@ class TimetableProblem(Summarised):
         The variables are each trip's segments in turn. With `rules.max_shift`, the shift of a
         trip's first departure comes before its segments.
         """
-        check_pins(history, rules)
-        trips = history.network.block(str(block_id))
-        return cls(str(block_id), _with_route_habits(trips, history, rules), rules)
+        scope = block_scope(history.network.block(str(block_id)))
+        return cls.within(history, str(block_id), scope, rules)
 
     @classmethod
     def from_arrays(
@@ -178,34 +178,27 @@ class TimetableProblem(Summarised):
         the published timetable. The stops are named "1", "2" and so on.
         """
         trip = _trip_from_arrays(name, scheduled, arrival, departure)
-        for stop in rules.pinned if isinstance(rules, Rules) else ():
-            if stop not in trip.stops:
-                raise unknown("pinned stop", stop, trip.stops)
         if lower is None and upper is None:
-            return cls(name, [trip], rules)
-        default = cls(name, [trip], None)
-        least = _whole(default.lower if lower is None else lower, default.n_var)
-        most = _whole(default.upper if upper is None else upper, default.n_var)
+            return cls(name, trip_scope(trip), rules)
+        default = cls(name, trip_scope(trip))
+        least = as_integers(default.lower if lower is None else lower, default.layout)
+        most = as_integers(default.upper if upper is None else upper, default.layout)
         if (least < 0).any() or (least > most).any() or (most > DAY // 60).any():
             raise InputError("Bounds must satisfy 0 <= lower <= upper <= 1440 for every variable.")
-        return cls(name, [trip], rules, (least, most))
-
-    @property
-    def layout(self) -> Layout:
-        """What the variables mean: their names, and how x splits into boundaries and rows."""
-        return self.model.layout
+        return cls(name, trip_scope(trip, (least, most)), rules)
 
     def evaluate(self, x: ArrayLike) -> Any:
         """Return the on-time share: a float for a vector, an array for a matrix of rows.
 
         A vector that breaks a rule scores as its `repair`.
         """
-        values = as_floats(x, self.n_var, keep_integers=True)
-        rows = values.reshape(-1, self.n_var)
-        shares = self.model.checked_shares(rows, self.lower, self.upper, self.visits)
-        if len(shares) < len(rows):
+        values = as_floats(x, self.layout, keep_integers=True)
+        rows = values if values.ndim == 2 else values[None]
+        xs = checked(rows, self._bounds)
+        if len(xs) < len(rows):
             self._within_bounds(values)
-        return shares if values.ndim == 2 else float(shares[0])
+        counts = self.model.score(xs)
+        return counts / self.visits if values.ndim == 2 else counts.item() / self.visits
 
     def repair(self, x: ArrayLike) -> Array:
         """Return x with each variable in turn clipped to the rules. Feasible x is unchanged.
@@ -213,7 +206,7 @@ class TimetableProblem(Summarised):
         A route's boundaries are sorted too.
         """
         repaired = self._within_bounds(x)
-        self.model.score(repaired.reshape(-1, self.n_var))
+        self.model.repair(repaired.reshape(-1, self.n_var))
         return repaired
 
     def timetable(self, x: ArrayLike | None = None) -> Array:
@@ -222,14 +215,12 @@ class TimetableProblem(Summarised):
             return end_to_end(self.model.trips)
         if np.ndim(x) != 1:
             raise InputError("A timetable comes from one vector, not a matrix.")
-        times: Array = self.model.timetables(self._within_bounds(x)[None])[0]
+        times: Array = self.model.timetables(self.repair(x)[None])[0].astype(np.int64)
         return times
 
     def replay(self, x: ArrayLike | None = None) -> Replay:
         """Replay every day in detail; against the published times if x is None."""
-        return replay(
-            self.model.trips, self.model.dates, self.model.legs, self.rules, self.timetable(x)
-        )
+        return self.model.simulation.replay(self.timetable(x), self.rules)
 
     def scheduled_minutes(self, x: ArrayLike | None = None) -> Any:
         """Return the running time of all the trips together, as published if x is None.
@@ -259,7 +250,7 @@ class TimetableProblem(Summarised):
 
     def with_rules(self, rules: Rules) -> Self:
         """Return the same history under other rules."""
-        return type(self)(self.name, self.model.trips, rules, self.model.bounds, self.periods)
+        return type(self)(self.name, self.model.scope, rules)
 
     @cached_property
     def checksum(self) -> str:
@@ -267,12 +258,16 @@ class TimetableProblem(Summarised):
         return hashlib.sha256(self.model.content()).hexdigest()
 
     def _within_bounds(self, x: ArrayLike) -> Array:
-        values = _whole(x, self.n_var)
+        values = as_integers(x, self.layout)
         outside = (values < self.lower) | (values > self.upper)
         if outside.any():
             i = np.argwhere(outside)[0][-1]
-            bounds = f"{self.lower[i]} to {self.upper[i]}"
-            _refuse(np.asarray(x), outside, f"Keep it within its bounds, {bounds}.")
+            fix = f"Keep it within its bounds, {self.lower[i]} to {self.upper[i]}."
+            refuse(
+                np.asarray(self.layout.in_order(x)),
+                outside,
+                fix,
+            )
         return values
 
     def facts(self) -> dict[str, str]:
@@ -283,10 +278,10 @@ class TimetableProblem(Summarised):
         )
         facts = {"name": self.name, "history": ", ".join(counted(*size) for size in sizes)}
         published = f"{self.replay().on_time:.2%} on time"
-        if self.periods:  # every period has the same bounds
+        if self.layout.in_periods:  # every period has the same bounds
             lower, upper = (self.layout.split(side)[1][0] for side in (self.lower, self.upper))
             facts["variables"] = (
-                f"{self.n_var}, for {counted(self.periods, 'period')} of "
+                f"{self.n_var}, for {counted(self.layout.periods, 'period')} of "
                 f"{counted(len(lower), 'segment')} and the boundaries between them"
             )
             facts["segments"] = f"from {lower.tolist()} to {upper.tolist()} minutes"
@@ -300,65 +295,6 @@ class TimetableProblem(Summarised):
         raise AttributeError("A TimetableProblem is immutable. See with_rules().")
 
     __delattr__ = __setattr__
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        model = self.model
-        if isinstance(model, RouteModel):
-            return type(self), (self.name, model.trips, self.rules, None, model.periods)
-        return _unpickled, (type(self), self.name, self.rules, model)
-
-
-def _unpickled(kind: type[TimetableProblem], name: str, rules: Rules, model: Model) -> object:
-    arrays = aligned(model.legs), frozen(model.points), frozen(model.feasible)
-    return kind.of_model(name, rules, Model(model.trips, model.bounds, model.dates, *arrays))
-
-
-def as_floats(x: ArrayLike, n_var: int, keep_integers: bool = False) -> Array:
-    """Return a vector, or a matrix of rows, of n_var floats."""
-    whole = keep_integers and isinstance(x, np.ndarray) and x.dtype == np.int64
-    try:
-        values = np.asarray(x, None if whole else np.float64, "C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"x must be a vector of {n_var} numbers, or rows of them.") from error
-    if not 1 <= values.ndim <= 2 or values.shape[-1] != n_var:
-        raise InputError(
-            f"x has shape {values.shape}. Give a vector of length {n_var}, "
-            f"or a matrix with {n_var} columns."
-        )
-    return values if values.flags.writeable else values.copy()  # or numba would compile anew
-
-
-def _whole(x: ArrayLike, n_var: int) -> Array:
-    values = as_floats(x, n_var)
-    if not np.isfinite(values).all():
-        _refuse(values, ~np.isfinite(values), "Give finite numbers, without NaN.")
-    if (values != np.round(values)).any():
-        _refuse(values, values != np.round(values), "Round to whole minutes first.")
-    return np.clip(values, -DAY, DAY).astype(np.int64)
-
-
-def _with_route_habits(
-    trips: tuple[Trip, ...], history: TripSource, rules: Rules | None
-) -> tuple[Trip, ...]:
-    """Habits are learned from every trip of a route, not only from those of the problem."""
-    if not isinstance(rules, Rules) or rules.hold != "observed":
-        return trips
-    routes = {trip.route for trip in trips}
-    alike = with_habits(trip for trip in history.network.trips.values() if trip.route in routes)
-    by_id = {trip.id: trip for trip in alike}
-    return tuple(by_id[trip.id] for trip in trips)
-
-
-def check_pins(history: TripSource, rules: Rules | None) -> None:
-    """Refuse a pinned stop that the history lacks, which would otherwise pin nothing."""
-    for stop in rules.pinned if isinstance(rules, Rules) else ():
-        if stop not in history.stop_ids:
-            raise unknown("pinned stop", stop, sorted(history.stop_ids))
-
-
-def _refuse(values: Array, wrong: Array, fix: str) -> NoReturn:
-    place = np.argwhere(wrong)[0]
-    raise InputError(f"x{place.tolist()} is {values[tuple(place)]}. {fix}")
 
 
 def _trip_from_arrays(

@@ -84,6 +84,13 @@ def check_rules(rules: object) -> None:
     check_type("rules", rules, Rules, "a Rules object, such as Rules(max_wait=2)")
 
 
+def check_pins(rules: Rules, stops: frozenset[str]) -> None:
+    """Refuse a pinned stop that the history lacks, which would otherwise pin nothing."""
+    for stop in rules.pinned:
+        if stop not in stops:
+            raise unknown("pinned stop", stop, sorted(stops))
+
+
 def changed_rules(rules: Rules) -> dict[str, Any]:
     """Return the rules that differ from the defaults, as keyword arguments."""
     values = ((field, getattr(rules, field.name)) for field in fields(rules))

@@ -1,4 +1,4 @@
-"""Timetables and replays as DataFrames. It is imported on use, as pandas is slow to load."""
+"""A timetable as a DataFrame. It is imported on use, as pandas is slow to load."""
 
 from itertools import pairwise
 
@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..common.arrays import Array
-from ..common.clock import clock, clocks
-from .layout import Layout
+from ..common.clock import clock
+from .encoding.layout import Layout
 from .trip import Trip, by_trip
 
 
@@ -32,25 +32,3 @@ def period_frame(
             rows.append([period + 1, *span, len(members), j, *ends, minutes[j - 1], *counts[:, j]])
     columns = ["period", "from", "to", "trips", "segment", "from_stop_id", "to_stop_id", "minutes"]
     return pd.DataFrame(rows, columns=[*columns, "visits", "on_time"])
-
-
-def visit_frame(
-    trips: tuple[tuple[str, int], ...],
-    stops: tuple[str, ...],
-    dates: Array,
-    times: Array,
-    measures: dict[str, Array],
-) -> pd.DataFrame:
-    """`trips` holds ids and numbers of timepoints, and each measure is days by timepoints."""
-    days, points = np.nonzero(~np.isnan(measures["delay"]))
-    ids = np.array([name for name, size in trips for _ in range(size)])
-    numbers = np.concatenate([np.arange(1, size + 1) for _, size in trips])
-    visits = {
-        "service_date": dates[days].astype(str),
-        "trip_id": ids[points],
-        "timepoint": numbers[points],
-        "stop_id": np.array(stops)[points],
-        "scheduled_time": clocks(times[points]),
-        "simulated_time": clocks(times[points] + measures["delay"][days, points]),
-    }
-    return pd.DataFrame(visits | {name: own[days, points] for name, own in measures.items()})

@@ -6,9 +6,8 @@ from typing import Any
 
 from ..common.errors import check_type
 from ..common.parallel import Progress, Workers, jobs_for
-from ..model.problem import check_pins
-from ..model.rules import Rules, check_rules
-from ..model.simulator.limits import Conflict
+from ..model.encoding.limits import Conflict
+from ..model.rules import Rules, check_pins, check_rules
 from ..reading.history import History
 from ..solvers.budget import check_seconds
 from ..solvers.isolated_run import isolation
@@ -73,7 +72,7 @@ def optimize(
     check_type("history", history, History, "what read_history returns")
     rules = DEFAULT_RULES if rules is None else rules
     check_rules(rules)
-    check_pins(history, rules)
+    check_pins(rules, history.stop_ids)
     check_seconds("timeout", timeout)
     chosen = budget, seed, months, max_groups, min_days, guard, periods
     isolated = isolation(timeout) if timeout else None

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..common.arrays import Array
+from ..model.encoding.pattern_runs import PatternRuns
 from ..model.habits import with_habits
 from ..model.patterns import Pattern
-from ..model.replay import is_on_time, observed_delays, replay
-from ..model.route.pattern_runs import PatternRuns
 from ..model.rules import Rules
-from ..model.simulator.legs import lone_legs
+from ..model.simulation.legs import lone_legs
+from ..model.simulation.replay import is_on_time, observed_delays, replay
 from ..model.trip import Trip
 from .folds import share_error
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..common.clock import clock
 from ..common.display import counted
-from ..model.replay import observed_delays
 from ..model.rules import Rules, window_seconds
+from ..model.simulation.replay import observed_delays
 from ..model.trip import Trip
 from .audit import Audit
 from .network import Network

@@ -76,7 +76,7 @@ def watch_page(
     best: Result,
     variables: tuple[int, int] | None,
 ) -> str:
-    pictures = _route_pictures if problem.periods else _trip_pictures
+    pictures = _route_pictures if problem.layout.in_periods else _trip_pictures
     shared, own = pictures(problem, results, best, variables)
     data = shared | {
         "clock": max(result.evaluations for result in results),
@@ -132,7 +132,7 @@ def _route_pictures(
     if variables:
         raise InputError("A route is drawn as its day, and not over two variables. Leave them out.")
 
-    timetables = _MOST_STEPS // (len(results) * (problem.periods or 1))
+    timetables = _MOST_STEPS // (len(results) * problem.layout.periods)
     most = int(np.clip(timetables // (2 * _MOST_MEMBERS), 2, _MOST_GENERATIONS))
     own = []
     for result in results:
@@ -181,7 +181,7 @@ def _trip_pictures(
     stops = problem.replay().stops
     shared = {
         "target": best.x[list(axes)].tolist(),
-        "labels": [_variable_name(problem, stops, variable) for variable in axes],
+        "labels": [f"x[{i}]: {problem.layout.names[i]} (min)" for i in axes],
         "across": across.tolist(),
         "up": up.tolist(),
         "shares": shares.round(3).tolist(),
@@ -197,13 +197,6 @@ def _most_telling(problem: TimetableProblem) -> tuple[int, int]:
     return first, min(first + 1, problem.n_var - 1)
 
 
-def _variable_name(problem: TimetableProblem, stops: tuple[str, ...], variable: int) -> str:
-    points = problem.model.points
-    at = int(np.flatnonzero(points["variable"] == variable)[0])
-    what = f"shift at {stops[at]}" if points["starts"][at] else f"{stops[at - 1]} to {stops[at]}"
-    return f"x[{variable}]: {what} (min)"
-
-
 def _run(
     problem: TimetableProblem, result: Result, axes: tuple[int, int], solvers: int
 ) -> dict[str, Any]:
@@ -212,7 +205,7 @@ def _run(
     positions = record.asked.clip(problem.lower - 0.5, problem.upper + 0.5)[::stride, list(axes)]
     starts = np.flatnonzero(np.diff(record.call[::stride], prepend=0))
 
-    steps, points = _improvements(result), len(problem.model.points)
+    steps, points = _improvements(result), len(problem.timetable())
     days = int(np.clip(_MOST_DELAYS // (solvers * len(steps) * points), 4, _MOST_DAYS))
     pictures = max(2, _MOST_DELAYS // (solvers * (days + 1) * points))
     kept = _evenly(len(steps), pictures)

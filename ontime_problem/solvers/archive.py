@@ -6,10 +6,9 @@ A front is an array with a row of (minutes, on-time share) for each point, by as
 import numpy as np
 
 from ..common.arrays import Array
-from ..model.simulator.jit import compiled
-from ..model.trip_model import Model
+from ..model.problem import TimetableProblem
+from ..model.simulation.jit import compiled
 
-_BATCH = 1024  # candidates wait for this many, as sifting them one by one would slow every run
 TRACE_STEPS = 1000  # a trace has a row each time that the ratio passes another thousandth
 _SLIVER = 1e-9  # below the lowest share, so that a front of one point has an area
 
@@ -17,56 +16,37 @@ _SLIVER = 1e-9  # below the lowest share, so that a front of one point has an ar
 class Archive:
     """Keeps each timetable that no other beats in both minutes and visits on time."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._points = np.empty((0, 2), np.int64)  # minutes, and visits on time
-        self._xs = np.empty((0, len(model.layout.names)), np.int64)
-        self._waiting: list[tuple[Array, Array]] = []
-        self._added = self._sifted = 0
-        self._entrants: list[Array] = []  # evaluation, minutes, visits: all that may have improved
+    def __init__(self, problem: TimetableProblem) -> None:
+        self.points = np.empty((0, 2))
+        self.xs = np.empty((0, problem.n_var), np.int64)  # the x behind each point
+        self._model = problem.model
+        self._entrants: list[Array] = []  # evaluation, minutes, share: all that may have improved
 
-    def add(self, xs: Array, shares: Array) -> None:
-        """Take repaired rows and their scores. The caller must not change them afterwards."""
-        self._waiting.append((xs, shares))
-        self._added += len(xs)
-        if self._added - self._sifted >= _BATCH:
-            self._sift()
-
-    def front(self) -> tuple[Array, Array]:
-        """Return the front, and the x behind each of its points."""
-        self._sift()
-        return self._points / [1, self._model.visits], self._xs.copy()
+    def add(self, evaluations: Array, xs: Array, shares: Array) -> None:
+        minutes = self._model.scheduled_minutes(xs)
+        shorter = np.searchsorted(self.points[:, 0], minutes, side="right")
+        new = np.flatnonzero(shares > np.append(-1, self.points[:, 1])[shorter])
+        if len(new):
+            entrants = np.column_stack([evaluations[new], minutes[new], shares[new]])
+            self._entrants.append(entrants)
+            points = np.vstack([self.points, entrants[:, 1:]])
+            kept = non_dominated(points)
+            self.points, self.xs = points[kept], np.vstack([self.xs, xs[new]])[kept]
 
     def trace(self, true_front: Array) -> Array:
         """Return rows of (evaluation, hypervolume ratio), from the first to the last gain.
 
         All but the last are rounded down to a thousandth, so the time to such a target is exact.
         """
-        ratio = hypervolume_ratio(self.front()[0], true_front)
-        evaluations, minutes, visits = np.vstack(self._entrants).T.copy()
-        areas = _areas(minutes, visits / self._model.visits, *_reference(true_front))
+        ratio = hypervolume_ratio(self.points, true_front)
+        evaluations, minutes, shares = np.vstack(self._entrants).T.copy()
+        areas = _areas(minutes.astype(np.int64), shares, *_reference(true_front))
         steps = np.floor(TRACE_STEPS * areas / _area(true_front, true_front) + 1e-9)
         last = areas.argmax()
         steps = np.minimum(steps[:last], np.floor(TRACE_STEPS * ratio))  # against rounding
         rises = np.flatnonzero(np.diff(steps, prepend=-1))
         rows = np.column_stack([evaluations[rises], steps[rises] / TRACE_STEPS])
         return np.vstack([rows, [evaluations[last], ratio]])
-
-    def _sift(self) -> None:
-        if not self._waiting:
-            return
-        xs, shares = map(np.concatenate, zip(*self._waiting, strict=True))
-        minutes = self._model.scheduled_minutes(xs)
-        visits = np.rint(shares * self._model.visits).astype(np.int64)
-        shorter = np.searchsorted(self._points[:, 0], minutes, side="right")
-        new = np.flatnonzero(visits > np.append(-1, self._points[:, 1])[shorter])
-        entrants = np.column_stack([self._sifted + new + 1, minutes[new], visits[new]])
-        self._waiting, self._sifted = [], self._added
-        if len(new):
-            self._entrants.append(entrants)
-            points = np.vstack([self._points, entrants[:, 1:]])
-            kept = non_dominated(points)
-            self._points, self._xs = points[kept], np.vstack([self._xs, xs[new]])[kept]
 
 
 def non_dominated(points: Array) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 from annotated_types import Interval
 
 from ..common.arrays import Array
-from ..model.problem import TimetableProblem
-from ..model.route.route_model import RouteModel
-from ..model.simulator.jit import compiled
-from ..model.simulator.kernel import DWELL, LAG, NEVER, RUN, SEEN, choices, choose, visit
+from ..model.encoding.chain import Chain
+from ..model.model import Model
+from ..model.simulation.jit import compiled
+from ..model.simulation.kernel import DWELL, LAG, NEVER, RUN, SEEN, choices, choose, visit
 from ..model.trip import by_trip
 from .objective import Objective
 
@@ -27,7 +27,7 @@ def random_search(objective: Objective, rng: np.random.Generator, warm_start: bo
 
 def greedy(objective: Objective, rng: np.random.Generator) -> None:
     """The best minutes for each timepoint in turn (paper 5.3). Reads the model."""
-    objective(_row_by_row(objective.problem, _greedy))
+    objective(_row_by_row(objective.problem.model, greedy_minutes))
 
 
 def percentile(
@@ -36,45 +36,46 @@ def percentile(
     percent: Annotated[float, Interval(ge=0, le=100)] = 30,
 ) -> None:
     """The scheduler's rule: a percentile of the time to reach each timepoint. Reads the model."""
-    objective(_row_by_row(objective.problem, partial(_percentile, percent=percent)))
+    model = objective.problem.model
+    objective(_row_by_row(model, partial(_percentile, percent=percent, hold=model.rules.hold)))
 
 
-def _row_by_row(problem: TimetableProblem, rule: Callable[[TimetableProblem], Array]) -> Array:
-    """Apply a rule to a trip or block, or to each period of a route between the published cuts."""
-    model = problem.model
-    if not isinstance(model, RouteModel):
-        return rule(problem)
-    cuts, published = model.published_periods
-    rows = []
-    for (first, end), row in zip(pairwise(cuts), published, strict=True):
-        period = model.period(first, end)
-        rows.append(rule(TimetableProblem.of_model("", problem.rules, period)) if period else row)
-    return model.vector(cuts, np.array(rows))
+def _row_by_row(model: Model, rule: Callable[[Chain], Array]) -> Array:
+    """Apply a rule to a chain of trips, or to each period of a day between the published cuts."""
+    if model.chain:
+        return rule(model.chain)
+    vectors = []
+    for day in model.days:
+        cuts, published = day.published_periods
+        periods = (day.period(first, end) for first, end in pairwise(cuts))
+        rows = [rule(own) if own else row for own, row in zip(periods, published, strict=True)]
+        vectors.append(day.vector(cuts, np.array(rows)))
+    return model.joined(vectors)
 
 
-def _greedy(problem: TimetableProblem) -> Array:
-    return greedy_minutes(problem.model.legs, problem.model.points, problem.published)
+def greedy_minutes(chain: Chain) -> Array:
+    return _greedy(chain.simulation.legs, chain.points, chain.variables()[2])
 
 
-def _percentile(problem: TimetableProblem, percent: float) -> Array:
+def _percentile(chain: Chain, percent: float, hold: str) -> Array:
     """Time a bus that starts as it did and never waits, but for a scheduled dwell."""
-    model, steps = problem.model, []
-    for trip, legs in zip(model.trips, by_trip(model.trips, model.legs), strict=True):
+    trips, steps = chain.simulation.trips, []
+    for trip, legs in zip(trips, by_trip(trips, chain.simulation.legs), strict=True):
         legs, planned = legs[:, :, legs[:, SEEN].any(axis=0)], trip.published_dwell[:, None]
         stands = np.maximum(legs[:, DWELL], planned)
         # Released results rest on a bus that never starts early; `observed` came later.
-        if problem.rules.hold == "observed":
+        if hold == "observed":
             stands[0] = legs[0, LAG]
         elapsed = np.cumsum(np.maximum(legs[:, RUN], 0) + stands, axis=0) - stands + planned
         seconds = np.percentile(elapsed, percent, axis=1) if elapsed.size else np.zeros(len(legs))
         minutes = (seconds + 30) // 60
         steps.append(np.diff(minutes, prepend=0))
-    x: Array = np.concatenate(steps)[model.points["variable"] >= 0]
+    x: Array = np.concatenate(steps)[chain.points["variable"] >= 0]
     return x
 
 
 @compiled
-def greedy_minutes(legs: Array, points: Array, published: Array) -> Array:
+def _greedy(legs: Array, points: Array, published: Array) -> Array:
     x = published.copy()
     left, spare = np.zeros(legs.shape[2], np.int32), np.zeros(legs.shape[2], np.int32)
     shift, offset, due = 0, 0, NEVER

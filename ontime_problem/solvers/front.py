@@ -2,44 +2,47 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..common.parallel import Progress
+from ..model.encoding.limits import Conflict
 from ..model.problem import TimetableProblem
-from ..model.route.route_model import RouteModel
-from ..model.simulator.jit import compiled
-from ..model.simulator.limits import Conflict
+from ..model.simulation.jit import compiled
 from .archive import non_dominated
 from .solve import solve
 
 _NONE = -(2**29)  # the visits on time of what cannot be had; two of them still fit in 32 bits
 _MOST_BYTES = 2e9  # of the tables for a route
+WORK = 300_000  # million steps, which take about a minute
 
 
 class NoProvenFront(InputError):
     """A problem's front cannot be proven."""
 
 
-def true_front(problem: TimetableProblem) -> tuple[Array, Array]:
+def true_front(
+    problem: TimetableProblem, work: int = WORK, progress: Progress | None = None
+) -> tuple[Array, Array]:
     """Return the proven front and the x behind each point, or say why there is none."""
     model = problem.model
-    if isinstance(model, RouteModel):
-        if model.runs.has_waits:
-            raise NoProvenFront(
-                f"The front of {problem.name} cannot be proven, because its buses wait when they "
-                'are early, so each time affects the next. Use Rules(hold="none").'
-            )
-        xs = _route_vectors(problem.name, model)
-    elif len(model.trips) > 1:
+    if not model.independent:
         raise NoProvenFront(
-            f"The front of {problem.name} cannot be proven, because it is a block. Use "
-            "from_history for one trip, or from_route for a route."
+            f"The front of {problem.name} cannot be proven, because it is a {problem.kind}, whose "
+            "trips affect each other. Use from_history for one trip, or from_route for a route."
+        )
+    if model.chain:
+        xs = _trip_vectors(problem)
+    elif model.days[0].runs.has_waits:
+        raise NoProvenFront(
+            f"The front of {problem.name} cannot be proven, because its buses wait when they "
+            'are early, so each time affects the next. Use Rules(hold="none").'
         )
     else:
-        xs = _trip_vectors(problem)
+        xs = _day_vectors(problem, work, progress or (lambda done, total: None))
     points = np.column_stack([problem.scheduled_minutes(xs), problem.evaluate(xs)])
     kept = non_dominated(points)
     return points[kept], xs[kept]
@@ -47,7 +50,7 @@ def true_front(problem: TimetableProblem) -> tuple[Array, Array]:
 
 def _trip_vectors(problem: TimetableProblem) -> Array:
     """Prove the optimum under ever tighter caps on running time."""
-    xs = []
+    xs, cap = [], np.inf
     with suppress(Conflict):  # no shorter timetable meets the rules
         while True:
             result = solve(problem, "exact")
@@ -55,45 +58,71 @@ def _trip_vectors(problem: TimetableProblem) -> Array:
                 raise NoProvenFront(
                     f"{problem.name} is too large to prove its front. Take a shorter trip."
                 )
-            xs.append(result.x)
             added = problem.timetable(result.x)[-1] - problem.timetable()[-1]
-            problem = problem.with_rules(replace(problem.rules, max_added=(added - 30) / 60))
+            if added > cap:  # no cap shortens a trip that keeps its times, as frequent ones do
+                break
+            xs.append(result.x)
+            cap = added - 30
+            problem = problem.with_rules(replace(problem.rules, max_added=cap / 60))
     return np.array(xs)
 
 
-def _route_vectors(name: str, model: RouteModel) -> Array:
+def _day_vectors(problem: TimetableProblem, work: int, progress: Progress) -> Array:
     """Dynamic programming: each span's best row of each length, then each total's best cuts.
 
     Lengths and totals count the minutes beyond the fewest that the bounds allow.
     """
-    trips, offsets, limits = len(model.trips), model.grid.offsets, model.limits
+    (day,) = problem.model.days
+    trips, offsets, limits = len(day.trips), day.grid.offsets, day.limits
     allowed = (offsets >= limits["min_offset"][..., None]) & (
         offsets <= limits["max_offset"][..., None]
     )
-    hits = np.where(allowed, model.hits, _NONE).astype(np.int64)
+    hits = np.where(allowed, day.hits, _NONE).astype(np.int64)
     sums = np.pad(hits.cumsum(axis=0), [(1, 0), (0, 0), (0, 0)])  # over the first so many trips
-    lower, slack = model.points["lower"][1:], model.points["upper"] - model.points["lower"]
+    lower, slack = day.points["lower"][1:], day.points["upper"] - day.points["lower"]
+
+    periods, lengths = min(day.periods, trips), sums.shape[2]
+    _check_size(problem.name, 4 * trips**2 * lengths, trips**2 * sums[0].size, work)
+
+    # Compiled code cannot be interrupted, so each call does one trip's share of the work.
+    steps = (periods + 1) * trips
+    spans = np.full((trips + 1, trips + 1, lengths), _NONE, np.int32)
+    for first in range(trips):
+        _best_by_length(sums, slack, first, spans[first])
+        progress(first + 1, steps)
+    spans[day.inseparable] = _NONE
 
     # No point of the front takes more minutes than an optimum does.
-    optimum = model.best_vector(model.hits)
-    totals = int(model.scheduled_minutes(optimum[None])[0] - trips * lower.sum()) + 1
-    periods = min(model.periods, trips)
-    if 4 * (trips + 1) * ((periods + 1) * totals + trips * sums.shape[2]) > _MOST_BYTES:
-        raise NoProvenFront(f"{name} is too large to prove its front. Take fewer trips or periods.")
+    optimum = day.best_vector(day.hits)
+    totals = int(problem.scheduled_minutes(optimum) - trips * lower.sum()) + 1
+    size = spans.nbytes + 4 * (periods + 1) * (trips + 1) * totals
+    _check_size(problem.name, size, periods * int((spans >= 0).sum()) * totals // 4, work)
+    best = np.full((periods + 1, trips + 1, totals), _NONE, np.int32)
+    best[:, 0, 0] = 0
+    for done, (k, first) in enumerate(product(range(periods), range(trips)), trips + 1):
+        _add_period(best, spans, k, first)
+        progress(done, steps)
 
-    spans = _best_by_length(sums, slack)
-    spans[model.inseparable] = _NONE
-    best = _best_by_total(spans, periods, totals)
     whole_day, xs = best[-1, -1], []
     for total in non_dominated(np.column_stack([np.arange(totals), whole_day])):
         if whole_day[total] >= 0:
-            cuts, lengths = _trace_back(best, spans, total)
+            cuts, row_lengths = _trace_back(best, spans, total)
             rows = [
                 lower + _best_row(sums[end] - sums[first], slack, length)
-                for (first, end), length in zip(pairwise(cuts), lengths, strict=True)
+                for (first, end), length in zip(pairwise(cuts), row_lengths, strict=True)
             ]
-            xs.append(model.vector(cuts, np.array(rows)))
+            xs.append(day.vector(cuts, np.array(rows)))
     return np.array(xs)
+
+
+def _check_size(name: str, size: int, steps: int, work: int) -> None:
+    if size > _MOST_BYTES:
+        raise NoProvenFront(f"{name} is too large to prove its front. Take fewer trips or periods.")
+    if steps > 1e6 * work:
+        raise NoProvenFront(
+            f"{name} is too large to prove its front in {work:,} million steps. Take fewer trips "
+            f"or periods, or give exact_front a work of {steps // 10**6 + 1:,} or more."
+        )
 
 
 def _trace_back(best: Array, spans: Array, total: int) -> tuple[list[int], list[int]]:
@@ -126,43 +155,38 @@ def _fill_offsets(hits: Array, slack: Array, best: Array) -> None:
 
 
 @compiled
-def _best_by_length(sums: Array, slack: Array) -> Array:
-    """Return [first, end, length]: the most visits on time that a span's row of a length gives.
+def _best_by_length(sums: Array, slack: Array, first: int, spans: Array) -> None:
+    """Fill spans[end, length] with the most visits on time that a span's row of a length gives.
 
-    A length that gives no more than a shorter one is of no use to a front, and is struck out.
+    A length that gives no more than a shorter one is of no use to a front, and is left out.
     """
-    spans = np.full((len(sums), len(sums), sums.shape[2]), _NONE, np.int32)
     best = np.full(sums.shape[1:], _NONE)
-    for first in range(len(sums)):
-        for end in range(first + 1, len(sums)):
-            _fill_offsets(sums[end] - sums[first], slack, best)
-            most = -1
-            for length in range(sums.shape[2]):
-                if best[-1, length] > most:
-                    spans[first, end, length] = most = best[-1, length]
-    return spans
+    for end in range(first + 1, len(sums)):
+        _fill_offsets(sums[end] - sums[first], slack, best)
+        most = -1
+        for length in range(sums.shape[2]):
+            if best[-1, length] > most:
+                spans[end, length] = most = best[-1, length]
 
 
 @compiled
-def _best_by_total(spans: Array, periods: int, totals: int) -> Array:
-    """Return [k, end, total]: the most that up to k periods give the trips before `end`."""
-    size = len(spans)
-    best = np.full((periods + 1, size, totals), _NONE, np.int32)
-    best[:, 0, 0] = 0
-    for k in range(periods):
-        for first in range(size - 1):
-            reached = best[k, first, : min(totals, first * spans.shape[2] + 1)]
-            useful = int(reached.argmax()) + 1  # more minutes than the best's gain nothing
-            if reached[useful - 1] < 0:
-                continue
-            for end in range(size - 1 if k == periods - 1 else first + 1, size):
-                for length in range(spans.shape[2]):
-                    gain, added = spans[first, end, length], (end - first) * length
-                    if gain >= 0 and added < totals:
-                        target = best[k + 1, end, added:]
-                        for total in range(min(useful, len(target))):
-                            target[total] = max(target[total], np.int32(reached[total] + gain))
-    return best
+def _add_period(best: Array, spans: Array, k: int, first: int) -> None:
+    """Try each period that starts with a trip, after k periods.
+
+    best[k, end, total] is the most that up to k periods give the trips before `end`.
+    """
+    size, totals, is_last = len(spans), best.shape[2], k == len(best) - 2
+    reached = best[k, first, : min(totals, first * spans.shape[2] + 1)]
+    useful = int(reached.argmax()) + 1  # more minutes than the best's gain nothing
+    if reached[useful - 1] < 0:
+        return
+    for end in range(size - 1 if is_last else first + 1, size):
+        for length in range(spans.shape[2]):
+            gain, added = spans[first, end, length], (end - first) * length
+            if gain >= 0 and added < totals:
+                target = best[k + 1, end, added:]
+                for total in range(min(useful, len(target))):
+                    target[total] = max(target[total], np.int32(reached[total] + gain))
 
 
 @compiled

@@ -14,6 +14,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.parallel import Isolation, Lost, timed_out
 from ..model.problem import TimetableProblem
+from ..model.scope import route_scope
 from .loading.options import Configured, configure
 from .loading.submission import Submission
 from .solve import run_solver
@@ -87,6 +88,6 @@ def _where(error: BaseException, solver: Configured) -> str:
 def _warm_up() -> None:
     """Compile or load the simulator, which is no solver's time."""
     trip = TimetableProblem.from_arrays([0, 300, 600], [[0, 200, 700], [0, 400, 800]])
-    route = TimetableProblem("route", trip.model.trips, None, periods=2)
+    route = TimetableProblem("route", route_scope(trip.model.trips, 2))
     for problem in (trip, route):
         run_solver(problem, configure("random"), 200, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.clock import clock
 from ..common.display import Summarised, counted
-from ..model.layout import Layout
+from ..model.encoding.layout import Layout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,7 +113,7 @@ class Result(Summarised):
     def _timetable(self) -> dict[str, str]:
         """Show a route's x as a line for each period, and any other x as it is."""
         layout = self.layout
-        if layout is None or (len(layout.starts) == layout.periods and not layout.boundaries):
+        if layout is None or not layout.in_periods:
             return {"x": str(self.x.tolist())}
         periods, lines = layout.period_of_trips(self.x), {}
         rows = layout.split(self.x)[1]

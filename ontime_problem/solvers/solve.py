@@ -4,6 +4,7 @@ import re
 import sys
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from numbers import Real
 from time import perf_counter
@@ -16,18 +17,11 @@ from ..common.alarm import Alarm, break_out
 from ..common.arrays import Array, frozen
 from ..common.errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
+from .account import Account, BudgetSpent, BudgetSpentInThread, Callback, Terms
 from .budget import evaluations, settle_budget
 from .diagnostics import likely_mistakes
 from .loading.options import Configured, SolverSpec, configure
-from .objective import (
-    COUNT,
-    FINGERPRINT,
-    ONE_CALL,
-    BudgetSpent,
-    BudgetSpentInThread,
-    Callback,
-    Objective,
-)
+from .objective import ONE_CALL, Objective
 from .result import Record, Result
 from .seeding import seeded_globals
 
@@ -103,47 +97,37 @@ def run_solver(
     """
     if seconds:
         _rehearse(problem, solver, min(budget, _REHEARSAL), seconds)
-    objective = Objective(problem, budget)
-    ledger = objective.ledger
-    ledger.calls = [] if record else None
-    ledger.target, ledger.callback = target, callback
-    ledger.follows_front = true_front is not None
     Objective(problem, 1)(problem.lower)  # loads compiled code before the clock starts
     stream = np.random.SeedSequence([int(seed), int(problem.checksum[:16], 16)])
+    terms = Terms(budget, seconds, target, record, callback)
     with seeded_globals(int(stream.generate_state(1)[0])):
-        started = ledger.started = perf_counter()
-        ledger.deadline = seconds and started + seconds
-        _call(solver, objective, np.random.default_rng(stream))
-        elapsed = perf_counter() - started
-    if not ledger.evaluations:
+        account = _call(solver, problem, terms, np.random.default_rng(stream))
+        elapsed = perf_counter() - account.started
+    if not account.spent:
         raise InputError(f"Solver {solver.label} evaluated nothing. Call objective(x) in it.")
 
-    log = ledger.log[: ledger.evaluations]
-    shares = log[:, COUNT] / problem.visits
-    best = np.maximum.accumulate(shares)
-    steps = np.flatnonzero(np.diff(best, prepend=-1))
-    distinct = 1 + int(np.count_nonzero(np.diff(np.sort(log[:, FINGERPRINT]))))
-    trace = np.column_stack([steps + 1, best[steps]])
-    if true_front is not None:
-        trace = objective.archive.trace(true_front)
-    mistakes = () if ledger.read_model else likely_mistakes(problem, shares, distinct, ledger.costs)
+    log, conduct = account.log, account.conduct
+    distinct, mistakes = log.distinct(), tuple[str, ...]()
+    if not conduct.read_model:
+        mistakes = likely_mistakes(problem, log.shares, distinct, conduct.two_objectives)
+    trace = np.array(log.improvements) if true_front is None else log.archive.trace(true_front)
     return Result(
         solver=solver.label,
-        x=frozen(ledger.best[: problem.n_var]),
-        on_time=float(best[-1]),
-        evaluations=ledger.evaluations,
+        x=frozen(log.best_x),
+        on_time=log.improvements[-1][1],
+        evaluations=account.spent,
         distinct=distinct,
         trace=frozen(trace),
-        upper_bound=ledger.upper_bound,
-        reference=ledger.read_model,
+        upper_bound=conduct.upper_bound,
+        reference=conduct.read_model,
         seconds=elapsed,
-        objective_seconds=ledger.seconds,
-        trace_seconds=_times_of(trace[:, 0], ledger.improved) - started if seconds else None,
-        record=_record(problem, ledger.calls, shares) if ledger.calls else None,
-        warm_start=ledger.warm_start,
-        warnings=(*sorted(ledger.warnings), *mistakes),
-        front=frozen(objective.front),
-        front_x=frozen(objective.front_x),
+        objective_seconds=account.seconds,
+        trace_seconds=account.times_of(trace[:, 0]) if seconds else None,
+        record=_record(problem, account.asked, log.shares) if record else None,
+        warm_start=conduct.warm_start,
+        warnings=(*sorted(conduct.warnings), *mistakes),
+        front=frozen(log.archive.points),
+        front_x=frozen(log.archive.xs),
         layout=problem.layout,
     )
 
@@ -151,33 +135,34 @@ def run_solver(
 def _rehearse(problem: TimetableProblem, solver: Configured, budget: int, seconds: float) -> None:
     """Let a solver import what it needs before its clock starts, once in each process."""
     while (solver.name, solver.label) not in _REHEARSED:
-        objective, modules = Objective(problem, budget), len(sys.modules)
-        objective.ledger.started = perf_counter()
-        objective.ledger.deadline = objective.ledger.started + seconds
+        modules = len(sys.modules)
         with seeded_globals(0):
-            _call(solver, objective, np.random.default_rng(0))
+            account = _call(solver, problem, Terms(budget, seconds), np.random.default_rng(0))
         # An import may have used up the time, and hidden a later one.
-        if objective.evaluations == budget or len(sys.modules) == modules:
+        if account.spent == budget or len(sys.modules) == modules:
             _REHEARSED.add((solver.name, solver.label))
 
 
-def _call(solver: Configured, objective: Objective, rng: np.random.Generator) -> None:
+def _call(
+    solver: Configured, problem: TimetableProblem, terms: Terms, rng: np.random.Generator
+) -> Account:
     """A solver may swallow the end of its budget, in any thread. It is then made to stop."""
-    alarm, ledger, caller = Alarm(BudgetSpent), objective.ledger, threading.current_thread()
-
-    over = threading.Event()
+    alarm, caller, over = Alarm(BudgetSpent), threading.current_thread(), threading.Event()
+    refused = Counter[threading.Thread]()  # calls past the budget
 
     def on_refusal() -> None:
         thread = threading.current_thread()
-        deaf = ledger.refused[thread] > _DEAF
+        refused[thread] += 1
+        deaf = refused[thread] > _DEAF
         if deaf or thread is not caller:
             alarm.ring_after(_GRACE)
         if deaf and thread is not caller and (alarm.ringing or over.is_set()):
-            break_out(SystemExit, ledger.refused[thread])
+            break_out(SystemExit, refused[thread])
         elif deaf and alarm.ringing and not over.is_set():
-            break_out(BudgetSpent, ledger.refused[thread])
+            break_out(BudgetSpent, refused[thread])
 
-    ledger.on_refusal = on_refusal
+    account = Account(problem, terms, on_refusal)
+    objective = Objective.of(account)
     try:
         alarm.watch(lambda: solver.function(objective, rng, **solver.options))
     except BudgetSpent:
@@ -185,27 +170,21 @@ def _call(solver: Configured, objective: Objective, rng: np.random.Generator) ->
     except Exception as error:
         # A pool of threads or processes often wraps the error that it met in one of its own.
         story = "".join(format_exception(error))
-        if objective.ledger.refused and BudgetSpentInThread.__name__ in story:
-            return
+        if refused and BudgetSpentInThread.__name__ in story:
+            return account
         if ONE_CALL in story or re.search(r"(?is)multiprocessing.*can't (pickle|get local)", story):
             raise InputError(
                 f"Solver {solver.label} used a pool of processes. {ONE_CALL}"
             ) from error
         raise
     finally:
-        objective.close()
+        account.close()
         over.set()
         deadline = perf_counter() + _GRACE
-        for thread, calls in list(ledger.refused.items()):
+        for thread, calls in list(refused.items()):
             if calls > _DEAF and thread is not caller:
                 thread.join(max(deadline - perf_counter(), 0))
-
-
-def _times_of(steps: Array, improved: list[tuple[int, float]]) -> Array:
-    """Each improvement takes the time at which its call ended."""
-    ends, times = np.transpose(improved)
-    found: Array = times[np.searchsorted(ends, steps)]
-    return found
+    return account
 
 
 def _record(problem: TimetableProblem, calls: list[Array], shares: Array) -> Record:

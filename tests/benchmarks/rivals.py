@@ -4,12 +4,12 @@ import random
 
 import numpy as np
 
-from ontime_problem.model.simulator.kernel import DWELL, RUN
+from ontime_problem.model.simulation.kernel import DWELL, RUN
 
 
 def arrays(problem):
     """Running times and dwells as timepoints by days. The first dwell is the start delay."""
-    legs = problem.model.legs[:, :, : len(problem.model.dates)].astype(np.int64)
+    legs = problem.model.simulation.legs[:, :, : len(problem.model.dates)].astype(np.int64)
     return legs[:, RUN].copy(), legs[:, DWELL].copy()
 
 
@@ -31,7 +31,7 @@ def numpy_simulator(problem):
 
 def numpy_route(problem):
     """A route on which nobody waits, so that each run's time to each timepoint is known."""
-    day, periods = problem.model.runs, problem.periods
+    day, periods = problem.model.days[0].runs, problem.periods
     elapsed, starts = day.elapsed, day.starts // 60
     at_start = ((elapsed[:, 0] >= -60) & (elapsed[:, 0] <= 300)).sum()
     elapsed = elapsed[:, 1:].astype(np.float32)

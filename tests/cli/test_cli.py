@@ -124,7 +124,7 @@ def test_help_and_import_load_nothing_heavy():
 def test_it_runs_where_no_folder_can_hold_compiled_code():
     code = (
         "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
-        "from ontime_problem.model.simulator.jit import compiled; import doubling; print(compiled(doubling.double)(21))"
+        "from ontime_problem.model.simulation.jit import compiled; import doubling; print(compiled(doubling.double)(21))"
     )
     Path("doubling.py").write_text("def double(x): return 2 * x")
     assert python("-c", code, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}) == "42\n"

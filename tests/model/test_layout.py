@@ -1,6 +1,7 @@
 """The layout, the moves on it and the readable tables, for trips, blocks and routes."""
 
 import pickle
+from array import array
 from dataclasses import replace
 
 import numpy as np
@@ -83,7 +84,7 @@ def test_each_kind_of_problem_names_its_variables():
 def test_a_layout_holds_no_recorded_time_and_costs_no_rank():
     problem = PROBLEMS["route"]
     slower = [replace(t, arrival=t.arrival + 99, departure=t.departure + 99) for t in problem.model.trips]  # fmt: skip
-    other = TimetableProblem("slower", slower, problem.rules, periods=4)
+    other = TimetableProblem("slower", problem.model.scope.with_trips(slower), problem.rules)
     assert pickle.loads(pickle.dumps(other.layout)) == problem.layout
 
     def solver(objective, rng):
@@ -143,3 +144,27 @@ def test_a_solution_reads_as_periods_and_clock_times():
     assert len(str(problem.replay(x)).splitlines()) == 6
     with pytest.raises(InputError, match=r"takes a Plan .* not Result"):
         write_report(result, "out")
+
+
+def test_a_move_that_edits_its_argument_leaves_the_parent_alone():
+    problem, rng = load_suite("zurich-063")[0].problem, np.random.default_rng(0)
+
+    def in_place(objective, x, rng):
+        x[-1] += 1
+        return x
+
+    parent = problem.lower.copy()
+    child = moves.mutate(problem, parent, rng, {in_place: 1})
+    assert (parent == problem.lower).all()
+    assert (child - parent).tolist() == [0] * (problem.n_var - 1) + [1]
+
+
+@pytest.mark.parametrize("move", [*moves.WEIGHTS, moves.mutate])
+def test_unsigned_genes_move_as_signed_ones_do(move):
+    problem = load_suite("zurich-063")[0].problem
+    for seed in range(30):
+        signed, unsigned = (
+            move(problem, genes, np.random.default_rng(seed))
+            for genes in (problem.published, array("I", problem.published.tolist()))
+        )
+        assert signed.tolist() == unsigned.tolist()

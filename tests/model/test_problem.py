@@ -2,13 +2,25 @@
 
 import math
 import pickle
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from ontime_problem import InputError, Rules, TimetableProblem, read_history
-from ontime_problem.model.simulator.kernel import RUN
-from ontime_problem.model.simulator.resample import resampled_legs
+from ontime_problem import (
+    InputError,
+    Objective,
+    Rules,
+    TimetableProblem,
+    load_suite,
+    read_history,
+    solve,
+    synthetic_history,
+)
+from ontime_problem.model.scope import trip_scope
+from ontime_problem.model.simulation.kernel import RUN
+from ontime_problem.model.simulation.resample import resampled_legs
 from support import small_problem, trip_frame
 
 
@@ -100,10 +112,57 @@ def test_judging_by_departure_caps_running_time_unless_lifted():
 def test_resampled_days_follow_the_weights_and_blur_without_bias():
     runs = np.random.default_rng(0).normal(400, 50, (16, 5)).round()
     arrival = np.column_stack([np.zeros(16), runs.cumsum(axis=1)])
-    legs = TimetableProblem.from_arrays(400 * np.arange(6), arrival).model.legs[:, :, :16]
+    legs = TimetableProblem.from_arrays(400 * np.arange(6), arrival).model.simulation.legs[
+        :, :, :16
+    ]
     weights = np.repeat([3.0, 1.0], 8)
     elapsed = resampled_legs(legs, weights, 512, seed=0)[1:, RUN].cumsum(axis=0)
     assert elapsed.mean(axis=1) == pytest.approx(np.average(arrival[:, 1:], 0, weights), abs=0.5)
     assert (
         elapsed.std(axis=1) > np.sqrt(np.cov(arrival[:, 1:].T, aweights=weights, ddof=0).diagonal())
     ).all()
+
+
+def test_with_rules_gives_the_problem_that_building_afresh_gives():
+    history, rules = synthetic_history(routes=1, days=30), Rules(hold="observed")
+    trip = history.network.trip(history.trip_ids[2])
+    builders = [
+        partial(TimetableProblem.from_history, history, trip.id),
+        partial(TimetableProblem.from_block, history, trip.block),
+        partial(TimetableProblem.from_route, history, trip.route, trip.direction, 2),
+    ]
+    for build in builders:
+        travelled = pickle.loads(pickle.dumps(build()))
+        assert travelled.with_rules(rules).checksum == build(rules=rules).checksum
+        with pytest.raises(InputError, match="Unknown pinned stop 'nowhere'"):
+            travelled.with_rules(Rules(pinned=["nowhere"]))
+    alone = TimetableProblem("alone", trip_scope(trip), rules)
+    assert alone.checksum != builders[0](rules=rules).checksum  # so the route's habits do matter
+
+
+def test_a_subclass_whose_score_solvers_would_ignore_is_refused():
+    class Penalised(TimetableProblem):
+        def evaluate(self, x):
+            return super().evaluate(x) - 0.1
+
+    class Described(TimetableProblem):
+        note = "harmless"
+
+    times = [0, 300, 600], [[0, 200, 700], [0, 400, 800]]
+    with pytest.raises(InputError, match=r"Penalised overrides evaluate.*PymooProblem"):
+        solve(Penalised.from_arrays(*times), "random")
+    assert solve(Described.from_arrays(*times), "exact").proven
+
+
+def test_a_frame_is_read_by_its_labels():
+    problem = load_suite("zurich-063")[0].problem
+    xs = np.random.default_rng(0).integers(problem.lower, problem.upper + 1, (5, problem.n_var))
+    frame = pd.DataFrame(xs, columns=problem.layout.names).iloc[:, ::-1]
+    numbered = pd.DataFrame(xs).add_prefix("x").sort_index(axis=1)
+    for labelled in frame, numbered, pd.DataFrame(xs):
+        assert problem.evaluate(labelled).tolist() == problem.evaluate(xs).tolist()
+        assert Objective(problem, 9)(labelled.iloc[0]) == problem.evaluate(xs[0])
+        assert (problem.repair(labelled) == problem.repair(xs)).all()
+        assert (problem.layout.split(labelled)[1] == problem.layout.split(xs)[1]).all()
+    with pytest.raises(InputError, match="has no 'boundary 1'"):
+        problem.evaluate(frame.rename(columns={"boundary 1": "first"}))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import plain_model as plain
 from ontime_problem import Rules, TimetableProblem, read_history, solve, synthetic_history
-from ontime_problem.model.replay import observed_delays
+from ontime_problem.model.simulation.replay import observed_delays
 from support import frame, run_rows, seconds
 
 NAN = np.nan

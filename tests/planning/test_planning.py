@@ -14,7 +14,7 @@ from ontime_problem import (
     synthetic_history,
 )
 from ontime_problem.common.clock import iso_weeks
-from ontime_problem.model.replay import replay
+from ontime_problem.model.simulation.replay import replay
 from ontime_problem.planning.fitting.month_clusters import cluster_months, month_features
 from ontime_problem.planning.folds import gain_interval, outer_folds
 from support import seconds, trip_frame
@@ -30,7 +30,11 @@ def new_times(plan):
 def replayed(problem, times):
     table = np.concatenate([times[trip.id] for trip in problem.model.trips])
     return replay(
-        problem.model.trips, problem.model.dates, problem.model.legs, problem.rules, table
+        problem.model.trips,
+        problem.model.dates,
+        problem.model.simulation.legs,
+        problem.rules,
+        table,
     )
 
 

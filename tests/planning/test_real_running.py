@@ -17,7 +17,7 @@ from ontime_problem import (
     synthetic_history,
     write_report,
 )
-from ontime_problem.model.replay import observed_delays, replay
+from ontime_problem.model.simulation.replay import observed_delays
 from ontime_problem.planning.folds import outer_folds
 from ontime_problem.planning.optimize import DEFAULT_RULES
 from support import DATA, frame, needs_data, ontime, run_rows, seconds, trip_frame, write_feed
@@ -124,7 +124,7 @@ def test_no_fold_learns_habits_or_borrows_runs_from_its_own_weeks():
             problem = TimetableProblem.from_history(history, trip, DEFAULT_RULES)
             model, times = problem.model, rows["new_time"].map(seconds).to_numpy()
             total += (
-                replay(model.trips, model.dates, model.legs, problem.rules, times)
+                model.simulation.replay(times, problem.rules)
                 .punctual[outer_folds(model.dates) == fold]
                 .sum()
             )

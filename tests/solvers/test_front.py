@@ -1,5 +1,6 @@
 """Two objectives: the true front against brute force, and the front that a run keeps."""
 
+from dataclasses import replace
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -21,7 +22,9 @@ from ontime_problem import (
     solve,
 )
 from ontime_problem.common.clock import clock
-from support import run_rows
+from ontime_problem.model.scope import trip_scope
+from ontime_problem.solvers.front import true_front
+from support import run_rows, small_problem
 
 ROUTE = load_suite("boston-17-inbound")[0].problem
 
@@ -109,7 +112,8 @@ def test_hypervolume_is_pymoos_and_its_trace_is_that_of_shorter_runs():
     objective(xs)
     indicator = HV(ref_point=[true[-1, 0] + 1, -true[0, 1] + 1e-9])
     points = np.column_stack([ROUTE.scheduled_minutes(xs), ROUTE.evaluate(xs)])
-    trace = objective.archive.trace(true)
+    objective.account.close()
+    trace = objective.account.log.archive.trace(true)
     assert trace[-1, 1] == hypervolume_ratio(objective.front, true)
     for evaluation, ratio in trace[:: len(trace) // 8]:
         expected = indicator(points[: int(evaluation)] * [1, -1]) / indicator(true * [1, -1])
@@ -132,3 +136,17 @@ def test_the_plot_marks_the_published_timetable():
     for ax in plots.plot_front({"NSGA-II": found}, problem=ROUTE), plots.plot_front(ROUTE):
         star = ax.lines[-1].get_xydata().tolist()
         assert star == [[ROUTE.scheduled_minutes(), 100 * ROUTE.replay().on_time]]
+
+
+def test_the_front_of_a_trip_that_keeps_its_times_is_one_point():
+    trip = replace(small_problem().model.trips[0], fixed=True)
+    problem = TimetableProblem("frequent", trip_scope(trip))
+    assert exact_front(problem).tolist() == [[20, problem.replay().on_time]]
+
+
+def test_a_proof_of_a_front_reports_progress_and_has_a_limit():
+    calls = []
+    true_front(ROUTE, progress=lambda *call: calls.append(call))
+    assert [done for done, _ in calls] == list(range(1, calls[0][1] + 1))
+    with pytest.raises(InputError, match=r"in 0 million steps.*a work of"):
+        true_front(ROUTE, work=0)

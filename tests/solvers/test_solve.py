@@ -4,6 +4,7 @@ import logging
 import random
 import threading
 import time
+import tracemalloc
 from contextlib import ExitStack, nullcontext
 from functools import cache
 from pathlib import Path
@@ -180,3 +181,13 @@ def test_another_thread_drawing_from_random_does_not_change_a_run():
     quiet, busy = (solve(small_problem(), solver, options={"disturbed": d}) for d in (False, True))
     assert quiet.x.tolist() == busy.x.tolist()
     assert random.random is draw
+
+
+def test_a_run_keeps_about_16_bytes_an_evaluation():
+    problem = small_problem()
+    solve(problem, "random", budget=10)
+    tracemalloc.start()
+    solve(problem, "random", budget=1_000_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 24 * 1_000_000

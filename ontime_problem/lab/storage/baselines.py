@@ -27,7 +27,7 @@ _UNUSED = ("solver", "trace_seconds", "upper_bound", "warnings")  # of a stored 
 
 def baseline_budget(problems: Iterable[TimetableProblem]) -> int:
     """Return the budget of the shipped runs on problems of some kind."""
-    return 10_000 if any(problem.periods for problem in problems) else 1000
+    return 10_000 if any(problem.layout.in_periods for problem in problems) else 1000
 
 
 def baselines_for(study: Manifest) -> Part:

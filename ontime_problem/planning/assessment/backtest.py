@@ -6,9 +6,9 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...model.habits import with_habits
-from ...model.replay import is_on_time, observed_delays, replay
 from ...model.rules import Rules
-from ...model.simulator.legs import lone_legs
+from ...model.simulation.legs import lone_legs
+from ...model.simulation.replay import is_on_time, observed_delays, replay
 from ...model.trip import Trip, end_to_end
 
 _LEAST_DAYS = 5  # of a trip, before a change that is to be predicted

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.clock import months_of
-from ...model.route.pattern_runs import PatternRuns
+from ...model.encoding.pattern_runs import PatternRuns
 from ..fitting.method import make_timetable
 from ..fitting.records import Timetable
 from ..folds import outer_folds

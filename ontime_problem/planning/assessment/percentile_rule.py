@@ -8,8 +8,8 @@ from collections import defaultdict
 import numpy as np
 
 from ...common.arrays import Array
-from ...model.replay import is_on_time
-from ...model.route.pattern_runs import PatternRuns
+from ...model.encoding.pattern_runs import PatternRuns
+from ...model.simulation.replay import is_on_time
 from ...model.trip import end_to_end
 from ..fitting.records import Timetable
 

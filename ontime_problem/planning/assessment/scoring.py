@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.arrays import Array
-from ...model.replay import is_on_time, judged_on_leaving, observed_delays, replay_each
 from ...model.rules import Rules, window_seconds
-from ...model.simulator.kernel import SEEN
-from ...model.simulator.legs import build_legs
+from ...model.simulation.kernel import SEEN
+from ...model.simulation.legs import build_legs
+from ...model.simulation.replay import is_on_time, judged_on_leaving, observed_delays, replay_each
 from ...model.trip import Trip, by_trip, end_to_end, first_timepoints
 
 DELAY_BINS = np.arange(-10, 21)  # minutes; the first and last take all beyond

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.clock import mondays
-from ...model.replay import is_on_time
+from ...model.simulation.replay import is_on_time
 from ...solvers.exact import auto
 from ...solvers.loading.options import Configured
 from ..folds import FOLDS, chance_gain, count_weeks, ratio_and_standard_error

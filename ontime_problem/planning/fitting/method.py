@@ -5,7 +5,7 @@ score_tables.py defines. It does so with few periods, within the rules, and with
 order of trips. Each stage takes records and returns new ones.
 """
 
-from ...model.route.pattern_runs import PatternRuns
+from ...model.encoding.pattern_runs import PatternRuns
 from ..route_groups import RouteGroup
 from ..settings import Settings
 from .acceptance import accept_validated

@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from ...common.arrays import Array, steps
-from ...model.route.pattern_runs import period_points
-from ...model.route.segmentation import Spans, best_cuts, best_rows
-from ...model.simulator.kernel import UNLIMITED
-from ...model.simulator.legs import lone_legs
-from ...model.simulator.limits import Conflict, allowed_growth, build_limits
+from ...model.encoding.limits import Conflict, allowed_growth, build_limits
+from ...model.encoding.pattern_runs import period_points
+from ...model.encoding.segmentation import Spans, best_cuts, best_rows
+from ...model.simulation.kernel import UNLIMITED
+from ...model.simulation.legs import lone_legs
 from ...solvers.exact import auto
 from ..settings import Settings
 from ..status import Status

@@ -8,9 +8,10 @@ from typing import TypeAlias
 import numpy as np
 
 from ...common.arrays import Array
-from ...model.route.pattern_runs import PatternRuns
-from ...model.route.segmentation import Grid, Spans
-from ...model.simulator.limits import Bounds
+from ...model.encoding.limits import Bounds
+from ...model.encoding.pattern_runs import PatternRuns
+from ...model.encoding.segmentation import Spans
+from ...model.simulation.table import Grid
 from ...model.trip import end_to_end
 from ..route_groups import RouteGroup
 from ..status import CHANGES

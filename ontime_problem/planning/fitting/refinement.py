@@ -11,13 +11,13 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.parallel import call_apart
+from ...model.encoding.chain import Chain
+from ...model.encoding.limits import for_visits, look_ahead
+from ...model.encoding.pattern_runs import PatternRuns, period_legs
 from ...model.problem import TimetableProblem
-from ...model.route.pattern_runs import PatternRuns, period_legs
-from ...model.simulator.kernel import SEEN
-from ...model.simulator.limits import for_visits, look_ahead
-from ...model.simulator.resample import resampled_legs
+from ...model.simulation.kernel import SEEN
+from ...model.simulation.resample import resampled_legs
 from ...model.trip import Trip
-from ...model.trip_model import Model, period_model
 from ...solvers.exact import auto
 from ...solvers.exact.diagram_search import climb
 from ...solvers.isolated_run import Run, as_record, perform
@@ -33,13 +33,13 @@ def refined_row(
     runs: PatternRuns, trip: Trip, weights: Array, points: Array, start: Array, settings: Settings
 ) -> tuple[Array, bool]:
     """Return the minutes of the period that begins with `trip`, and whether they are proven."""
-    model = _weighted_model(runs, trip, weights, points, settings)
-    return _solve(model, start, settings) if model else (start, False)
+    chain = _weighted_chain(runs, trip, weights, points, settings)
+    return _solve(chain, start, settings) if chain else (start, False)
 
 
-def _weighted_model(
+def _weighted_chain(
     runs: PatternRuns, trip: Trip, weights: Array, points: Array, settings: Settings
-) -> Model | None:
+) -> Chain | None:
     """Build the problem of one row on weighted runs. The period's own runs have a weight of 1."""
     rules, own = settings.rules, weights >= 1
     choices = [period_legs(np.ascontiguousarray(runs.legs[:, :, own]), 0, own.sum())]
@@ -51,8 +51,8 @@ def _weighted_model(
     # If the rules are met so narrowly that resampled days break them, only the real days will do.
     for legs in choices:
         limits = for_visits(points, (legs[:, SEEN] != 0).sum(axis=1), rules)
-        if model := period_model(trip, legs, limits):
-            return model
+        if chain := Chain.of_period(trip, legs, limits):
+            return chain
     return None
 
 
@@ -64,14 +64,14 @@ def _within_own_runs(runs: PatternRuns, chosen: Array, points: Array) -> Array:
     narrow["upper"][1:] = np.clip(upper, narrow["lower"][1:], points["upper"][1:])
     look_ahead(narrow)
     legs = period_legs(own.legs, 0, chosen.sum())
-    return narrow if chosen.any() and period_model(runs.trips[0], legs, narrow) else points
+    return narrow if chosen.any() and Chain.of_period(runs.trips[0], legs, narrow) else points
 
 
-def _solve(model: Model, start: Array, settings: Settings) -> tuple[Array, bool]:
+def _solve(chain: Chain, start: Array, settings: Settings) -> tuple[Array, bool]:
     """Return the segment minutes, and whether they are proven best for the days posed."""
     if settings.solver.function is auto and settings.guard:  # resampled days are not worth a proof
-        return climb(model, start), False
-    problem = TimetableProblem.of_model(model.trips[0].id, settings.rules, model)
+        return climb(chain, start), False
+    problem = TimetableProblem.of_chain(chain.simulation.trips[0].id, settings.rules, chain)
     run = Run(problem, settings.solver, settings.budget, settings.seed)
     if settings.isolation is None:
         result = run_solver(problem, run.solver, run.budget, run.seed)

@@ -16,9 +16,9 @@ maximises the visits on time in simulation, over days that are resampled from th
 import numpy as np
 
 from ...common.arrays import Array, column_medians, steps
-from ...model.route.pattern_runs import PatternRuns
-from ...model.route.segmentation import Grid
+from ...model.encoding.pattern_runs import PatternRuns
 from ...model.rules import window_seconds
+from ...model.simulation.table import Grid
 from ..folds import inner_folds
 from ..settings import Settings
 from .records import Sample, ScoreTables

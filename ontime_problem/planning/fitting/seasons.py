@@ -10,9 +10,9 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.clock import months_of
+from ...model.encoding.pattern_runs import PatternRuns
 from ...model.patterns import Pattern
-from ...model.route.pattern_runs import PatternRuns
-from ...model.simulator.kernel import RUN, SEEN
+from ...model.simulation.kernel import RUN, SEEN
 from ..route_groups import RouteGroup
 from ..settings import Settings
 from .month_clusters import Months, cluster_months, months_differ

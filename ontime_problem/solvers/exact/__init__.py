@@ -7,9 +7,9 @@ import numpy as np
 from annotated_types import Ge
 
 from ...common.arrays import Array
-from ...model.route.route_model import RouteModel
-from ...model.route.segmentation import best_rows
-from ...model.simulator.kernel import UNLIMITED
+from ...model.encoding.day import Day
+from ...model.encoding.segmentation import best_rows
+from ...model.simulation.kernel import UNLIMITED
 from ..objective import Objective
 from .diagram_search import DiagramSearch
 
@@ -34,46 +34,53 @@ def beam(objective: Objective, rng: np.random.Generator) -> None:
 def auto(objective: Objective, rng: np.random.Generator) -> None:
     """`exact` where it finishes soon, else `beam`. Reads the model."""
     problem = objective.problem
-    _solve(objective, _QUICK if problem.periods or problem.n_var <= _PROVABLE else None)
+    too_long = problem.model.chain and problem.n_var > _PROVABLE
+    _solve(objective, None if too_long else _QUICK)
 
 
 def _solve(objective: Objective, work: int | None, grain: float = 0.03, minutes: int = 2) -> None:
     """With no `work`, nothing is proven and no bound is given."""
-    model = objective.problem.model
-    if not isinstance(model, RouteModel):
-        search = DiagramSearch(model)
+    problem, model = objective.problem, objective.problem.model
+    if model.chain:
+        search = DiagramSearch(model.chain)
         if work is not None:
             search.prove(work)
         search.polish(grain, minutes)
         x, bound = search.x, search.bound
-    elif model.runs.has_waits:
-        x, bound = _day_with_waits(model, work or 0)
     else:
-        x = model.best_vector(_hits_then_change(model))
-        bound = int(model.score(x[None])[0])
+        vectors, bounds = zip(*(_best_day(day, work or 0) for day in model.days), strict=True)
+        x, bound = model.joined(vectors), sum(bounds)
     if work is not None:
-        objective.ledger.upper_bound = bound / model.visits
+        objective.account.conduct.upper_bound = bound / problem.visits
     objective(x)
 
 
-def _hits_then_change(model: RouteModel) -> Array:
+def _best_day(day: Day, work: int) -> tuple[Array, int]:
+    """Return the best x for trips that do not affect each other, and a bound on its count."""
+    if day.runs.has_waits:
+        return _day_with_waits(day, work)
+    x = day.best_vector(_hits_then_change(day))
+    return x, int(day.score(x[None])[0])
+
+
+def _hits_then_change(day: Day) -> Array:
     """One more visit on time outweighs any change from the published minutes."""
-    table: Array = model.hits * (model.changes.max(axis=2).sum() + 1) - model.changes
+    table: Array = day.hits * (day.changes.max(axis=2).sum() + 1) - day.changes
     return table
 
 
-def _day_with_waits(model: RouteModel, work: int) -> tuple[Array, int]:
+def _day_with_waits(day: Day, work: int) -> tuple[Array, int]:
     """Branch and bound: solve the spans of the most promising cuts, until those are all solved.
 
     Each span has an upper bound, and one row cannot do more for two spans than a row for each.
     That fails where waits are averaged over a period, so there only each trip's own best counts.
     """
-    size = len(model.trips) + 1
+    size = len(day.trips) + 1
     searches: dict[tuple[int, int], DiagramSearch | None] = {}
     alone, spent, share = [0], 0.0, work // _SPAN_SHARE
     for trip in range(size - 1):
-        period = model.period(trip, trip + 1, pooled_waits=False)
-        alone.append(period.visits if period else 0)
+        period = day.period(trip, trip + 1, pooled_waits=False)
+        alone.append(period.simulation.visits if period else 0)
         if period and work:
             search = DiagramSearch(period)
             search.prove(share // size)
@@ -81,12 +88,12 @@ def _day_with_waits(model: RouteModel, work: int) -> tuple[Array, int]:
     totals = np.cumsum(alone, dtype=float)
     bounds = np.where(np.tri(size, dtype=bool), -np.inf, totals - totals[:, None])
     counts = np.full((size, size), -np.inf)
-    additive = (model.limits["max_wait"] == UNLIMITED).all()
+    additive = (day.limits["max_wait"] == UNLIMITED).all()
 
-    cuts = model.cuts(best_rows(_hits_then_change(model), model.grid, model.limits).scores)
+    cuts = day.cuts(best_rows(_hits_then_change(day), day.grid, day.limits).scores)
     while unsolved := [span for span in pairwise(cuts) if span not in searches]:
         for first, end in unsolved:
-            period = model.period(first, end)
+            period = day.period(first, end)
             found = searches[first, end] = DiagramSearch(period) if period else None
             if found:
                 found.prove(share)
@@ -101,10 +108,10 @@ def _day_with_waits(model: RouteModel, work: int) -> tuple[Array, int]:
                 )
                 wider = bounds[: first + 1, end:]
                 np.minimum(wider, before[:, None] + bound + after, out=wider)
-        cuts = model.cuts(bounds)
+        cuts = day.cuts(bounds)
         if spent >= work:
             break
 
-    best = model.cuts(counts)
-    rows = [found.x if (found := searches[span]) else model.feasible for span in pairwise(best)]
-    return model.vector(best, np.array(rows)), int(bounds[cuts[:-1], cuts[1:]].sum())
+    best = day.cuts(counts)
+    rows = [found.x if (found := searches[span]) else day.feasible for span in pairwise(best)]
+    return day.vector(best, np.array(rows)), int(bounds[cuts[:-1], cuts[1:]].sum())

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ...model.simulator.jit import ZERO, compiled, compiled_to_tuple, inlined
-from ...model.simulator.kernel import NEVER, UNLIMITED, choices, choose, visit_range
+from ...model.simulation.jit import ZERO, compiled, compiled_to_tuple, inlined
+from ...model.simulation.kernel import NEVER, UNLIMITED, choices, choose, visit_range
 
 DEAD = -(2**60)
 _FINEST = 0.004  # below this grain only equal states share a node

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...common.arrays import Array, frozen
-from ...model.simulator.kernel import UNLIMITED
-from ...model.trip_model import Model
+from ...common.arrays import Array
+from ...model.encoding.chain import Chain
+from ...model.simulation.kernel import UNLIMITED
 from ..baselines import greedy_minutes
 from .decision_diagram import Diagram, outline, sweep
 
@@ -15,25 +15,25 @@ _COSTLY = 100_000  # arcs in a round
 _REACH = 3  # minutes either way, in one round of `climb`
 
 
-def climb(model: Model, start: Array) -> Array:
+def climb(chain: Chain, start: Array) -> Array:
     """Return the best timetable near a start, or near greedy's, moving on while that helps.
 
     It is no solver of its own: the planner uses it on days that are not worth a proof.
     """
-    (lower, upper, published), weight = model.variables(), _weight(model)
-    free = model.points["variable"] >= 0
+    (lower, upper, _), weight = chain.variables(), _weight(chain)
+    legs, free = chain.simulation.legs, chain.points["variable"] >= 0
     # Greedy looks at every value, which finds the better of two far-apart peaks.
-    starts = start.copy(), greedy_minutes(model.legs, model.points, frozen(published))
-    value, x = max(((_value(model, x, weight), x) for x in starts), key=lambda pair: pair[0])
+    starts = start.copy(), greedy_minutes(chain)
+    value, x = max(((_value(chain, x, weight), x) for x in starts), key=lambda pair: pair[0])
     while True:
-        points = model.points.copy()
+        points = chain.points.copy()
         points["lower"][free] = np.maximum(lower, x - _REACH)
         points["upper"][free] = np.minimum(upper, x + _REACH)
         points.flags.writeable = False
-        times = model.timetables(x[None])[0]
+        times = chain.timetable(x)
         limits = times[:, None] + [-60 * _REACH, 60 * _REACH], UNLIMITED, UNLIMITED
         every = outline(points, weight)
-        paths = sweep(every, model.legs, points, weight, value, False, np.inf, *limits)[0]
+        paths = sweep(every, legs, points, weight, value, False, np.inf, *limits)[0]
         if paths.to_go[0] <= value:
             return x
         before, x, value = x, paths.longest_path(len(points))[free], int(paths.to_go[0])
@@ -41,31 +41,31 @@ def climb(model: Model, start: Array) -> Array:
             return x  # it touched no edge, so a move would find nothing new
 
 
-def _weight(model: Model) -> int:
+def _weight(chain: Chain) -> int:
     """Above any total change, even from published minutes that lie outside the bounds."""
-    lower, upper, published = model.variables()
+    lower, upper, published = chain.variables()
     return int(np.maximum(upper - published, published - lower).sum()) + 1
 
 
-def _value(model: Model, x: Array, weight: int) -> int:
+def _value(chain: Chain, x: Array, weight: int) -> int:
     """Repair x in place, and return its value as a path."""
-    count = model.score(x[None])[0]
-    return int(weight * count - np.abs(x - model.variables()[2]).sum())
+    count = chain.score(x[None])[0]
+    return int(weight * count - np.abs(x - chain.variables()[2]).sum())
 
 
 class DiagramSearch:
     """The best timetable so far, and a diagram that holds every better one."""
 
-    def __init__(self, model: Model, cells: int = _MAX_CELLS) -> None:
-        self._model, self._cells = model, cells
-        self._legs, self._points = model.legs, model.points
+    def __init__(self, chain: Chain, cells: int = _MAX_CELLS) -> None:
+        self._chain, self._cells = chain, cells
+        self._legs, self._points = chain.simulation.legs, chain.points
         self._days = max(self._legs.shape[2], _LEAST_DAYS)
         self._anywhere = np.tile([-UNLIMITED, UNLIMITED], (len(self._points), 1))
-        self._weight = _weight(model)
+        self._weight = _weight(chain)
         self._diagram = outline(self._points, self._weight)
-        self.x = model.variables()[2].copy()
+        self.x = chain.variables()[2].copy()
         self.work = 0.0  # in millions of steps
-        self._value = _value(model, self.x, self._weight)
+        self._value = _value(chain, self.x, self._weight)
         self._improve(np.inf, self._anywhere)
 
     @property
@@ -113,7 +113,7 @@ class DiagramSearch:
         before = None
         while not self._settled and before != self._value:
             before = self._value
-            times = self._model.timetables(self.x[None].copy())[0]
+            times = self._chain.timetable(self.x)
             self._improve(grain, times[:, None] + [-60 * minutes, 60 * minutes])
 
     def _improve(self, grain: float, corridor: Array) -> int:
@@ -127,8 +127,8 @@ class DiagramSearch:
     def _sweep(
         self, relaxed: bool, grain: float, corridor: Array, max_arcs: int
     ) -> tuple[Diagram, int]:
-        model = self._legs, self._points, self._weight
+        arrays = self._legs, self._points, self._weight
         limits = corridor, max_arcs, self._cells // self._days
-        diagram, tried = sweep(self._diagram, *model, self._value, relaxed, grain, *limits)
+        diagram, tried = sweep(self._diagram, *arrays, self._value, relaxed, grain, *limits)
         self.work += (tried if tried >= 0 else min(max_arcs, self._cells)) * self._days / 1e6
         return diagram, tried

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.clock import clock
-from ..common.display import Summarised, counted
-from .rules import Rules, window_seconds
-from .simulator.kernel import RUN, simulate
-from .trip import Trip, end_to_end, first_timepoints
+from ...common.arrays import Array
+from ...common.clock import clock, clocks
+from ...common.display import Summarised, counted
+from ..rules import Rules, window_seconds
+from ..trip import Trip, end_to_end, first_timepoints
+from .kernel import RUN, simulate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,11 +74,24 @@ class Replay(Summarised):
 
         `delay` and `wait` are seconds, and `on_time` says whether the delay is in the window.
         """
-        from .tables import visit_frame
+        import pandas as pd
 
-        measures = {"delay": self.delay, "wait": self.wait, "on_time": self.punctual}
         trips = self.trips or (("", len(self.stops)),)
-        return visit_frame(trips, self.stops, self.dates, self.times, measures)
+        days, points = np.nonzero(~np.isnan(self.delay))
+        ids = np.array([name for name, size in trips for _ in range(size)])
+        numbers = np.concatenate([np.arange(1, size + 1) for _, size in trips])
+        visits = {
+            "service_date": self.dates[days].astype(str),
+            "trip_id": ids[points],
+            "timepoint": numbers[points],
+            "stop_id": np.array(self.stops)[points],
+            "scheduled_time": clocks(self.times[points]),
+            "simulated_time": clocks(self.times[points] + self.delay[days, points]),
+            "delay": self.delay[days, points],
+            "wait": self.wait[days, points],
+            "on_time": self.punctual[days, points],
+        }
+        return pd.DataFrame(visits)
 
     def facts(self) -> dict[str, str]:
         """Trips that call at the same stops are added up, as those of a route are many."""

@@ -5,37 +5,12 @@ first pass finds the best row for every span of trips, and the second the best w
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ...common.arrays import Array, steps
-from ..rules import Rules, window_seconds
-from ..simulator.jit import compiled
-
-_TAIL = 8  # bandwidths; a visit further from the window than this adds nothing
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The columns of a table: at timepoint j, column m is first[j] + m minutes into the trip."""
-
-    first: Array
-    last: Array
-
-    @cached_property
-    def offsets(self) -> Array:
-        columns: Array = self.first[:, None] + np.arange((self.last - self.first).max() + 1)
-        return columns
-
-    def hits(self, elapsed: Array, rows: Array, size: int, rules: Rules, bandwidth: Array) -> Array:
-        """Count the visits on time. Each run adds to its own among `size` rows of a table.
-
-        `bandwidth` is by timepoint: the scale of a logistic kernel in seconds, or 0 for none.
-        """
-        table = np.zeros((size, *self.offsets.shape))
-        _add_hits(table, elapsed, rows, self.first, *window_seconds(rules), bandwidth)
-        return table
+from ..simulation.jit import compiled
+from ..simulation.table import Grid
 
 
 @dataclass(frozen=True)
@@ -93,25 +68,6 @@ def _cut(scores: Array, found: Array, cuts: Array) -> None:
         found[k], cuts[k, k + 1] = best[k + 1, end], end
         for period in range(k, -1, -1):
             cuts[k, period] = came_from[period, cuts[k, period + 1]]
-
-
-@compiled
-def _add_hits(
-    table: Array, elapsed: Array, rows: Array, first: Array, early: int, late: int, bandwidth: Array
-) -> None:
-    for run in range(len(rows)):
-        for j in range(len(first)):
-            if np.isnan(elapsed[run, j]):
-                continue
-            moment, scale = elapsed[run, j] - 60 * first[j], bandwidth[j]
-            lowest = max(int(np.ceil((moment - late - _TAIL * scale) / 60)), 0)
-            highest = min(int(np.floor((moment - early + _TAIL * scale) / 60)), table.shape[2] - 1)
-            for column in range(lowest, highest + 1):
-                chance, delay = 1.0, moment - 60 * column
-                if scale:
-                    not_late = 1 / (1 + np.exp((delay - late) / scale))
-                    chance = not_late - 1 / (1 + np.exp((delay - early) / scale))
-                table[rows[run], j, column] += chance
 
 
 @compiled

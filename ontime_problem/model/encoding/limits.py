@@ -8,9 +8,10 @@ import numpy as np
 from ...common.arrays import Array, steps
 from ...common.errors import InputError
 from ..rules import Rules, window_seconds
+from ..simulation.jit import compiled
+from ..simulation.kernel import POINT, RUN, SEEN, UNLIMITED, visit
+from ..successions import Succession
 from ..trip import Trip, by_trip, first_timepoints
-from .jit import compiled
-from .kernel import POINT, RUN, SEEN, UNLIMITED, visit
 
 Bounds = tuple[Array, Array]  # the least and most minutes of each segment
 
@@ -71,11 +72,6 @@ def published_offsets(trip: Trip) -> Array:
     return minutes
 
 
-def least_layover(published: int, rules: Rules) -> int:
-    """Return the seconds to keep between two trips: the minimum, or less if so published."""
-    return min(math.ceil(60 * rules.min_layover), published)
-
-
 def limit_points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds) -> Array:
     points = np.zeros(len(legs), POINT)
     points["early"], points["late"] = window_seconds(rules)
@@ -92,8 +88,9 @@ def limit_points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bou
         lower, upper = bounds[0][segments], bounds[1][segments]
         _limit_trip(points[own], trip, rules, rules.max_shift * shifts, (lower, upper))
         if number:
-            published = trip.published[0] - trips[number - 1].published[-1]
-            points["layover"][first] = least_layover(published, rules)
+            before = trips[number - 1]
+            link = Succession(before.id, trip.id, trip.published[0] - before.published[-1])
+            points["layover"][first] = link.least(rules)
     look_ahead(points)
     points.flags.writeable = False
     return points

@@ -11,13 +11,13 @@ from typing import Self
 import numpy as np
 
 from ...common.arrays import Array, frozen, steps
-from ..replay import is_on_time, replay_each
 from ..rules import Rules
-from ..simulator.jit import compiled
-from ..simulator.kernel import DWELL, LAG, NEVER, RUN, SEEN, UNLIMITED
-from ..simulator.legs import LANES, lone_legs, pooled_legs
-from ..simulator.limits import Bounds, for_visits, limit_points, look_ahead
+from ..simulation.jit import compiled
+from ..simulation.kernel import DWELL, LAG, NEVER, RUN, SEEN, UNLIMITED
+from ..simulation.legs import LANES, lone_legs, pooled_legs
+from ..simulation.replay import is_on_time, replay_each
 from ..trip import Trip
+from .limits import Bounds, for_visits, limit_points, look_ahead
 
 _ANY_MINUTES = 24 * 60
 

@@ -5,7 +5,7 @@ A problem reaches compiled code as two arrays, in which a trip and a block look 
 legs, int32 [timepoint, RUN | DWELL | LAG | SEEN, day]
     What happened on each day; SEEN is -1 for an observed visit, else 0. `legs.py` builds it.
 points, POINT [timepoint]
-    What the rules allow. `limits.py` builds it.
+    What the rules allow. `encoding/limits.py` builds it.
 
 The casts to int32 stop numba from widening to 64 bits, which would halve the vector width.
 """
@@ -152,23 +152,6 @@ def score(xs: Array, legs: Array, points: Array, feasible: Array) -> Array:
             for i in range(len(x)):
                 x[i] = feasible[i] + int((x[i] - feasible[i]) / 2)
     return counts
-
-
-@compiled
-def checked_shares(
-    values: Array, legs: Array, points: Array, feasible: Array, visits: int
-) -> Array:
-    """Score rows of numbers. Return no shares at all unless each is an integer within bounds."""
-    xs = np.empty(values.shape, np.int64)
-    for point in points:
-        if point.variable >= 0:
-            for row in range(len(values)):
-                value = values[row, point.variable]
-                if not (point.lower <= value <= point.upper and value == int(value)):
-                    return np.empty(0)
-                xs[row, point.variable] = value
-    shares: Array = score(xs, legs, points, feasible) / visits
-    return shares
 
 
 @compiled

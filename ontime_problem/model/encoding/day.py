@@ -1,4 +1,4 @@
-"""The problem of a route's day, as compiled code reads it."""
+"""The day of a group of trips, cut into periods that each have one row of running times."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,47 +7,41 @@ from typing import Self
 import numpy as np
 
 from ...common.arrays import Array, frozen, steps
-from ..layout import Layout, route_layout
-from ..rules import Rules
-from ..simulator.jit import compiled, direct
-from ..simulator.kernel import NEVER, UNLIMITED, choices, score
-from ..simulator.legs import build_legs
-from ..simulator.limits import Conflict, look_ahead
+from ..simulation.jit import direct
+from ..simulation.kernel import NEVER, UNLIMITED, choices, score
+from ..simulation.table import Grid, look_up
 from ..trip import Trip
-from ..trip_model import Model, period_model
+from .chain import Chain
+from .limits import Conflict, look_ahead
 from .pattern_runs import PatternRuns, period_legs, period_points
-from .segmentation import Grid, best_cuts, best_rows
+from .segmentation import best_cuts, best_rows
 
 
 @dataclass(frozen=True, eq=False)
-class RouteModel(Model):
-    """Internal. x holds the boundaries between periods, and then the row of each period.
+class Day:
+    """Its x holds the boundaries between periods, and then the row of each period."""
 
-    `legs` are those of the trips end to end, for a replay. `points` and `feasible` are of one row.
-    """
-
-    periods: int
     runs: PatternRuns
+    periods: int
     limits: Array  # each trip's points
+    points: Array  # those of a row that suits every trip
+    feasible: Array  # the shortest such row
 
     @classmethod
-    def of_day(cls, trips: tuple[Trip, ...], rules: Rules, periods: int) -> Self:
-        runs = PatternRuns.of(trips, rules)
+    def of(cls, runs: PatternRuns, periods: int) -> Self:
         limits = runs.limits(runs.bounds())
         # Every period has the same bounds, so those must suit every trip.
-        points = period_points(limits, 0, len(trips))
+        points = period_points(limits, 0, len(runs.trips))
         for name in ("lower", "upper", "min_offset"):
             limits[name] = points[name]
         for own in limits:
             look_ahead(own)
         limits.flags.writeable = False
-        feasible = _earliest_row(runs, points, limits)
-        dates, legs = build_legs(runs.trips, rules, following=())
-        return cls(runs.trips, None, dates, legs, points, feasible, periods, runs, limits)
+        return cls(runs, periods, limits, points, _earliest_row(runs, points, limits))
 
-    @cached_property
-    def layout(self) -> Layout:
-        return route_layout(self.trips, self.periods)
+    @property
+    def trips(self) -> tuple[Trip, ...]:
+        return self.runs.trips
 
     @cached_property
     def start_minutes(self) -> Array:
@@ -87,7 +81,7 @@ class RouteModel(Model):
         """Return the x of a day that is cut at some trips. Spare periods are left empty."""
         spare = self.periods - len(rows)
         boundaries = self.start_minutes[[0] * spare + cuts[1:-1]]
-        return self.layout.join(boundaries, [*[rows[0]] * spare, *rows]).astype(np.int64)
+        return np.concatenate([boundaries, *[rows[0]] * spare, *rows]).astype(np.int64)
 
     def best_vector(self, table: Array) -> Array:
         """Return the x that scores most from a table like `hits`."""
@@ -104,64 +98,46 @@ class RouteModel(Model):
         cuts = self.cuts(spans.scores - unevenness)
         return cuts, np.diff(spans.rows[cuts[:-1], cuts[1:]])
 
-    def period(self, first: int, end: int, pooled_waits: bool = True) -> Model | None:
+    def period(self, first: int, end: int, pooled_waits: bool = True) -> Chain | None:
         """Pose the row of some trips on its own. There is none for trips without visits."""
         points, firsts = period_points(self.limits, first, end), self.runs.first_run
         if not pooled_waits:
             points["max_wait"] = UNLIMITED
         legs = period_legs(self.runs.legs, firsts[first], firsts[end])
-        return period_model(self.trips[first], legs, points)
+        return Chain.of_period(self.trips[first], legs, points)
 
     def variables(self) -> tuple[Array, Array, Array]:
-        lower, upper = (
-            self.layout.join([minute] * (self.periods - 1), [self.points[side][1:]] * self.periods)
-            for minute, side in (
-                (self.start_minutes[0], "lower"),
-                (self.start_minutes[-1], "upper"),
-            )
-        )
+        """Return the lower bounds, the upper bounds and the published x."""
+        boundaries, rows = self.periods - 1, np.tile(self.points[1:], self.periods)
+        lower = np.append(self.start_minutes[:1].repeat(boundaries), rows["lower"])
+        upper = np.append(self.start_minutes[-1:].repeat(boundaries), rows["upper"])
         return lower, upper, self.vector(*self.published_periods)
 
+    def anchors(self) -> Array:
+        """Return the time of each timepoint of each trip, under a row of zeros."""
+        return np.ravel(self.points["anchor"] + self.runs.starts[:, None])
+
     def content(self) -> bytes:
-        parts = (
-            self.runs.legs,
-            self.limits,
-            self.start_minutes,
-            self.runs.first_run,
-            np.int64(self.periods),
-        )
+        """Return all that a solver can see."""
+        runs, periods = self.runs, np.int64(self.periods)
+        parts = runs.legs, self.limits, self.start_minutes, runs.first_run, periods
         return b"".join(part.tobytes() for part in parts)
 
-    def score(self, xs: Array) -> Array:
-        edges = _edges(xs, self.periods, self._trips_before, len(self.trips))
-        if self.runs.has_waits:
-            return _simulate(xs, edges, *self._run_arrays, self.limits, self.feasible)
-        if self._has_rules:
+    def repair(self, xs: Array) -> Array:
+        """Sort the boundaries and clip the rows, in place. Return the trips that start periods."""
+        edges = _edges(xs, self.periods, self._trips_before, len(self.runs.trips))
+        if self._limits_waits:  # only a replay shows how long the buses wait
+            _simulate(xs, edges, *self._run_arrays, self.limits, self.feasible)
+        elif self._limits_rows:
             _repair_rows(xs, edges, self.limits)
-        return _look_up(xs, edges, *self._totals)
+        return edges
 
-    def checked_shares(self, values: Array, lower: Array, upper: Array, visits: int) -> Array:
-        shares: Array = self.score(_checked(values, lower, upper)) / visits
-        return shares
-
-    def timetables(self, xs: Array) -> Array:
-        self.score(xs)
-        times = [self.points["anchor"] + 60 * self.offsets(x) for x in xs]
-        return np.reshape(np.array(times) + self.runs.starts[:, None], (len(xs), -1))
-
-    def offsets(self, x: Array) -> Array:
-        """Return each trip's minutes from its start, by timepoint, under a repaired x."""
-        offsets = self.layout.split(x)[1].cumsum(axis=1)
-        return np.pad(offsets[self.layout.period_of_trips(x)], [(0, 0), (1, 0)])
-
-    def scheduled_minutes(self, xs: Array) -> Array:
-        boundaries, rows = self.layout.split(xs)
-        lengths = rows.sum(axis=2)
-        # Each boundary changes the length of all the trips from it on.
-        later_trips = len(self.trips) - self._trips_before[boundaries]
-        changes = (lengths[:, 1:] - lengths[:, :-1]) * later_trips
-        minutes: Array = len(self.trips) * lengths[:, 0] + changes.sum(axis=1)
-        return minutes
+    def score(self, xs: Array) -> Array:
+        """Repair rows in place and count their visits on time, if no trip affects another."""
+        if not self.runs.has_waits:
+            return look_up(xs, self.repair(xs), *self._totals)
+        edges = _edges(xs, self.periods, self._trips_before, len(self.runs.trips))
+        return _simulate(xs, edges, *self._run_arrays, self.limits, self.feasible)
 
     @cached_property
     def _trips_before(self) -> Array:
@@ -173,22 +149,19 @@ class RouteModel(Model):
         return frozen(self.runs.first_run), frozen(self.runs.legs)
 
     @cached_property
-    def _has_rules(self) -> bool:
-        """Whether a row within the bounds may still need repair."""
-        least, most = self.grid.first, self.grid.last
-        return bool(
-            ((self.limits["min_offset"] > least) | (self.limits["max_offset"] < most)).any()
-        )
+    def _limits_waits(self) -> bool:
+        return self.runs.has_waits and bool((self.limits["max_wait"] < UNLIMITED).any())
+
+    @cached_property
+    def _limits_rows(self) -> bool:
+        """Whether a row within the bounds may still be too short or too long."""
+        too_short = self.limits["min_offset"] > self.grid.first
+        too_long = self.limits["max_offset"] < self.grid.last
+        return bool((too_short | too_long).any())
 
     @cached_property
     def _totals(self) -> tuple[Array, Array]:
-        """Where nobody waits, the simulator's counts can be added up once and then looked up.
-
-        Return the sums over the first so many trips, and each timepoint's column for no minutes.
-        """
-        trips, timepoints, width = self.hits.shape
-        totals = np.pad(self.hits.reshape(trips, -1).cumsum(axis=0), [(1, 0), (0, 0)])
-        return frozen(totals, np.int32), frozen(width * np.arange(timepoints) - self.grid.first)
+        return self.grid.totals(self.hits)
 
 
 def _earliest_row(runs: PatternRuns, points: Array, limits: Array) -> Array:
@@ -209,17 +182,6 @@ def _earliest_row(runs: PatternRuns, points: Array, limits: Array) -> Array:
             "period's must be able to. Relax pinned, max_change, max_added or max_wait."
         )
     return frozen(row)
-
-
-@compiled
-def _checked(values: Array, lower: Array, upper: Array) -> Array:
-    xs, sound = np.empty(values.shape, np.int64), True
-    for row in range(len(values)):
-        for i in range(values.shape[1]):  # with no branch, this runs as vector instructions
-            value = values[row, i]
-            xs[row, i] = value
-            sound &= (lower[i] <= value) & (value <= upper[i]) & (value == xs[row, i])
-    return xs if sound else xs[:0]
 
 
 @direct
@@ -258,7 +220,7 @@ def _simulate(
 
 @direct
 def _repair_rows(xs: Array, edges: Array, limits: Array) -> None:
-    """Where nobody waits, a period's limits are those of its trip with the least room."""
+    """With no limit on waits, a period's limits are those of its trip with the least room."""
     periods, segments = edges.shape[1] - 1, limits.shape[1] - 1
     for number in range(len(xs)):
         for period in range(periods):
@@ -271,21 +233,3 @@ def _repair_rows(xs: Array, edges: Array, limits: Array) -> None:
                 lowest, highest = choices(limits[tightest, j + 1], 0, offset, NEVER)
                 xs[number, i] = min(max(xs[number, i], lowest), highest)
                 offset += xs[number, i]
-
-
-@direct
-def _look_up(xs: Array, edges: Array, totals: Array, columns: Array) -> Array:
-    counts, periods = np.empty(len(xs), np.int64), edges.shape[1] - 1
-    for number in range(len(xs)):
-        # Unsigned indices spare the test for a negative one.
-        count, i = np.int64(totals[-1, 0]), np.uint64(periods - 1)
-        for period in range(periods):
-            first, end = np.uint64(edges[number, period]), np.uint64(edges[number, period + 1])
-            offset = 0
-            for j in range(1, len(columns)):
-                offset += xs[number, i]
-                i += np.uint64(1)
-                column = np.uint64(columns[j] + offset)
-                count += totals[end, column] - totals[first, column]
-        counts[number] = count
-    return counts

@@ -1,0 +1,75 @@
+"""The trips of one bus, each with a row of running times of its own."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ...common.arrays import Array, aligned, frozen
+from ..simulation import kernel
+from ..simulation.jit import direct
+from ..simulation.vehicles import Simulation
+from ..trip import Trip, by_trip
+from .limits import feasible_minutes
+
+_score = direct(kernel.score)
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Its x holds each trip's row in turn. `simulation/kernel.py` describes the arrays."""
+
+    simulation: Simulation
+    points: Array
+    feasible: Array  # one x that meets the rules
+
+    def __post_init__(self) -> None:
+        self.points.flags.writeable = self.feasible.flags.writeable = False
+
+    @classmethod
+    def of_period(cls, trip: Trip, legs: Array, points: Array) -> Self | None:
+        """Pose one row of times for some runs, or return None if no row meets its limits.
+
+        `trip` is the first of the period, and the legs and points are a PatternRuns'.
+        """
+        legs, points = aligned(legs), points.copy()
+        points["anchor"] += trip.published[0]
+        points.flags.writeable = False
+        feasible, stuck = feasible_minutes(legs, points)
+        if stuck >= 0 or not points["visits"].any():
+            return None
+        trip, dates = trip.retimed(trip.published, points["dwell"]), np.arange(legs.shape[2])
+        return cls(Simulation((trip,), dates.astype("M8[D]"), legs), points, feasible)
+
+    def variables(self) -> tuple[Array, Array, Array]:
+        """Return the lower bounds, the upper bounds and the published x."""
+        own = self.points[self.points["variable"] >= 0]
+        return frozen(own["lower"]), frozen(own["upper"]), frozen(own["published"])
+
+    def timetable(self, x: Array) -> Array:
+        """Return the time of each timepoint under a repaired x."""
+        variable = self.points["variable"]
+        rows = by_trip(self.simulation.trips, np.where(variable >= 0, x[variable], 0))
+        times: Array = self.points["anchor"] + 60 * np.concatenate([row.cumsum() for row in rows])
+        return times
+
+    def content(self) -> bytes:
+        """Return all that a solver can see."""
+        legs = self.simulation.legs[:, :, : len(self.simulation.dates)]
+        fields = self.points.view(np.int64).reshape(len(legs), -1)
+        if not fields[:, -1].any():  # with no scheduled dwell, released checksums must hold
+            fields = fields[:, :-1]
+        return legs.tobytes() + fields.tobytes()
+
+    def repair(self, xs: Array) -> None:
+        """Clip each variable in turn to the rules, in place."""
+        limits_waits = (self.points["max_wait"] < kernel.UNLIMITED).any()
+        legs = self.simulation.legs  # only a limit on waits needs the days
+        _score(xs, legs if limits_waits else frozen(legs[:, :, :0]), self.points, self.feasible)
+
+    def score(self, xs: Array) -> Array:
+        """Repair rows in place and count their visits on time, in one pass."""
+        return _score(xs, self.simulation.legs, self.points, self.feasible)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Chain, (self.simulation, self.points, self.feasible)

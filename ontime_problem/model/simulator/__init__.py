@@ -1,1 +1,0 @@
-"""The simulator, and the arrays of runs and limits that it reads."""

@@ -1,0 +1,162 @@
+"""The account of a run: what it has spent, and when it must end. Its log is in `log.py`."""
+
+import sys
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import TypeAlias
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import InputError, check_whole
+from ..model.candidates import rounded
+from ..model.problem import TimetableProblem
+from .log import Log
+
+UNLIMITED_BUDGET = sys.maxsize
+_ROUNDING = 1e-12  # a target such as optimum - 0.01 is met by the share that it stands for
+_MOMENT = 1e-3  # seconds
+
+Callback: TypeAlias = Callable[[int, Array, float], object]  # evaluation, x, share on time
+
+
+class BudgetSpent(BaseException):
+    """Ends a run. It is no Exception, so that a library's `except Exception` lets it pass."""
+
+
+class BudgetSpentInThread(BudgetSpent, Exception):
+    """A pool of threads hands on only an Exception, and would wait for ever otherwise."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a run may spend, and what its caller wants to learn of it. `solve` explains them."""
+
+    budget: int
+    seconds: float | None = None
+    target: float | None = None
+    record: bool = False
+    callback: Callback | None = None
+
+
+@dataclass
+class Conduct:
+    """What a solver has read or declared, which decides how its result is shown."""
+
+    read_model: bool = False
+    warm_start: bool = False  # it has read the published timetable
+    two_objectives: bool = False
+    upper_bound: float | None = None  # if it has proven one
+    warnings: set[str] = field(default_factory=set)  # from an adapter
+
+
+class Account:
+    """Scores rows for as long as the budget lasts. The clock starts when it is opened.
+
+    `on_refusal` is called in any thread that asks for more.
+    """
+
+    def __init__(
+        self, problem: TimetableProblem, terms: Terms, on_refusal: Callable[[], object] = int
+    ) -> None:
+        check_whole("budget", terms.budget, 1)
+        _check_not_overridden(problem)
+        self.problem, self.terms, self.conduct = problem, terms, Conduct()
+        self.budget, self.spent = int(terms.budget), 0
+        self.seconds = 0.0  # spent on scoring
+        self.log = Log(problem)
+        self.asked: list[Array] = []  # the rows of each call, if they are recorded
+        self.lock = threading.Lock()
+        self._bounds = np.array([problem.lower, problem.upper])
+        self._watched = terms != Terms(terms.budget)
+        self._best_share = -1.0
+        self._on_refusal, self._thread = on_refusal, threading.get_ident()
+        self.started = self._last_call = perf_counter()
+        self._call_ends = [(0, self.started)]  # what was spent by then, and when
+        self._deadline = self.started + (terms.seconds or np.inf)
+
+    @property
+    def progress(self) -> float:
+        spent = self.spent / self.budget
+        if self.terms.seconds:
+            spent = max(spent, (perf_counter() - self.started) / self.terms.seconds)
+        return min(spent, 1.0)
+
+    def score(self, rows: Array) -> tuple[Array, Array]:
+        """Return the rows as they were scored and their visits on time, which the log now owns."""
+        started, asked = perf_counter(), len(rows)
+        with self.lock:
+            before = self.spent
+            if started > self._deadline and before:
+                self.budget = before
+            if before + asked > self.budget:
+                rows = rows[: self.budget - before]
+            xs = rounded(rows, self._bounds)
+            if len(xs) < len(rows):
+                raise InputError(
+                    "A solver asked for a NaN or infinite x. Keep its positions finite."
+                )
+            counts = self.problem.model.score(xs)
+            self.spent = before + len(xs)
+            self.log.add(xs, counts)
+            improvements = self._watch(rows, xs, counts) if self._watched else ()
+            self.seconds += perf_counter() - started
+        if self.terms.callback:
+            for improvement in improvements:
+                self.terms.callback(*improvement)
+        if len(xs) < asked or before == self.budget:
+            self._on_refusal()
+            raise BudgetSpent if threading.get_ident() == self._thread else BudgetSpentInThread
+        return xs, counts
+
+    def front(self) -> tuple[Array, Array]:
+        """Return the front of all that was scored, and the x behind each of its points."""
+        with self.lock:
+            self.log.settle()
+            return self.log.archive.points.copy(), self.log.archive.xs.copy()
+
+    def times_of(self, evaluations: Array) -> Array:
+        """With a limit on seconds: how long after the start each evaluation's call ended."""
+        spent, times = np.transpose([*self._call_ends, (self.spent, self._last_call)])
+        seconds: Array = times[np.searchsorted(spent, evaluations)] - self.started
+        return seconds
+
+    def close(self) -> None:
+        """Score nothing more, even for a thread that the solver left running."""
+        with self.lock:
+            self.budget = self.spent
+            self.log.settle()
+
+    def _watch(self, rows: Array, xs: Array, counts: Array) -> list[tuple[int, Array, float]]:
+        """Do what cannot wait for the log. Return the rows that raised the best share."""
+        terms, improvements = self.terms, []
+        if terms.record:
+            self.asked.append(rows.copy())
+        for row, count in enumerate(counts.tolist()):
+            if (share := count / self.problem.visits) > self._best_share:
+                improvements.append((self.spent - len(xs) + row + 1, xs[row].copy(), share))
+                self._best_share = share
+        if terms.seconds:
+            self._note_time(bool(improvements))
+        if terms.target is not None and self._best_share >= terms.target - _ROUNDING:
+            self.budget = self.spent
+        return improvements
+
+    def _note_time(self, improved: bool) -> None:
+        """Calls that end within a moment of each other share one entry, to save memory."""
+        self._last_call = now = perf_counter()
+        if improved or now - self._call_ends[-1][1] > _MOMENT:
+            self._call_ends.append((self.spent, now))
+
+
+def _check_not_overridden(problem: TimetableProblem) -> None:
+    """Solvers score with the compiled model, which would ignore a subclass in silence."""
+    for name in ("evaluate", "repair", "scheduled_minutes"):
+        if getattr(type(problem), name) is not getattr(TimetableProblem, name):
+            raise InputError(
+                f"{type(problem).__name__} overrides {name}, which solvers do not call. To change "
+                "the problem, use Rules. To search by a score of your own, compute it from "
+                "objective(x) in a solver function, or in a subclass of PymooProblem."
+            )
