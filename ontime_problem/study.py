@@ -156,7 +156,7 @@ def watch(
     results = [run_solver(chosen, solver, allowed, seed, record=True) for solver in configured]
     best = solve(chosen, "exact", options={"work": _PROOF_WORK})
     best = max([best, *results], key=lambda result: result.on_time)
-    return Watch(results, best, watch_page(chosen, results, best, variables))
+    return Watch(results, best, watch_page(chosen, configured, results, best, variables))
 
 
 def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Configured]:

@@ -15,8 +15,10 @@ from ..common.files import PathLike, write_files
 from ..model.problem import TimetableProblem
 from ..plots import day_steps, landscape, recorded_runs
 from ..reading.files.datasets import credit_lines
+from ..solvers.loading.options import Configured
 from ..solvers.result import Record, Result
 from .pages import page
+from .watch_hints import hint
 
 # Each limit keeps the page under 3 MB, whatever the budget and the history.
 _MOST_CANDIDATES = 120_000  # of all solvers together
@@ -72,6 +74,7 @@ class Watch(Summarised):
 
 def watch_page(
     problem: TimetableProblem,
+    solvers: Sequence[Configured],
     results: Sequence[Result],
     best: Result,
     variables: tuple[int, int] | None,
@@ -101,6 +104,7 @@ def watch_page(
         "watch.html", data=data, script=script, problem=problem, synthetic=synthetic,
         days=len(problem.model.dates), most_days=_MOST_DAYS, thinned=thinned,
         credits=credit_lines(problem.model.trips[0].datasets),
+        hints=list(map(hint, solvers, results)),
     )  # fmt: skip
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from ontime_problem import load_suite, watch
+from ontime_problem import load_suite, solve, watch
 from support import ontime, small_problem, trip_frame
 
 HOSTILE = "</script><img src=x onerror=\"document.title='run'\">"
@@ -86,6 +86,65 @@ def test_a_real_route_shows_each_generation_and_its_credit(browser):
     assert not set(start) & set(browser.evaluate(pictures))
     assert browser.get_by_text("Verkehrsbetriebe Zürich").is_visible()
     assert browser.evaluate("document.documentElement.scrollHeight") == 720
+
+
+def test_each_panel_says_what_to_watch_for_in_its_own_algorithm(browser):
+    def annealing(objective, rng):
+        objective(objective.lower)
+
+    solvers = {"a": "deap-ga", "b": "pyswarms-pso", "c": "pyswarms-pso[operators=route]", "d": "greedy", "annealing": annealing}  # fmt: skip
+    browser.goto(watch("zurich-063", solvers, budget=60).save("out").absolute().as_uri())
+    words = ["parents", "Particles", "each in turn", "recorded times", "whether its tries"]
+    for word, hint in zip(words, browser.locator("section .hint").all(), strict=True):
+        assert hint.is_visible() and word in hint.inner_text()
+
+
+def test_a_poor_score_is_never_drawn_along_the_edge_of_the_race(browser):
+    problem = load_suite("boston-17-inbound")[0].problem
+    best = solve(problem, "exact").x
+
+    def late_bloomer(objective, rng):
+        objective([objective.upper] * 50 + [best] * 50)
+
+    def shows_the_line(evaluation):
+        """Whether the chart has a blue pixel above an early evaluation."""
+        browser.locator("#clock").fill(str(evaluation))
+        return browser.locator(".progress").evaluate("""canvas => {
+            const column = canvas.getContext("2d").getImageData(canvas.width * 0.4, 0, 1, canvas.height).data;
+            return column.some((value, i) => i % 4 === 2 && value > 150);
+        }""")  # fmt: skip
+
+    browser.goto(watch(problem, [late_bloomer], budget=100).save("out").absolute().as_uri())
+    assert shows_the_line(50)  # the scale reaches down to the present score
+    assert not shows_the_line(100)
+
+
+@pytest.mark.parametrize(
+    ("instance", "titles"),
+    [
+        ("zurich-063", {"day": ["Start of the trip (time of day)", "Trip time (min)"], "scores": ["Population", "On time (%)"]}),
+        ("trip-004", {"landscape": ["x[0]: S1.1 to S1.2 (min)", "x[1]: S1.2 to S1.3 (min)"], "days": ["Timed stop", "Delay (min)"]}),
+    ],
+)  # fmt: skip
+def test_every_axis_has_a_title(browser, instance, titles):
+    browser.add_init_script("""window.written = {};
+        CanvasRenderingContext2D.prototype.fillText = function (text) {
+            (written[this.canvas.className] ??= []).push(text);
+        };""")
+    browser.goto(watch(instance, ["random"], budget=20).save("out").absolute().as_uri())
+    written = browser.evaluate("written")
+    for picture, own in (titles | {"progress": ["Evaluations", "Best on time (%)"]}).items():
+        assert set(own) <= set(written.pop(picture))
+    assert not written
+
+
+@pytest.mark.parametrize("instance", ["zurich-063", "trip-004"])
+def test_a_phone_shows_long_names_whole(browser, instance):
+    solvers = ["deap-ga[operators=route,warm_start=true,population=20]", "greedy"]
+    browser.set_viewport_size({"width": 360, "height": 740})
+    browser.goto(watch(instance, solvers, budget=60).save("out").absolute().as_uri())
+    cut = "all => all.filter(own => own.scrollWidth > own.clientWidth).map(own => own.tagName)"
+    assert browser.locator("html, h1, h2, header, section p").evaluate_all(cut) == []
 
 
 def test_a_users_solver_on_a_trip_of_a_history():

@@ -7,27 +7,30 @@ const colourOf = (number) => ["#0072b2", "#d55e00", "#007f5c", "#a8437f", "#8a6d
 const STEP = Math.max(1, Math.round(data.clock / 100));
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
 const latest = (items, when) => items.findLast(when) ?? items[0];
-const lowestScore = Math.min(data.optimum - 0.1, ...data.runs.map((run) => run.trace.at(-1)[1] - 0.1));
+const shareAt = (run, now) => latest(run.trace, ([at]) => at <= now)[1];
 let timer = null;
 
 // Clears a canvas and draws its axes. Returns the pen, and functions from values to pixels.
+// After `crop`, a line that leaves the scale runs out of the picture, and not along its edge.
 function chart(canvas, [x0, x1], [y0, y1], xLabel, yLabel, xTicks = ticks(x0, x1, canvas.clientWidth / 110)) {
   const [width, height, pen] = [canvas.clientWidth, canvas.clientHeight, canvas.getContext("2d")];
   Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
   pen.scale(devicePixelRatio, devicePixelRatio);
-  const [left, right, top, bottom] = [58, width - (xTicks.length ? 28 : 4), 8, height - (xLabel ? 46 : 26)];
+  const [left, right, top, bottom] = [58, width - (xTicks.length ? 28 : 4), 8, height - (xTicks.length ? 44 : 26)];
   const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
-  const y = (value) => bottom - ((Math.min(y1, Math.max(y0, value)) - y0) / (y1 - y0)) * (bottom - top);
+  const y = (value) => bottom - ((value - y0) / (y1 - y0)) * (bottom - top);
   Object.assign(pen, { font: "18px system-ui, sans-serif", fillStyle: INK, textAlign: "center" });
   for (const [value, text] of xTicks) pen.fillText(text, x(value), bottom + 20, (right - left) / xTicks.length);
-  pen.fillText(xLabel, (left + right) / 2, bottom + 41, width - left);
+  pen.fillText(xLabel, (left + right) / 2, height - 5, width - left);
   pen.rotate(-Math.PI / 2);
   pen.fillText(yLabel, -height / 2, 16, height);
   pen.rotate(Math.PI / 2);
   pen.textAlign = "right";
   for (const [value, text] of ticks(y0, y1, (bottom - top) / 30)) pen.fillText(text, left - 6, y(value) + 6);
   line(pen, [[left, top], [left, bottom], [right, bottom]], INK, 1);
-  return { pen, x, y };
+  const frame = new Path2D();
+  frame.rect(0, top, width, bottom - top);
+  return { pen, x, y, crop: () => pen.clip(frame) };
 }
 
 function ticks(low, high, most) {
@@ -85,13 +88,14 @@ function drawLandscape(canvas, run, now, best) {
 
 function drawDays(canvas, best) {
   const [early, late] = data.window, count = data.stops.length;
+  const [lowest, highest] = [early - 6, late + 8];
   const names = data.stops.map((stop, j) => [j, stop]).filter(([j]) => j % Math.ceil(count / 5) === 0);
-  const { pen, x, y } = chart(canvas, [-0.3, count - 0.7], [early - 6, late + 8], "", "Minutes late", names);
+  const { pen, x, y } = chart(canvas, [-0.3, count - 0.7], [lowest, highest], "Timed stop", "Delay (min)", names);
   pen.fillStyle = "#009e7330";
   pen.fillRect(x(-0.3), y(late), x(count - 0.7) - x(-0.3), y(early) - y(late));
   best.delays.forEach((day, number) => {
     const aside = (0.3 * number) / best.delays.length - 0.15;
-    const seen = day.flatMap((seconds, j) => (seconds === null ? [] : [[j + aside, seconds / 60]]));
+    const seen = day.flatMap((seconds, j) => (seconds === null ? [] : [[j + aside, Math.min(highest, Math.max(lowest, seconds / 60))]]));
     line(pen, seen.map(([j, delay]) => [x(j), y(delay)]), "#7f7f7f40", 1);
     for (const [j, delay] of seen) dot(pen, x(j), y(delay), 2.2, delay < early || delay > late ? PLUM : GREEN);
   });
@@ -101,17 +105,18 @@ function drawDays(canvas, best) {
 const cornersOf = (steps) => steps.flatMap((minutes, i) => (i % 2 ? [[steps[i - 1] / 60, minutes], [steps[i + 1] / 60, minutes]] : []));
 
 // A route's axes leave out the rare incident, which would flatten all else.
-function dayRanges() {
+function dayRanges(best) {
   const minutes = data.dots.map((run) => run[1]).sort((a, b) => a - b), tail = Math.floor(minutes.length / 100);
   const target = cornersOf(data.target);
-  const shown = [...minutes.slice(tail, minutes.length - tail), ...target.map((corner) => corner[1])];
+  const shown = [...minutes.slice(tail, minutes.length - tail), ...[...target, ...cornersOf(best.steps)].map((corner) => corner[1])];
   return [[target[0][0] - 0.2, target.at(-1)[0] + 0.2], [Math.min(...shown) - 4, Math.max(...shown) + 4]];
 }
 
 function drawDay(canvas, generation, best, colour) {
-  const [hours, minutes] = dayRanges(), [early, late] = data.window;
+  const [hours, minutes] = dayRanges(best), [early, late] = data.window;
   const names = ticks(...hours, canvas.clientWidth / 90).map(([hour]) => [hour, `${hour}:00`]);
-  const { pen, x, y } = chart(canvas, hours, minutes, "", "Minutes a trip", names);
+  const { pen, x, y, crop } = chart(canvas, hours, minutes, "Start of the trip (time of day)", "Trip time (min)", names);
+  crop();
   const placed = (steps, delay = 0) => cornersOf(steps).map(([hour, value]) => [x(hour), y(value + delay)]);
   line(pen, [...placed(best.steps, early), ...placed(best.steps, late).reverse()], "transparent", 1);
   pen.fillStyle = `${colour}1c`;
@@ -124,14 +129,17 @@ function drawDay(canvas, generation, best, colour) {
 
 // Timetables of the same length from end to end hide each other in the day, but not by their scores.
 function drawScores(canvas, generation, colour) {
-  const { pen, x, y } = chart(canvas, [0, 1], [0, 100 * data.optimum + 3], "", "Population's scores", []);
+  const { pen, x, y } = chart(canvas, [0, 1], [0, 100 * data.optimum + 3], "Population", "On time (%)", []);
   line(pen, [0, 1].map((side) => [x(side), y(100 * data.optimum)]), INK, 2, [7, 5]);
   generation.shares.forEach((share, i) => dot(pen, x((i + 2) / (generation.shares.length + 2)), y(100 * share), 3.5, `${colour}a0`));
 }
 
+// The scale narrows as the last solver catches up, so every solver's present score is on it.
 function drawProgress(canvas, now) {
-  const range = [Math.max(0, 100 * lowestScore), 100 * data.optimum + 1];
-  const { pen, x, y } = chart(canvas, [0, data.clock], range, "Evaluations", "On time (%)");
+  const lowest = Math.min(data.optimum - 0.05, ...data.runs.map((run) => shareAt(run, now)));
+  const range = [Math.max(0, 5 * Math.floor(20 * lowest) - 5), 100 * data.optimum + 1];
+  const { pen, x, y, crop } = chart(canvas, [0, data.clock], range, "Evaluations", "Best on time (%)");
+  crop();
   line(pen, [0, data.clock].map((at) => [x(at), y(100 * data.optimum)]), INK, 2, [7, 5]);
   data.runs.forEach((run, number) => {
     const steps = run.trace.filter(([at]) => at <= now);
@@ -145,7 +153,7 @@ function show(moment) {
   byId("time").textContent = `Evaluation ${now.toLocaleString("en")} of ${data.clock.toLocaleString("en")}`;
   document.querySelectorAll("section").forEach((section, number) => {
     const run = data.runs[number], part = (name) => section.querySelector(`.${name}`);
-    const best = latest(run.bests, ({ at }) => at <= now), share = latest(run.trace, ([at]) => at <= now)[1];
+    const best = latest(run.bests, ({ at }) => at <= now), share = shareAt(run, now);
     const gap = 100 * (data.optimum - share);
     part("score").textContent = percent(share);
     part("gap").textContent = gap > 1e-9 ? `${gap.toFixed(2)} short` : `the ${data.goal}`;
