@@ -18,7 +18,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -34,6 +34,9 @@ from .versions import versions
 Progress: TypeAlias = Callable[[int, int], object]  # (done, total)
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A new process would look in the current folder first, where a student may have a random.py.
+_SAFE_PATH = {"PYTHONSAFEPATH": "1"}
+_STARTING = threading.Lock()
 _LAST_WORDS = 1  # second
 # loky replaces a worker that has grown by 300 MB, between two tasks. Nothing is lost, but it warns.
 _REPLACED = "A worker (was restarted|stopped) while some jobs were given"
@@ -243,9 +246,14 @@ class Process:
                 raise CancelledError
             if self._pool is None:
                 warnings.filterwarnings("ignore", _REPLACED, UserWarning, r"loky\.")
-                self._pool = loky.ProcessPoolExecutor(
-                    1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
-                )
+                with _safe_path():  # loky starts its trackers of resources with the first task
+                    self._pool = loky.ProcessPoolExecutor(
+                        1,
+                        initializer=_start_worker,
+                        initargs=(os.getpid(),),
+                        env=_ONE_THREAD | _SAFE_PATH,
+                    )
+                    self._pool.submit(int)
             future: Future[Any] = self._pool.submit(*call)
             return future
 
@@ -254,6 +262,18 @@ class Process:
             if self._pool is not None:
                 self._pool.shutdown(kill_workers=True)
             self._pool = None
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    with _STARTING:
+        added = _SAFE_PATH.keys() - os.environ.keys()
+        os.environ.update({name: _SAFE_PATH[name] for name in added})
+        try:
+            yield
+        finally:
+            for name in added:
+                del os.environ[name]
 
 
 def _pickled(function: Callable[[Any], Any], task: Any) -> bytes:
