@@ -39,7 +39,8 @@ def conduct(
         "show": list(show),
         "imports": {label: sorted(found.imported) for label, found in sources.items()},
     }
-    checkpoints(own)
+    own["caveats"] += cases.caveats
+    budgets = checkpoints(own)
     others = [baselines_for(own)] if baselines else []
     folder = None if out is None else Path(out)
     if folder:
@@ -56,7 +57,7 @@ def conduct(
             folders.announce(
                 folder, files | _recipe_files(folder, study, cases, manifest, execution)
             )
-        records, computed, jobs = study.compute(folder, execution)
+        records, computed, jobs = study.compute(folder, execution, budgets)
         own["hardware"] |= {"workers": "dask" if execution.scheduler else jobs}
         whole = merged([(own, records), *others])
         comparison = Comparison.assemble(whole[0], whole[1], computed)

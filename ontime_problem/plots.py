@@ -172,10 +172,14 @@ def _mean_gaps(comparison: "Comparison", ax: "Axes") -> "Axes":
             np.geomspace(1, comparison.runs["evaluations"].max(), 200).round(),
         )
     references = comparison.shown.query("reference").set_index("solver")["gap"]
+    note = ""
     for name, style in line_styles(comparison).items():
         if name in references:
             ax.plot(grid, np.full(len(grid), references[name]), **style)
             continue
+        if name not in comparison.anytime and style["label"]:
+            style["label"] += " †"
+            note = "† Plans by its budget, or may: only its end is a result"
         gaps = measures.best_so_far(steps[steps["solver"] == name], grid, unit)
         seeds = np.array([own.to_numpy().mean(axis=0) for _, own in gaps.groupby("seed")])
         ax.plot(grid, seeds.mean(axis=0), **style)
@@ -184,7 +188,9 @@ def _mean_gaps(comparison: "Comparison", ax: "Axes") -> "Axes":
             ax.fill_between(grid, *band, color=style["color"], alpha=0.25, linewidth=0, zorder=2.5)
     ax.set(xscale="log", xlabel="Seconds" if seconds else "Evaluations", ylabel="Mean gap (points)")
     gap_scale(ax, ax.yaxis)
-    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize="small")
+    ax.legend(
+        loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize="small", title=note
+    )
     return ax
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from ontime_problem import InputError, compare, solve
-from ontime_problem.cli.terminal import command_line
 from ontime_problem.common import alarm, files
+from ontime_problem.common.display import command_line
 from support import ontime, python, small_problem, trip_frame
 
 
@@ -80,3 +80,5 @@ def test_a_legacy_console_and_locale_cope_with_any_text():
 def test_a_command_is_quoted_for_the_shell_of_its_system(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     assert command_line(["ontime", r"C:\My data\a.csv"]) == r'ontime "C:\My data\a.csv"'
+    words = ["a&b", "ga[x=1,y=2]", "50%PATH%", "C:\\My data\\", 'say "hi"', ""]
+    assert command_line(words) == r'"a&b" "ga[x=1,y=2]" "50"^%"PATH"^%"" "C:\My data\\" "say ""hi""" ""'  # fmt: skip

@@ -7,6 +7,7 @@ from scipy.stats import kendalltau
 
 from ontime_problem import Comparison
 from ontime_problem.common.files import write_files
+from ontime_problem.lab.measures import later_day_scores
 from ontime_problem.lab.statistics import ALPHA
 from ontime_problem.lab.storage.baselines import read_baselines
 from ontime_problem.report.comparison.figures import study_figures
@@ -16,7 +17,7 @@ from ontime_problem.report.figures import render
 DOCS = Path(__file__).parents[1] / "docs"
 TUNED, ROUTE = "[preset=tuned]", "[operators=route]"
 WARM_ANNEALING = "annealing[warm_start=true]", "annealing[operators=route,warm_start=true]"
-PACKAGES = ["ontime-problem", "pymoo", "cma", "deap", "pyswarms", "scipy", "optuna", "nevergrad"]
+PACKAGES = ["pymoo", "cma", "deap", "pyswarms", "scipy", "optuna", "nevergrad"]
 LIBRARIES = ["pymoo-ga", "deap-ga", "pyswarms-pso"]
 ROUTE_SUITES = ("open-routes", "real-routes", "routes")
 SUITES = (*ROUTE_SUITES, "open-routes-front", "full", "real")
@@ -31,6 +32,7 @@ below the proven optimum, and [Comparing](comparing.md#measures-and-tests) defin
 
 This is the suite `open-routes`. Twelve routes are Boston's, and the other six share the records of one line in Zürich.
 Each solver ran with 10 seeds and 10,000 evaluations a run. "Unseen" is the score on later days, which no solver saw.
+The next column gives its lead in points over the published timetable, with a 95% interval over the routes.
 
 {tables[open-routes]}
 {findings[open-routes]}
@@ -110,9 +112,20 @@ options, and Optuna's is too slow to tune.
 $ ontime tune --trials 30 --out tuned --solvers {tuned}
 ```
 
-The runs were made with {versions}. Running times are left out here, because the runs shared their machine.
+The runs were made with {versions}. Our own solvers give the same seeded results in every release.
+Running times are left out here, because the runs shared their machine.
 [Performance](performance.md) compares the solvers' speeds.
 """
+
+LATER_DAYS = """Only between strong solvers and weak ones. Kendall's tau compares the black boxes' order by fitted score with their order
+on the later days. It is 1 for the same order, 0 for no relation, and -1 for the reverse. The weak solvers make it high
+over the whole table. Among the six that fit best, a better fit did not give a better score on the later days.
+
+{table}
+The later days are too few to order good timetables. Boston has one, and Zürich has five. On {spreads[count]:.0f} Boston routes the runs
+found several timetables that are all exactly optimal, and their scores on that one day differ by {spreads[min]:.1f} to {spreads[max]:.1f}
+points. The intervals are at 95% by Student's t over the routes. They do not cover the choice of days, and Zürich's six
+share their records."""
 
 
 def shipped(name):
@@ -126,9 +139,9 @@ def table(comparison):
 
 def findings(comparison):
     board = comparison.leaderboard.set_index("solver")
-    boxes, pairs = board.query("not reference"), comparison.pairwise
+    boxes = board.query("not reference")
     first = boxes.index[0]
-    beaten = pairs[(pairs["solver"] == first) & (pairs["p_holm"] < ALPHA)]
+    beaten = comparison.tests.against(first).query("not better and p_holm < @ALPHA")
     tuned = [name.removesuffix(TUNED) for name in boxes.index if name.endswith(TUNED)]
     helped = [name for name in tuned if board["gap"][name + TUNED] < board["gap"][name]]
     best = comparison.runs.query("not reference").groupby("instance")["gap"].min()
@@ -140,31 +153,40 @@ def findings(comparison):
     ]
     if tuned:
         lines.append(f"Tuning narrowed the gap for {len(helped)} of {len(tuned)} solvers.")
+    if comparison.shows_later_days:
+        published = comparison.unseen_published.mean()
+        lines.append(f"On the later days, the published timetable has {published:.1%} on time.")
     return "\n".join(f"- {line}" for line in lines)
 
 
 def later_days(comparison):
-    rows = []
+    """The verdict is checked, so that new baselines cannot leave it standing untrue."""
+    rows, ranked, published = [], comparison.tests.ranks.index, comparison.unseen_published
     for name, prefix in ("All 18", ""), ("Boston's 12", "boston"), ("Zürich's 6", "zurich"):
         runs = comparison.runs[comparison.runs["instance"].str.startswith(prefix)]
         means = 100 * runs.groupby("solver")[["on_time", "unseen_on_time"]].mean()
-        boxes = means.loc[comparison.tests.ranks.index]
-        lead = means.loc["exact"] - means.loc["pymoo-ga"]
+        boxes = means.loc[ranked]
+        taus = [
+            kendalltau(*own.to_numpy().T).statistic for own in (boxes, boxes.nlargest(6, "on_time"))
+        ]
+        exact = later_day_scores(runs, published).loc["exact"]
+        assert prefix or taus[0] > 0.6 > 0 > taus[1]
         rows.append(
             {
                 "Routes": name,
-                "Kendall's tau": f"{kendalltau(*boxes.to_numpy().T).statistic:.2f}",
+                f"Tau, all {len(ranked)}": f"{taus[0]:.2f}",
+                "Tau, best six": f"{taus[1]:.2f}",
                 "The optimum, fitted (%)": f"{means['on_time']['exact']:.1f}",
                 "The optimum, unseen (%)": f"{means['unseen_on_time']['exact']:.1f}",
-                "Its lead over pymoo-ga, fitted": f"{lead['on_time']:.1f}",
-                "Its lead, unseen": f"{lead['unseen_on_time']:.1f}",
+                "Published, unseen (%)": f"{100 * published[runs['instance'].unique()].mean():.1f}",
+                "The optimum's lead, unseen": f"{exact['lead']:+.1f} ± {exact['margin']:.1f}",
             }
         )
-    return (
-        "Kendall's tau compares the black boxes' order by fitted score with their order on the later "
-        "days. It is 1 for\nthe same order, and 0 for no relation. The part of a lead that does not "
-        f"last was fitted to the accidents of the\nrecorded days.\n\n{markdown(pd.DataFrame(rows))}"
-    ).rstrip()
+    optimal = comparison.runs.query("gap == 0 and instance.str.startswith('boston')")
+    routes = optimal.groupby("instance")
+    spreads = 100 * (routes["unseen_on_time"].max() - routes["unseen_on_time"].min())
+    spreads = spreads[routes["x"].nunique() > 1]
+    return LATER_DAYS.format(table=markdown(pd.DataFrame(rows)), spreads=spreads.describe())
 
 
 def operators(runs):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ..common.display import counted
+from ..common.display import command_line, counted
 from ..common.errors import InputError
 from ..common.names import parse_pairs
 from .flags import (
@@ -24,7 +24,7 @@ from .flags import (
     ruling,
     with_flags,
 )
-from .terminal import command_line, print_table, progress_bar, warn
+from .terminal import print_table, progress_bar, warn
 
 if TYPE_CHECKING:
     from ..lab.comparison import Comparison
@@ -218,14 +218,14 @@ def tune(
     from ..lab import tuning
     from ..lab.experiment import experiment_toml
     from ..lab.runner import Execution, Study
-    from ..lab.suite import load_suite
     from ..solvers.budget import settle_budget
     from ..solvers.loading.options import configure
     from ..solvers.loading.registry import send_by_name, split_list
     from ..study import LIBRARY_SOLVERS
 
     names = split_list(",".join(solvers or LIBRARY_SOLVERS))
-    study = Study(load_suite(suite), list(map(configure, names)), seeds, settle_budget(budget))
+    instances = tuning.training_instances(suite)
+    study = Study(instances, list(map(configure, names)), seeds, settle_budget(budget))
     spaces = {name: tuning.parse_range(text) for name, text in parse_pairs(ranges).items()}
     recipe = out if out.suffix.lower() == ".toml" else out / "experiment.toml"
     log = recipe.with_name(f"{out.stem}-trials.csv" if recipe == out else "trials.csv")
@@ -238,7 +238,8 @@ def tune(
         execution = Execution(jobs, scheduler, timeout, progress, isolated=True)
         tuned, table = tuning.tune(study, trials, seed, spaces, execution)
     judged = replace(study, solvers=[*study.solvers, *tuned], seeds=5)
-    text = experiment_toml(judged, {"suite": "full"})
+    of_routes = any(one.problem.periods for one in instances)
+    text = experiment_toml(judged, {"suite": "open-routes" if of_routes else "full"})
     write_files(recipe.parent, {recipe.name: text, log.name: as_csv(table)})
     rows = [["Best settings", "Default (%)", "Tuned (%)"]]
     for _, own in table.groupby("solver", sort=False):
@@ -323,6 +324,9 @@ def _show(comparison: "Comparison", out: Path) -> None:
     print(
         facts["study"] + (f"; unfinished: {facts['unfinished']}" if "unfinished" in facts else "")
     )
+    if comparison.baselines:
+        own = ~comparison.leaderboard["solver"].isin(comparison.baselines)
+        tables[0].loc[own, "Solver"] += " (yours)"
     if comparison.manifest.get("at"):
         tables.append(standings_text(comparison.standings()))
     for table in tables:
@@ -330,6 +334,9 @@ def _show(comparison: "Comparison", out: Path) -> None:
         print_table([table.columns, *table.to_numpy()])
     if comparison.manifest["untimed"]:
         print("Baselines and runs from another machine have no times, as those cannot be compared.")
+    for caveat in comparison.caveats:
+        if not caveat.warns:
+            print(caveat)
     warn(comparison.warnings)
     for line in comparison.credits:
         print(line)

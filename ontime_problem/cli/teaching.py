@@ -98,7 +98,7 @@ def watch(
     if not all(number.isdigit() for number in listed(variables)):
         raise InputError("--variables takes two numbers, such as 0,1.")
     refuse_overwrite([out / "watch.html"], cases.inputs)
-    warn(cases.notes)
+    warn([*cases.caveats, *cases.notes])
     instance = max(
         cases.instances,
         key=lambda one: one.problem.visits if periods else len(one.problem.model.dates),

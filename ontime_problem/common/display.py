@@ -1,5 +1,8 @@
-"""One summary for a terminal and for a notebook."""
+"""Text for people: one summary for a terminal and for a notebook, counts and commands."""
 
+import re
+import shlex
+import sys
 from html import escape
 
 
@@ -27,3 +30,17 @@ class Summarised:
 def counted(number: int, noun: str) -> str:
     """Write '1 trip' or '1,204 trips'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def command_line(words: list[str]) -> str:
+    """Quote words for the shell of this system."""
+    return " ".join(map(_for_cmd, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_cmd(word: str) -> str:
+    """subprocess.list2cmdline quotes for the program alone, and cmd.exe reads & | < > ^ first."""
+    if re.fullmatch(r"[\w./:\\-]+", word):
+        return word
+    # Quotes do not hide % from cmd.exe, so it stands between them, escaped.
+    parts = (re.sub(r'(\\+)(?="|\Z)', r"\1\1", part).replace('"', '""') for part in word.split("%"))
+    return "^%".join(f'"{part}"' for part in parts)

@@ -1,7 +1,6 @@
 """The runs of a comparison, as tables."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,13 +17,13 @@ from ..common.frames import each_row
 from ..common.names import as_texts
 from ..reading.files.datasets import credit_lines
 from ..solvers.budget import describe_budget, evaluations, settle_budget
-from ..solvers.diagnostics import UNREPEATABLE
 from . import measures, statistics
+from .caveats import Caveat, caveats_of
 from .goals import Goal, goal_named, stored_front
+from .probes import plans_by_budget
 from .storage.folders import Manifest, Records, read_folder, run_keys
 from .storage.merging import merged, origins_of
 
-PUBLISHED_YARDSTICK = "yardstick: published"  # in a class's marks; it is meant to stop at once
 _MEASURED = ["evaluations", "distinct", "on_time", "seconds", "objective_seconds"]
 _TIMES = ["seconds", "objective_seconds"]
 _YARDSTICKS = ("random", "greedy")  # baselines that any reader can place
@@ -91,7 +90,12 @@ class Comparison(Summarised):
         runs["warm_start"] = runs["warm_start"].eq(True)
 
         measured = ["on_time", "unseen_on_time", "hypervolume"]
-        runs[measured], score = runs[measured].astype(float), goal_named(manifest["goal"]).column
+        runs[measured] = runs[measured].astype(float)
+        goal = goal_named(manifest["goal"])
+        score = goal.column
+        traces = pd.DataFrame(steps, columns=[*identity, "evaluation", score])
+        if _is_cut(runs).any():
+            runs[score], traces[score] = goal.as_traced(runs[score]), goal.as_traced(traces[score])
 
         known = pd.DataFrame(manifest["instances"]).set_index("instance")
         proofs = pd.DataFrame([records.get(key, {}) for key in known["proof"]], index=known.index)
@@ -107,7 +111,6 @@ class Comparison(Summarised):
         runs.insert(8, "upper_bound", runs["instance"].map(bound))
         runs.insert(9, "gap", (100 * (optimum - runs[score])).round(10))
         runs = runs.astype({"evaluations": "Int64", "distinct": "Int64"})
-        traces = pd.DataFrame(steps, columns=[*identity, "evaluation", score])
         if manifest["seconds"]:
             traces["seconds"] = times
         runs.loc[runs["solver"].isin(manifest["untimed"]), _TIMES] = np.nan
@@ -117,7 +120,31 @@ class Comparison(Summarised):
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
         """A row for each solver: black boxes by mean rank, then the references."""
-        return measures.leaderboard(self.runs, self.hits, self.tests.ranks)
+        return measures.leaderboard(self.runs, self.hits, self.tests.ranks, self.unseen_published)
+
+    @property
+    def unseen_published(self) -> pd.Series:
+        """Internal: the published timetable's share on each instance's later days, if known."""
+        shares = {
+            one["instance"]: one.get("unseen_published") for one in self.manifest["instances"]
+        }
+        return pd.Series(shares, dtype=float).dropna()
+
+    @property
+    def shows_later_days(self) -> bool:
+        """Internal: whether tables and figures give scores on later days."""
+        return self.goal.shows_later_days and bool(self.leaderboard["unseen_on_time"].notna().any())
+
+    @cached_property
+    def anytime(self) -> set[str]:
+        """Internal: the solvers whose runs, cut short, are those that a smaller budget gives."""
+        plans = plans_by_budget(self.manifest, self.records)
+        return {solver for solver in plans if not plans[solver]}
+
+    @property
+    def leader(self) -> str | None:
+        """Internal: the user's best solver, against which tables test the others."""
+        return next((name for name in self.tests.ranks.index if name not in self.baselines), None)
 
     @cached_property
     def pairwise(self) -> pd.DataFrame:
@@ -216,21 +243,35 @@ class Comparison(Summarised):
         """Mean rank and gap of each ranked solver, had its runs been cut at smaller budgets.
 
         `at` takes evaluations, "10n" for each variable, or "0.5s" if seconds were the limit. By
-        default they are a tenth, three tenths and all of the budget.
+        default they are a tenth, three tenths and all of the budget. A solver that plans by its
+        budget would have searched otherwise, so it has no rank or gap before the end.
         """
         ranked = self.runs[self.runs["solver"].isin(self.tests.ranks.index)]
         rows = []
         for budget in checkpoints(self.manifest, at):
-            if str(budget).endswith("s"):
-                reached = self.traces["seconds"] <= float(str(budget)[:-1])
-            else:
-                limits = self._allowed(budget)
-                reached = self.traces["evaluation"] <= self.traces["instance"].map(limits)
-            cut = measures.cut_runs(ranked, self.traces[reached], self.goal.column)
+            cut = self._as_at(budget, ranked)
             gaps = cut.groupby("solver")["gap"].mean()
             ranks = statistics.RankTests(cut, self.goal.column).ranks
             rows += [(budget, solver, rank, gaps[str(solver)]) for solver, rank in ranks.items()]
+            unranked = self.tests.ranks.index.difference(ranks.index)
+            rows += [(budget, solver, np.nan, np.nan) for solver in unranked]
         return pd.DataFrame(rows, columns=["budget", "solver", "rank", "gap"])
+
+    def _as_at(self, budget: int | str, runs: pd.DataFrame) -> pd.DataFrame:
+        """Return the runs as a budget would have left them, where that is known."""
+        if str(budget).endswith("s"):
+            seconds = float(str(budget)[:-1])
+            whole = np.isclose(seconds, self.manifest["seconds"], rtol=1e-5)  # as it was printed
+            reached = self.traces["seconds"] <= seconds
+        else:
+            limits = self._allowed(budget)
+            whole = limits == self._allowed(self.manifest["budget"])
+            reached = self.traces["evaluation"] <= self.traces["instance"].map(limits)
+        if whole:
+            return runs
+        runs, column = runs[runs["solver"].isin(self.anytime)], self.goal.column
+        scores = self.goal.as_traced(measures.standing(runs, self.traces[reached], column))
+        return runs.assign(**{column: scores}, gap=(100 * (runs["optimum"] - scores)).round(10))
 
     @cached_property
     def tests(self) -> statistics.RankTests:
@@ -246,26 +287,14 @@ class Comparison(Summarised):
         return ", ".join(dict.fromkeys(names))
 
     @cached_property
+    def caveats(self) -> list[Caveat]:
+        """Internal: whatever changes how the results should be read."""
+        return caveats_of(self.manifest, self.records, self.runs, self.tests)
+
+    @cached_property
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the tables."""
-        failed = self.runs[self.runs["error"] != ""].groupby("solver")
-        found = [
-            f"{solver} failed in {counted(len(own), 'run')} and is not ranked. "
-            f"First on {own['instance'].iloc[0]}: {own['error'].iloc[0][:500]}"
-            for solver, own in failed
-        ]
-        mistakes = Counter(
-            (run[1], mistake)
-            for run in self.manifest["runs"]
-            for mistake in self.records.get(run[-1], {}).get("warnings", ())
-        )
-        runs = self.runs["solver"].value_counts()
-        found += [
-            f"{name} {mistake}"
-            for (name, mistake), count in mistakes.items()
-            if count >= runs[name] / 2 or mistake == UNREPEATABLE  # which is tested on one run
-        ]
-        return [*found, *self._unspent(), *self.manifest["notes"]]
+        return [*self.manifest["notes"], *(str(one) for one in self.caveats if one.warns)]
 
     @property
     def _sizes(self) -> dict[str, int]:
@@ -274,22 +303,6 @@ class Comparison(Summarised):
     def _allowed(self, budget: int | str) -> dict[str, int]:
         """Return the evaluations that a budget comes to on each instance."""
         return {name: evaluations(budget, size) for name, size in self._sizes.items()}
-
-    def _unspent(self) -> list[str]:
-        """Name the black boxes that stopped short, as the budgets then differ."""
-        budget, seconds = self.manifest["budget"], self.manifest["seconds"]
-        runs = measures.finished(self.runs).query("not reference")
-        runs = runs[runs["solver"] != PUBLISHED_YARDSTICK]
-        short = runs["evaluations"] < runs["instance"].map(self._allowed(budget))
-        short &= runs["seconds"] < (seconds or 0) if seconds else True
-        spent = (
-            runs[runs["solver"].isin(runs["solver"][short])].groupby("solver")["evaluations"].mean()
-        )
-        names = [f"{name} {count:,.0f}" for name, count in spent.items()]
-        listed = "; ".join(names[:5]) + (f"; and {len(names) - 5} more" if len(names) > 5 else "")
-        return [f"Some solvers stopped short of the budget. Mean evaluations: {listed}."] * bool(
-            names
-        )
 
     def facts(self) -> dict[str, str]:
         size = counted(len(self.manifest["instances"]), "synthetic " * self.synthetic + "instance")
@@ -305,9 +318,14 @@ class Comparison(Summarised):
         for row in each_row(self.leaderboard):
             role = "reference" if row.reference else f"mean rank {row.rank:.2f}"
             role += ", warm start" * row.warm_start
-            role = f"{counted(row.failed, 'run')} failed" if row.failed else role
-            facts[row.solver] = f"gap {row.gap:5.2f} points, optimum in {row.success:4.0%}, {role}"
+            result = f"gap {row.gap:5.2f} points, optimum in {row.success:4.0%}, {role}"
+            facts[row.solver] = f"{counted(row.failed, 'run')} failed" if row.failed else result
         return facts
+
+
+def _is_cut(runs: pd.DataFrame) -> pd.Series:
+    """A baseline that is cut short has a score, and no x."""
+    return (runs["error"] == "") & (runs["x"] == "")
 
 
 def check_shown(names: str | Iterable[str], solvers: Collection[str]) -> list[str]:

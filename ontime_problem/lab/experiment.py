@@ -5,7 +5,7 @@ import os
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from inspect import signature
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import tomli_w
@@ -24,13 +24,11 @@ from ..reading.files.datasets import named_dataset
 from ..reading.history import History
 from ..reading.read import read_history
 from ..solvers.budget import settle_budget
-from ..solvers.loading.options import Configured, configure, configure_each
-from ..solvers.loading.registry import import_also_from
-from ..solvers.loading.submission import is_submission
+from ..solvers.loading.options import Configured, configure_each
 from .goals import ON_TIME, goal_named
 from .runner import Study
 from .storage.baselines import baseline_budget
-from .storage.copies import COPIES, copy_name
+from .storage.copies import COPIES, Copies
 from .suite import Instance, load_suite
 
 FORMAT_VERSION = 4
@@ -45,6 +43,7 @@ class Cases:
     source: dict[str, Any] | None  # the keys that find them again; None if they must be stored
     inputs: tuple[Path, ...] = ()  # files never to overwrite
     notes: tuple[str, ...] = ()  # from the reader
+    caveats: tuple[str, ...] = ()  # sentences that any report on these instances must repeat
 
 
 class SolverEntry(BaseModel):
@@ -54,18 +53,9 @@ class SolverEntry(BaseModel):
     label: str | None = None
     options: dict[str, Any] = {}
 
-    def configured(self, copies: Path | None) -> Configured:
-        """Load the solver. Stored copies stand in only for files that are absent."""
-        name = self.name
-        if copies and self.label and (stored := copies / copy_name(self.label)).is_dir():
-            file = stored / PureWindowsPath(name).name  # which splits the paths of any system
-            if any(path != file for path in stored.iterdir()):
-                import_also_from(stored)
-            if is_submission(str(file)) and not is_submission(name):
-                name = str(file)
-        solver = configure(name, self.options)
-        address = solver.name if name == self.name else self.name
-        return replace(solver, name=address, label=self.label or solver.label)
+    def configured(self, copies: Copies) -> Configured:
+        solver = copies.load(self.name, self.label, self.options)
+        return replace(solver, label=self.label or solver.label)
 
 
 class Experiment(BaseModel):
@@ -95,8 +85,10 @@ class Experiment(BaseModel):
     def configured(self) -> list[Configured]:
         """Load the solvers."""
         solvers = goal_named(self.goal).solvers if self.solvers is None else self.solvers
+        labels = [one.label for one in solvers if isinstance(one, SolverEntry) and one.label]
+        copies = Copies(self.copies, labels)
         return configure_each(
-            one if isinstance(one, str) else one.configured(self.copies) for one in solvers
+            one if isinstance(one, str) else one.configured(copies) for one in solvers
         )
 
     def study(self, cases: Cases, solvers: list[Configured]) -> Study:
@@ -141,7 +133,7 @@ class Experiment(BaseModel):
         if self.blocks:
             raise InputError("Give --periods for routes or --blocks for blocks, not both.")
         instances, notes = route_instances(history, Rules(**rules), self.periods, self.trips)
-        return Cases(instances, source, history.network.inputs, (*notes, *history.notes))
+        return Cases(instances, source, history.network.inputs, history.notes, tuple(notes))
 
 
 def read_experiment(path: Path) -> Experiment:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..common.arrays import Array
 from ..common.errors import unknown
@@ -18,6 +19,8 @@ class Goal:
     solvers: tuple[str, ...] = ("pymoo-ga", "deap-ga", "pyswarms-pso", "random", "greedy")
     heading, axis, suffix = "On time (%)", "On time, fitted (%)", ""
     gap = "its best on-time share lies below {best}"
+    shows_later_days = True
+    when_cut = ""  # what a reader must know if baselines are cut short
 
     def reference(self, problem: TimetableProblem) -> Array | None:
         """Return the front that a run's score is a ratio to, if it is a ratio."""
@@ -26,6 +29,10 @@ class Goal:
     def trace_steps(self, instance: dict[str, Any]) -> int:
         """Return what makes a trace's scores whole numbers. Only the last may fall between two."""
         return int(instance["visits"])
+
+    def as_traced(self, scores: pd.Series) -> pd.Series:
+        """Return scores as a trace holds them, so that a run ties with a longer one that is cut."""
+        return scores
 
 
 class FrontGoal(Goal):
@@ -39,12 +46,17 @@ class FrontGoal(Goal):
         "below that of the proven front. The reference point is one minute beyond that front's "
         "longest timetable, at its lowest share"
     )
+    shows_later_days = False  # they test only the most punctual timetable of a front
+    when_cut = " Those keep a tenth of a point, so every solver's score is rounded down to that."
 
     def reference(self, problem: TimetableProblem) -> Array:
         return true_front(problem)[0]
 
     def trace_steps(self, instance: dict[str, Any]) -> int:
         return TRACE_STEPS
+
+    def as_traced(self, scores: pd.Series) -> pd.Series:
+        return (TRACE_STEPS * scores + 1e-9) // 1 / TRACE_STEPS
 
 
 ON_TIME = Goal()
@@ -62,6 +74,16 @@ def front_facts(problem: TimetableProblem, front: Array) -> dict[str, Any]:
     points = np.rint(front * [1, problem.visits]).astype(int).ravel()
     published = [problem.scheduled_minutes(), problem.replay().on_time]
     return {"front": " ".join(map(str, points)), "published": published}
+
+
+def check_front(instance: dict[str, Any]) -> None:
+    """Raise a ValueError unless a manifest's instance holds a front and a published timetable."""
+    front = stored_front(instance)
+    minutes, share = map(float, instance["published"])
+    rising = len(front) and (np.diff(front, axis=0) > 0).all()
+    shares = np.append(front[:, 1], share)
+    if not (rising and np.isfinite(front + minutes).all() and 0 <= min(shares) <= max(shares) <= 1):
+        raise ValueError("not a front")
 
 
 def stored_front(instance: dict[str, Any], points: Any = None) -> Array:

@@ -29,11 +29,40 @@ def seed_means(runs: pd.DataFrame) -> pd.DataFrame:
     return whole_seeds(runs).groupby(["solver", "seed"])[["gap", "seconds"]].mean()
 
 
-def cut_runs(runs: pd.DataFrame, reached: pd.DataFrame, score: str) -> pd.DataFrame:
-    """Return the runs as they stood with only some of their improvements, or with none."""
-    best = runs.join(reached.groupby(_RUN)[score].max().rename("best"), on=_RUN)["best"]
-    best = best.astype(float).fillna(0)
-    return runs.assign(**{score: best}, gap=(100 * (runs["optimum"] - best)).round(10))
+def failures(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each solver and error, with the instances and the number of its runs."""
+    groups = runs[runs["error"] != ""].groupby(["solver", "error"], sort=False)["instance"]
+    return groups.agg(instances=lambda names: sorted(set(names)), runs="size").reset_index()
+
+
+def standing(runs: pd.DataFrame, reached: pd.DataFrame, score: str) -> pd.Series:
+    """Return each run's score in the last of some rows of its trace, or 0 if it has none."""
+    last = reached.groupby(_RUN)[score].last().rename("last")
+    return runs.join(last, on=_RUN)["last"].astype(float).fillna(0)
+
+
+def on_later_days(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the finished runs on the instances that hold back days."""
+    done = finished(runs)
+    return done[done["instance"].isin(done.dropna(subset="unseen_on_time")["instance"])]
+
+
+def later_day_scores(runs: pd.DataFrame, published: pd.Series) -> pd.DataFrame:
+    """Return each solver's share on later days, and its lead in points over the published shares.
+
+    The margin is half the width of that lead's 95% interval, by Student's t over the instances.
+    """
+    from scipy import stats
+
+    tested = on_later_days(runs)
+    lacking = tested["solver"][tested["unseen_on_time"].isna()]  # a part would be no fair mean
+    tested = tested[~tested["solver"].isin(lacking)]
+    shares = tested.groupby(["instance", "solver"])["unseen_on_time"].mean().unstack()
+    leads = 100 * shares.sub(published.reindex(shares.index), axis="index")
+    margin = leads.sem(skipna=False) * stats.t.ppf(0.975, len(leads) - 1)
+    return pd.DataFrame(
+        {"share": shares.mean(), "lead": leads.mean(skipna=False), "margin": margin}, dtype=float
+    )
 
 
 def hitting_times(
@@ -73,8 +102,12 @@ def best_so_far(steps: pd.DataFrame, spent: Array, unit: str = "evaluation") -> 
     return pd.DataFrame(np.array(gaps), index=runs.size().index)
 
 
-def leaderboard(runs: pd.DataFrame, hits: pd.DataFrame, ranks: pd.Series) -> pd.DataFrame:
-    done = finished(runs)
+def leaderboard(
+    runs: pd.DataFrame, hits: pd.DataFrame, ranks: pd.Series, published: pd.Series
+) -> pd.DataFrame:
+    """A solver that failed has no means: those of its other runs may be of the easy instances."""
+    done = runs[~runs["solver"].isin(runs["solver"][runs["error"] != ""])]
+    later, hits = later_day_scores(done, published), hits[hits["solver"].isin(done["solver"])]
     groups = done.assign(
         success=done["gap"] <= 0,
         library_seconds=done["seconds"] - done["objective_seconds"],
@@ -92,10 +125,12 @@ def leaderboard(runs: pd.DataFrame, hits: pd.DataFrame, ranks: pd.Series) -> pd.
             "library_seconds": groups["library_seconds"].median(),
             "runs": runs.groupby("solver").size(),
             "failed": (runs["error"] != "").groupby(runs["solver"]).sum(),
-            "unseen_on_time": groups["unseen_on_time"].mean(),
+            "unseen_on_time": later["share"],
             "warm_start": runs.groupby("solver")["warm_start"].any(),
-            "error": runs[runs["error"] != ""].groupby("solver")["error"].first(),
+            "error": failures(runs).groupby("solver")["error"].agg(" | ".join),
             "hypervolume": groups["hypervolume"].mean(),
+            "unseen_lead": later["lead"],
+            "unseen_margin": later["margin"],
         }
     ).rename_axis("solver")
     table["error"] = table["error"].fillna("")

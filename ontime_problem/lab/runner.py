@@ -1,8 +1,8 @@
 """Running solvers x instances x seeds, and keeping each run as it finishes."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from ..common.arrays import Array
 from ..common.errors import InputError, check_whole, unknown
-from ..common.parallel import Progress, Workers, jobs_for
+from ..common.parallel import Progress, Workers, jobs_for, timed_out
 from ..common.versions import hardware, versions
 from ..solvers.budget import check_seconds, evaluations
 from ..solvers.diagnostics import UNREPEATABLE
@@ -20,13 +20,13 @@ from ..solvers.isolated_run import Run, as_record, isolation, perform
 from ..solvers.loading.options import Configured, configure
 from ..solvers.loading.submission import Submission
 from .goals import ON_TIME, Goal, front_facts, goal_named
+from .probes import probe_budgets, unrepeatable
 from .storage.fingerprint import fingerprint
-from .storage.folders import FORMAT_VERSION, Manifest, Records, read_records, save_record
+from .storage.folders import FORMAT_VERSION, Manifest, Record, Records, read_records, save_record
 from .suite import Instance
 
 MOST_SEEDS = 10_000
 SUBMISSION_TIMEOUT = 60  # seconds, unless one is given: a file may loop for ever on import
-_REPEAT = 300  # evaluations, in each of the two runs that show whether a solver repeats itself
 _MOST_RUNS = 2_000_000
 _SECONDS_AN_EVALUATION = 5e-5  # in a typical library, to judge whether more cores would pay
 
@@ -64,7 +64,7 @@ class Study:
     swept: list[tuple[str, str, Any]] = field(default_factory=list)
     goal: Goal = ON_TIME
     fronts: dict[str, Array] = field(default_factory=dict)  # the goal's references, by instance
-    notes: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         check_whole("seeds", self.seeds, 1, MOST_SEEDS)
@@ -98,8 +98,9 @@ class Study:
         first = next(iter(reasons.values()), "")
         if not instances:
             raise InputError(f"No instance has a proven front to score against. {first}")
-        notes = [f"Left out, with no proven front: {', '.join(reasons)}. {first}"] if first else []
-        return replace(self, instances=instances, goal=goal, fronts=fronts, notes=notes)
+        left_out = f"Left out, with no proven front: {', '.join(reasons)}. {first}"
+        caveats = [*self.caveats, left_out] if reasons else self.caveats
+        return replace(self, instances=instances, goal=goal, fronts=fronts, caveats=caveats)
 
     def manifest(self) -> Manifest:
         proofs = {run.problem.name: key for key, run in self._proofs}
@@ -115,7 +116,9 @@ class Study:
             "swept": self.swept,
             "origins": [],
             "untimed": [],
-            "notes": list(self.notes),
+            "notes": [],
+            "caveats": list(self.caveats),
+            "left_out": [],
             "instances": [
                 {
                     "instance": instance.id,
@@ -129,6 +132,7 @@ class Study:
                     "upper_bound": instance.upper_bound,
                     "proof": proofs.get(instance.id),
                 }
+                | _later_day_facts(instance)
                 | (front_facts(instance.problem, self.fronts[instance.id]) if self.fronts else {})
                 for instance in self.instances
             ],
@@ -137,8 +141,13 @@ class Study:
             ],
         }
 
-    def compute(self, out: Path | None, execution: Execution) -> tuple[Records, int, int]:
-        """Make the runs that `out` lacks. Return all, how many are new, and the workers used."""
+    def compute(
+        self, out: Path | None, execution: Execution, at: Sequence[int | str] = ()
+    ) -> tuple[Records, int, int]:
+        """Make the runs that `out` lacks. Return all, how many are new, and the workers used.
+
+        `at` has the smaller budgets at which solvers will be ranked.
+        """
         runs, proofs = dict(self._runs), dict(self._proofs)
         handed_in = {
             key for key, run in runs.items() if isinstance(run.solver.function, Submission)
@@ -147,7 +156,7 @@ class Study:
             execution = replace(execution, timeout=SUBMISSION_TIMEOUT + 2 * (self.seconds or 0))
         timeout, instances = execution.timeout, {one.id: one for one in self.instances}
 
-        def stands(key: str, record: dict[str, Any]) -> bool:
+        def stands(key: str, record: Record) -> bool:
             """A failed run is tried again, unless it is a file that would fail in the same way."""
             if key not in handed_in:
                 return not record["error"]
@@ -158,50 +167,70 @@ class Study:
         saved = read_records(out, runs | proofs) if out else {}
         records = {key: record for key, record in saved.items() if stands(key, record)}
         missing = {key: run for key, run in (proofs | runs).items() if key not in records}
-        firsts = {run.solver.label: key for key, run in reversed(runs.items())}
 
-        def keep(key: str, record: dict[str, Any]) -> None:
+        def keep(key: str, record: Record) -> None:
             if record["error"]:
                 record = record | {"timeout": timeout}
-            elif (instance := instances[missing[key].problem.name]).unseen:
-                record = record | {"unseen_on_time": instance.unseen_on_time(record["x"])}
-            records[key] = record
-            if out:
-                save_record(out, key, record)
-            if execution.progress:
-                execution.progress(len(records) - known, len(missing))
+            elif key in runs:
+                # The key leaves out the later days, so a saved score may be missing, or of others.
+                instance = instances[runs[key].problem.name]
+                unseen = instance.unseen_on_time(record["x"]) if instance.unseen else None
+                record = {"plans_by_budget": None} | record | {"unseen_on_time": unseen}
+            if record != records.get(key):
+                records[key] = record
+                if out:
+                    save_record(out, key, record)
+                if execution.progress:
+                    execution.progress(len(records) - known, len(missing))
 
-        def make(tasks: list[Run], timed: bool = True) -> Iterator[tuple[int, dict[str, Any]]]:
+        def make(tasks: list[Run], timed: bool = True) -> Iterator[tuple[int, Record]]:
             attempt = partial(perform, timeout=timeout if timed else None)
             for number, outcome in workers.run(attempt, tasks, timed=timed):
                 yield number, as_record(outcome, tasks[number])
+
+        def make_all(tasks: list[Run]) -> list[Record]:
+            return [record for _, record in sorted(make(tasks))]
 
         def complete(wanted: Iterable[str], timed: bool = True) -> None:
             keys = [key for key in wanted if key in missing and key not in records]
             for number, record in make([missing[key] for key in keys], timed):
                 keep(keys[number], record)
 
-        known = len(records)
+        known, ends = len(records), self._ends()
+        for key, record in list(records.items()):
+            keep(key, record)
         work = sum(run.seconds or run.budget * _SECONDS_AN_EVALUATION for run in missing.values())
         with execution.workers(work, tuple(self._libraries)) as workers:
             complete(proofs, timed=False)
-            # One failure costs a file its rank, so after that it need not cost more timeouts.
-            complete(key for key in firsts.values() if key in handed_in)
+            complete(key for own in ends.values() for key in own if key in handed_in)
+            # A file that hangs on the smallest instance and the largest need not cost more time.
             for key in handed_in - records.keys():
-                if (first := records[firsts[runs[key].solver.label]])["error"]:
-                    keep(key, first)
+                tried = ends[runs[key].solver.label]
+                if all(timed_out(timeout or 0) in records[end]["error"] for end in tried):
+                    names = " and ".join(runs[end].problem.name for end in tried)
+                    keep(key, {"error": f"Not run, as it passed the timeout on {names}"})
             complete(runs)
 
-            new = [key for key in firsts.values() if key in missing and not records[key]["error"]]
-            new = [key for key in new if not runs[key].solver.shipped]
-            short = [replace(runs[key], budget=min(runs[key].budget, _REPEAT)) for key in new]
-            twice = dict(make(short * 2))
-            for number, key in enumerate(new):
-                if _differ(twice[number], twice[number + len(new)], self.seconds):
-                    keep(
-                        key, records[key] | {"warnings": [*records[key]["warnings"], UNREPEATABLE]}
-                    )
+            ranked = [own for own in ends.values() if all(_is_ranked(records[key]) for key in own)]
+            new = {key: runs[key] for key, *_ in ranked if key in missing}
+            for key in unrepeatable(
+                {k: r for k, r in new.items() if not r.solver.shipped}, make_all
+            ):
+                keep(key, records[key] | {"warnings": [*records[key]["warnings"], UNREPEATABLE]})
+            repeatable = (own for own in ranked if UNREPEATABLE not in records[own[0]]["warnings"])
+            probed = {key: runs[key] for own in repeatable for key in own}
+            for key, found in probe_budgets(probed, records, at, make_all).items():
+                keep(key, records[key] | found)
         return records, len(missing), workers.jobs
+
+    def _ends(self) -> dict[str, list[str]]:
+        """Return the keys of each solver's first runs on the smallest instance and the largest."""
+        by_size = sorted(self.instances, key=lambda one: (one.problem.n_var, one.id))
+        ends = defaultdict(list)
+        for key, run in self._runs:
+            if run.seed == 0 and run.problem.name in (by_size[0].id, by_size[-1].id):
+                ends[run.solver.label].append(key)
+        return ends
 
     @cached_property
     def _runs(self) -> list[tuple[str, Run]]:
@@ -230,6 +259,17 @@ class Study:
         return {name: version for _, used in self._fingerprints for name, version in used.items()}
 
 
+def _is_ranked(record: Record) -> bool:
+    return not (record["error"] or record["reference"])
+
+
+def _later_day_facts(instance: Instance) -> dict[str, Any]:
+    if not instance.unseen:
+        return {}
+    days = {day for trip in instance.unseen for day in trip.dates.tolist()}
+    return {"unseen_days": len(days), "unseen_published": instance.unseen_on_time()}
+
+
 def _keyed(run: Run, digest: str) -> tuple[str, Run]:
     identity = f"{run.problem.checksum} {digest} {run.budget} {run.seed}"
     if run.front is not None:
@@ -237,9 +277,3 @@ def _keyed(run: Run, digest: str) -> tuple[str, Run]:
     if run.seconds:
         identity += f" {float(run.seconds)} {hardware()}"
     return hashlib.sha256(identity.encode()).hexdigest()[:24], run
-
-
-def _differ(one: dict[str, Any], other: dict[str, Any], seconds: float | None) -> bool:
-    if one["error"] or other["error"] or (seconds and one["evaluations"] != other["evaluations"]):
-        return False  # the clock, and not the solver, may be the cause
-    return any(one[name] != other[name] for name in ("x", "trace", "distinct"))

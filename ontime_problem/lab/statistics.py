@@ -8,7 +8,7 @@ import pandas as pd
 from ..common.arrays import Array
 
 ALPHA = 0.05
-_MOST_ENUMERATED = 13  # instances; with ties among more, SciPy takes the normal approximation
+MOST_EXACT = 200  # instances; the exact test's cost grows with their cube
 
 
 class RankTests:
@@ -27,6 +27,21 @@ class RankTests:
     @property
     def testable(self) -> bool:
         return bool(min(self.means.shape) >= 2)
+
+    def can_separate(self, pairs: int) -> bool:
+        """Whether a solver that won on every instance would pass a test among so many pairs."""
+        return bool(pairs * 2.0 ** (1 - len(self.means)) < ALPHA)
+
+    def against(self, control: str) -> pd.DataFrame:
+        """Test each other solver against one, with Holm's correction for these pairs alone."""
+        rows = []
+        for other in self.ranks.index.drop(control):
+            difference = (self.means[other] - self.means[control]).round(12)
+            # The test weighs ranks, so they give its direction; the mean may point the other way.
+            better = (np.sign(difference) * difference.abs().rank()).sum() > 0
+            rows.append((other, 100 * difference.mean(), better, wilcoxon(difference.to_numpy())))
+        table = pd.DataFrame(rows, columns=["solver", "lead", "better", "p"])
+        return table.assign(p_holm=holm(table["p"].to_numpy(float)))
 
     def friedman(self) -> tuple[float, float] | None:
         """Return the statistic and p, or None with fewer than three solvers or two instances."""
@@ -60,16 +75,16 @@ class RankTests:
 
 
 def wilcoxon(differences: Array) -> float:
-    """Return SciPy's two-sided p for the signed-rank test with zeros split.
+    """Return the two-sided p of the signed-rank test with zeros split. It is exact, ties or not.
 
-    Given a tie or a zero in a small sample, SciPy ranks it anew for every choice of signs, which
-    takes seconds. Counting the choices that give each rank sum yields the same p.
+    Given a tie or a zero, SciPy approximates, or ranks the sample anew for every choice of signs.
+    Counting the choices that give each rank sum is quick.
     """
     from scipy import stats
 
     if not differences.any():
         return 1.0
-    if len(differences) > _MOST_ENUMERATED:
+    if len(differences) > MOST_EXACT:
         return float(stats.wilcoxon(differences, zero_method="zsplit").pvalue)
     ranks = (2 * stats.rankdata(np.abs(differences))).astype(int)  # doubled, as ties give halves
     ways = np.zeros(ranks.sum() + 1)

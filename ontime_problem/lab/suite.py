@@ -50,8 +50,8 @@ class Instance:
     upper_bound: float | None = None
     unseen: tuple[Trip, ...] = field(default=(), repr=False)
 
-    def unseen_on_time(self, x: ArrayLike) -> float:
-        """Return the share on time under x on the later days that a route instance holds back."""
+    def unseen_on_time(self, x: ArrayLike | None = None) -> float:
+        """Return the share on time on a route's later days, under x or else as published."""
         if not self.unseen:
             raise InputError(f"{self.id} holds back no days. The instances of route suites do.")
         return self._later_days.replay(self.problem.timetable(x), self.problem.rules).on_time

@@ -12,11 +12,30 @@ from ..solvers.budget import evaluations
 from ..solvers.isolated_run import Run, as_record, perform
 from ..solvers.loading.options import Configured, configure, option_parameters
 from .runner import Execution, Study
-from .suite import load_suite
+from .storage.baselines import reported_checksums
+from .suite import Instance, load_suite, suite_members
 
 Range = tuple[float, float] | list[Any]  # two limits, or choices
 
+_VARIANTS = ("warm_start", "operators")  # each makes another solver, and is no setting of one
 _RANDOM_TRIALS = 10  # Optuna's own start
+
+
+def training_instances(name: str) -> list[Instance]:
+    """Load a suite, unless results are reported on it. Suites for tuning start with "train"."""
+    suites = suite_members()
+    reported = {
+        one for suite, ids in suites.items() if not suite.startswith("train") for one in ids
+    }
+    shared = [one for one in suites.get(name, name.split(",")) if one in reported]
+    if not shared:  # a folder may hold the same problems, under any names
+        instances, checksums = load_suite(name), reported_checksums()
+        shared = [i.id for i in instances if i.id in reported or i.problem.checksum in checksums]
+    if shared:
+        raise InputError(
+            f"{shared[0]} is in a suite that judges. Tune on --suite train, or on a fresh suite."
+        )
+    return instances
 
 
 def tune(
@@ -30,11 +49,6 @@ def tune(
     optuna.logging.set_verbosity("WARNING")
     check_whole("trials", trials, 1, 100_000)
     check_whole("seed", seed, 0, 2**32 - 1)
-    judged = {one.problem.checksum for name in ("full", "routes") for one in load_suite(name)}
-    if shared := [one.id for one in study.instances if one.problem.checksum in judged]:
-        raise InputError(
-            f"{shared[0]} is in a suite that judges. Tune on --suite train, or on a fresh suite."
-        )
     spaces = [search_space(solver, ranges) for solver in study.solvers]
     for name in set(ranges).difference(*spaces):
         raise unknown("option to tune", name, sorted(set().union(*spaces)))
@@ -92,8 +106,9 @@ def search_space(solver: Configured, given: Mapping[str, Range]) -> dict[str, Ra
     space = {}
     for name, parameter in option_parameters(solver.name, solver.function).items():
         own = declared.get(name) or _annotated_range(parameter.annotation)
-        if own and name not in (*solver.options, "warm_start"):
-            fractional = isinstance(own, tuple) and isinstance(parameter.default, float)
+        if own and name not in solver.options and (name in given or name not in _VARIANTS):
+            kinds = (type(parameter.default), *_types(parameter.annotation))
+            fractional = isinstance(own, tuple) and float in kinds
             space[name] = (float(own[0]), float(own[1])) if fractional else own
     if not space:
         raise InputError(
@@ -112,6 +127,11 @@ def parse_range(text: str) -> Range:
     except ValueError as error:
         raise InputError(f"Cannot read the range {text!r}. Write LOW:HIGH or A,B,C.") from error
     return min(low, high), max(low, high)
+
+
+def _types(kind: Any) -> list[Any]:
+    """Return all that an annotation names, within unions and Annotated too."""
+    return [kind, *(inner for part in get_args(kind) for inner in _types(part))]
 
 
 def _annotated_range(kind: Any) -> Range | None:

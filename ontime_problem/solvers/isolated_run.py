@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, partial
+from hashlib import sha256
 from pathlib import Path
 from traceback import extract_tb
 from typing import Any
@@ -34,6 +35,7 @@ class Run:
     seed: int
     seconds: float | None = None
     front: Array | None = None  # the true one, if the run is scored by its hypervolume
+    digest_at: tuple[int, ...] = ()  # numbers of evaluations, to digest the candidates up to
 
 
 def isolation(timeout: float | None) -> Isolation:
@@ -48,7 +50,10 @@ def perform(run: Run, timeout: float | None = None) -> dict[str, Any] | Lost:
     try:
         with threadpool_limits(1):  # more threads would change both timings and rounding
             settings = run.problem, run.solver, run.budget, run.seed, run.seconds
-            result = alarm.watch(partial(run_solver, *settings, true_front=run.front))
+            record = bool(run.digest_at)
+            result = alarm.watch(
+                partial(run_solver, *settings, record=record, true_front=run.front)
+            )
     except KeyboardInterrupt:
         raise
     except _TimedOut as error:
@@ -62,6 +67,9 @@ def perform(run: Run, timeout: float | None = None) -> dict[str, Any] | Lost:
     if run.front is not None and result.front is not None:
         facts["hypervolume"] = result.trace[-1, 1]
         facts["front"] = np.rint(result.front * [1, run.problem.visits]).astype(int)
+    if result.record:
+        candidates = result.record.x
+        facts["digests"] = [sha256(candidates[:end].tobytes()).hexdigest() for end in run.digest_at]
     arrays = {name: value.tolist() for name, value in facts.items() if hasattr(value, "tolist")}
     return facts | arrays | {"error": ""}
 

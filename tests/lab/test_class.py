@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ontime_problem import load_suite
+from ontime_problem import compare, load_suite
 from ontime_problem.cli.yardsticks import YARDSTICKS
-from support import ROOT, ontime
+from support import ROOT, ontime, python
 
 STARTER = (ROOT / "examples/assignment/starter.py").read_text()
 BROKEN = {  # source, and what the leaderboard must say of it
@@ -118,3 +118,42 @@ def test_the_handout_can_be_followed_and_a_broken_file_is_told_so():
     Path("ada.py").write_text("def solve(objective, rng): objective(objective.problem.published)")
     peeking = ontime("check", "ada.py")
     assert (peeking.code, "objective.problem" in peeking.out) == (1, True)
+
+
+def test_a_file_named_like_one_of_pythons_modules_is_checked_in_its_own_folder():
+    for name in "random", "numpy", "signal":
+        Path(f"{name}.py").write_text(STARTER)
+    flags = ["--suite", "route-035", "--budget", 50]
+    assert "would be ranked" in python("-m", "ontime_problem", "check", "random.py", *flags)
+
+
+def test_each_failure_is_shown_where_it_happened_and_earns_no_mean(browser):
+    Path("class").mkdir()
+    Path("class/ada.py").write_text(
+        "def solve(objective, rng):\n"
+        "    if objective.n_var == 31: raise ValueError('too small')\n"
+        "    if objective.n_var == 53: raise KeyError('too large')\n"
+        "    objective(objective.published)"
+    )
+    study = ["--suite", "route-031,route-035,route-053", "--seeds", 2, "--budget", 20]
+    run = ontime("compare", "--solvers", "class", *study, "--out", "marks")
+    assert "On route-031: ValueError: too small" in run.err
+    assert "On route-053: KeyError: 'too large'" in run.err
+    ada = pd.read_csv("marks/leaderboard.csv").iloc[-1]
+    assert (ada["solver"], ada["failed"]) == ("ada", 4)
+    assert ada[["rank", "on_time", "gap", "success", "unseen_on_time"]].isna().all()
+    browser.set_viewport_size({"width": 390, "height": 844})
+    browser.goto(Path("marks/report.html").absolute().as_uri())
+    assert browser.locator(".failures .cause").all_inner_texts() == [
+        "route-031 (2 runs)",
+        "ValueError: too small (ada.py, line 2)",
+        "route-053 (2 runs)",
+        "KeyError: 'too large' (ada.py, line 3)",
+    ]
+    assert browser.locator(".failures").evaluate("own => own.scrollWidth - own.clientWidth") == 0
+
+
+def test_a_file_that_hangs_on_the_smallest_and_largest_instance_is_not_run_on_the_rest():
+    Path("ada.py").write_text(BROKEN["loops"][0])
+    marks = compare("route-031,route-035,route-053", ["ada.py"], seeds=1, timeout=0.5)
+    assert marks.runs["error"][1] == "Not run, as it passed the timeout on route-031 and route-053"

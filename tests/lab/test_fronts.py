@@ -1,5 +1,6 @@
 """Comparisons whose goal is the front."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 
 from ontime_adapters.tradeoff import exact_front, hypervolume_ratio
 from ontime_problem import Comparison, InputError, compare, load_suite, solve, sweep
+from ontime_problem.report.comparison.figures import study_figures
 from support import ontime
 
 SUITE = "boston-17-inbound,boston-120-outbound"
@@ -61,3 +63,12 @@ def test_the_shipped_fronts_are_recomputed_and_none_beats_the_true_one():
     assert scores["mine"].equals(scores["pareto-local-search"].rename("mine"))
     assert "deap-nsga2[operators=route]" in scores and (scores <= 1).all(axis=None)
     assert set(ranked.fronts["solver"]) == {"", *scores}
+
+
+def test_baselines_that_are_cut_short_have_their_fronts_in_the_picture():
+    ranked = compare(SUITE, {"mine": "random"}, **SETTINGS, baselines=True)
+    panel = study_figures(ranked)["fronts"].axes[0]
+    lines = {line.get_label(): line.get_xydata().tolist() for line in panel.lines}
+    assert set(lines) == {"true front", "published timetable", *ranked.shown["solver"]}
+    assert lines["random"] == lines["mine"]
+    assert not re.search("(?i)unseen|later days", str(ranked.caveats))

@@ -4,24 +4,32 @@ import json
 import re
 import shutil
 import subprocess
+from importlib.metadata import version
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-from ontime_problem import Comparison, InputError, compare, plots
+from ontime_problem import Comparison, InputError, __version__, compare, plots, write_report
 from ontime_problem.common.files import read_toml, write_files
 from ontime_problem.lab import measures
 from ontime_problem.report.comparison.figures import study_figures
+from ontime_problem.report.comparison.latex_text import latex_text
 from ontime_problem.report.comparison.paper import paper_files
-from support import ontime
+from support import ROOT, ontime
 
-ODD = r"a_b[c=$1,d=50%] \cite{x} & ~#"
+ODD = r"a_b[c=$1,d=50%] \cite{x} & ~# (μ+λ)"
 
 
 @pytest.fixture(scope="module")
 def ranked():
     return compare("route-031,route-035", {ODD: "random"}, seeds=2, baselines=True)
+
+
+@pytest.fixture(scope="module")
+def written(ranked, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("written")
+    write_report(ranked, folder)
+    return folder
 
 
 def legend(comparison):
@@ -30,7 +38,7 @@ def legend(comparison):
 
 def test_the_users_solver_is_in_front_of_the_chosen_baselines_with_its_band(ranked):
     best = ranked.leaderboard["solver"][0]
-    assert {best, "random", "greedy (reference)"} <= set(legend(ranked)[1:])
+    assert {f"{best} †", "random", "greedy (reference)"} <= set(legend(ranked)[1:])
     assert len(legend(ranked)) <= 5
     assert legend(ranked.showing(["deap-ga"]))[1:] == ["deap-ga"]
     assert len(legend(ranked.showing("all"))) == len(ranked.leaderboard)
@@ -78,15 +86,26 @@ def test_routes_have_targets_that_solvers_reach_and_trips_keep_theirs(ranked):
 
 
 def test_the_table_marks_what_differs_from_the_users_best_solver():
-    comparison = compare("trip-004", {"mine": "random"}, seeds=1, baselines=True)
-    pairs = [("annealing", "mine", 1, 0.01), ("mine", "deap-ga", 1, 0.01), ("mine", "scipy-de", 1, 0.5)]  # fmt: skip
-    vars(comparison)["pairwise"] = pd.DataFrame(
-        pairs, columns=["solver", "other", "lead", "p_holm"]
-    )
-    table = paper_files(comparison)["latex/table.tex"]
-    marks = dict(re.findall(r"1em (\S+) &.*& \$(\S+)\$", table))
-    assert marks == {"annealing": "+", "deap-ga": "-", "scipy-de": r"\approx"}
-    assert "Solver & Rank & Gap & Test" in table  # one seed has no spread, a trip no unseen days
+    comparison = compare("open-routes", {"mine": "one-plus-one"}, seeds=1, budget=300, baselines=True)  # fmt: skip
+    table = " ".join(paper_files(comparison)["latex/table.tex"].split())
+    marks = dict(re.findall(r"1em (\S+) &[^$]*& \$(\S+)\$ \\tab", table))
+    assert (marks["one-plus-one"], marks["random"]) == (r"\approx", "-")
+    assert marks[r"one-plus-one\allowbreak{}{[}operators=route{]}"] == "+"
+    assert f"correction for these {len(comparison.tests.ranks) - 1} comparisons" in table
+    assert "Solver & Rank & Gap & Unseen & Test" in table  # one seed has no spread
+
+
+def test_the_library_behind_cma_es_has_its_version_in_the_methods():
+    files = paper_files(compare("trip-004", ["pymoo-cmaes"], seeds=1, budget=5))
+    assert f"cma {version('cma')}" in " ".join(files["latex/methods.tex"].split())
+
+
+def test_the_citation_has_our_version_and_the_papers_book_and_pages():
+    citation = (ROOT / "CITATION.cff").read_text()
+    assert f"\nversion: {__version__}\n" in citation
+    bib = paper_files(compare("trip-004", ["random"], seeds=1, budget=5))["latex/ontime.bib"]
+    for text in citation, bib, (ROOT / "README.md").read_text("utf-8"):
+        assert re.search(r"(?s)Big Data Analytics - 7th International Conference.*265\D+284", text)
 
 
 def test_only_libraries_that_were_used_are_cited():
@@ -107,3 +126,25 @@ def test_the_latex_compiles_in_two_columns_and_a_label_stays_text(ranked):
     subprocess.run(["pdflatex", "-halt-on-error", "paper"], check=True, capture_output=True)
     assert "Warning" not in subprocess.check_output(["bibtex", "paper"], text=True)
     assert not re.search(r"Overfull \\hbox.*\n \[\]", Path("paper.log").read_text())
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no LaTeX")
+def test_a_letter_of_any_script_compiles():
+    assert latex_text("(μ+λ)-ES Zoë 東") == r"($\mu$+$\lambda$)-ES Zo\"{e} {[}U+6771{]}"
+    codes = [*range(0x500), *range(0x1E00, 0x2300), 0x6771, 0x1F68C]
+    letters = "\n\n".join(rf"\textbf{{{latex_text(chr(code))}}}" for code in codes)
+    start = r"\documentclass{article}\begin{document}"
+    Path("all.tex").write_text(start + letters + r"\end{document}", "utf-8")
+    subprocess.run(["pdflatex", "-halt-on-error", "all"], check=True, capture_output=True)
+    assert "Missing character" not in Path("all.log").read_text("latin-1")
+
+
+@pytest.mark.parametrize("width", [1920, 390])
+def test_the_page_marks_the_users_row_and_links_files_that_exist(written, browser, width):
+    browser.set_viewport_size({"width": width, "height": 1080})
+    browser.goto((written / "report.html").as_uri())
+    assert browser.locator("table").first.locator(".yours td:first-child").all_inner_texts() == [ODD]  # fmt: skip
+    links = {link.get_attribute("href") for link in browser.locator("a").all()}
+    assert links > {"figures/", "latex/", "latex/table.tex", "figures/convergence.pdf"}
+    assert all((written / link).exists() for link in links)
+    assert browser.evaluate("document.documentElement.scrollWidth") == width

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 from ontime_problem import Comparison, compare
+from ontime_problem.common.files import write_files
+from ontime_problem.lab.storage.copies import COPIES, copy_name
 from support import ontime
 
 DRAW = "objective(rng.integers(objective.lower, objective.upper + 1, ({}, objective.n_var)))"
@@ -103,3 +105,31 @@ def test_requirements_are_names_and_versions_with_those_of_a_handed_in_file():
     assert all(re.fullmatch(r"[a-z0-9-]+==[\w.+!]+", pin) for pin in pins)
     assert f"scikit-learn=={version('scikit-learn')}" in plain
     assert f"statsmodels=={version('statsmodels')}" in set(pins) - set(plain)
+
+
+def layout(name, size, kind):
+    """Return the files of a solver that makes so many evaluations, and its name."""
+    body = f"def solve(objective, rng):\n    {{}}\n    {DRAW.format('N')}"
+    helper = f"N = {size}"
+    return {
+        "module": ({f"{name}.py": "from helper import N\n" + body.format(""), "helper.py": helper}, f"{name}:solve"),
+        "late import": ({f"{name}.py": body.format("from helper import N"), "helper.py": helper}, f"{name}:solve"),
+        "package": ({f"{name}.py": body.format("from parts.helper import N"), "parts/helper.py": helper}, f"{name}:solve"),
+        "one package": ({f"parts/{name}.py": f"{helper}\n" + body.format(""), "parts/__init__.py": ""}, f"parts.{name}:solve"),
+        "file": ({f"{name}.py": body.format("from helper import N"), "helper.py": helper}, f"{name}.py"),
+    }[kind]  # fmt: skip
+
+
+def test_solvers_whose_modules_have_the_same_names_each_rerun_with_their_own():
+    kinds, sizes = ["module", "late import", "package", "one package", "file"], {}
+    recipe = 'suite = "trip-004"\nseeds = 1\nbudget = 60\n'
+    for size, kind in enumerate(kinds * 2, 1):
+        files, name = layout(f"kept{size}", size, kind)
+        sizes[name] = size
+        write_files(Path("out", COPIES, copy_name(name)), files)
+        recipe += f'[[solvers]]\nname = "{name}"\nlabel = "{name}"\n'
+    write({"out/experiment.toml": recipe, "helper.py": "N = 59"})
+    # The second rerun takes the copies that the first one made, and sends them to a worker.
+    assert "runs with its stored modules" in ontime("compare", "out/experiment.toml", "--out", "a").err  # fmt: skip
+    assert ontime("compare", "a/experiment.toml", "--timeout", 60, "--out", "b").code == 0
+    assert evaluations("a") == evaluations("b") == sizes

@@ -85,7 +85,7 @@ def test_ties_show_no_difference_and_count_half():
     )
 
 
-@pytest.mark.parametrize("size", [2, 3, 5, 8, 13, 14, 51])
+@pytest.mark.parametrize("size", [2, 3, 5, 8, 13, 201])
 def test_wilcoxon_gives_scipys_p_with_ties_and_zeros(size):
     rng = np.random.default_rng(size)
     samples = [rng.normal(0.5, 1, size), np.r_[0, 1:size], np.resize([1, 1, 0, -2, 2, 3], size)]
@@ -93,6 +93,23 @@ def test_wilcoxon_gives_scipys_p_with_ties_and_zeros(size):
     for sample in filter(np.any, samples[::2] if size == 13 else samples):  # SciPy is slow at 13
         expected = stats.wilcoxon(sample, zero_method="zsplit").pvalue
         assert wilcoxon(sample) == pytest.approx(expected, rel=1e-12)
+
+
+def test_wilcoxon_is_exact_on_a_suite_of_any_usual_size():
+    untied = np.random.default_rng(0).normal(0.3, 1, 60)
+    assert wilcoxon(untied) == pytest.approx(stats.wilcoxon(untied, method="exact").pvalue)
+    # Equal sizes make it the sign test, whatever the zeros.
+    tied = np.array([1] * 13 + [-1] * 3 + [0] * 2)
+    assert wilcoxon(tied) == pytest.approx(stats.binomtest(13, 16).pvalue)
+
+
+def test_a_control_is_corrected_for_its_own_pairs_alone():
+    base = np.arange(8)[:, None] / 100
+    tests = RankTests(runs_of({name: n / 10 + n * base for n, name in enumerate("abcde")}))
+    rivals = tests.against("d").set_index("solver")
+    assert rivals["p_holm"].tolist() == [4 * 2 / 2**8] * 4
+    assert rivals["better"].to_dict() == {"e": True, "c": False, "b": False, "a": False}
+    assert (tests.can_separate(4), tests.can_separate(10)) == (True, False)
 
 
 def test_holm_matches_statsmodels():

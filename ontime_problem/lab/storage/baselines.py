@@ -14,15 +14,26 @@ from zipfile import ZIP_LZMA, ZipFile, ZipInfo
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...common.errors import InputError
 from ...model.problem import TimetableProblem
 from ...solvers.budget import describe_budget, evaluations
+from ...solvers.loading.options import configure
+from ...solvers.solve import run_solver
 from ..goals import Goal, goal_named
-from .folders import Manifest, Records
+from ..suite import load_suite
+from .folders import SINCE_VERSION_1, Manifest, Record, Records
 from .merging import Part, merged, origins_of, without
 
 BASELINES = Path(__file__).parents[1] / "baselines"
-_UNUSED = ("solver", "trace_seconds", "upper_bound", "warnings")  # of a stored run
+_UNUSED = (
+    "solver",
+    "trace_seconds",
+    "upper_bound",
+    "warnings",
+    "probed_at",
+    "plans_by_budget",
+)  # of a stored run
 
 
 def baseline_budget(problems: Iterable[TimetableProblem]) -> int:
@@ -54,12 +65,27 @@ def baselines_for(study: Manifest) -> Part:
         manifest |= {"runs": runs, "instances": [], "untimed": list(manifest["solvers"])}
         parts.append((manifest | {key: study[key] for key in ("seeds", "budget")}, cut))
     manifest, records = without(merged(parts), {*study["solvers"], *planners})
-    if any(not record["x"] for record in records.values()):
-        note = "The baselines are longer runs, cut at this budget, so they have no unseen scores."
-        if left_out := sorted(planners - set(study["solvers"])):
-            note += f" Those that plan by their budget are left out: {', '.join(left_out)}."
-        manifest["baseline_notes"] = [note]
-    return manifest, records
+    return manifest | {"left_out": sorted(planners)}, records
+
+
+def cut_front(checksum: str, label: str, allowed: int) -> Array | None:
+    """Return the first seed's front of a baseline that was cut short, by running it again.
+
+    A label comes from a folder, which must never choose what code is run. So it must be ours.
+    """
+    for path in BASELINES.glob("*.zip"):
+        manifest = _member(path.stem, "manifest")
+        for one in manifest["instances"]:
+            if "front" in one and one["checksum"] == checksum and label in manifest["solvers"]:
+                (instance,) = load_suite(one["instance"])
+                return run_solver(instance.problem, configure(label), allowed, seed=0).front
+    return None
+
+
+def reported_checksums() -> set[str]:
+    """Return the checksums of the problems that have baselines, without loading any problem."""
+    manifests = (_member(path.stem, "manifest") for path in BASELINES.glob("*.zip"))
+    return {one["checksum"] for manifest in manifests for one in manifest["instances"]}
 
 
 def _matching(study: Manifest) -> list[str]:
@@ -98,14 +124,14 @@ def _matching(study: Manifest) -> list[str]:
     return names
 
 
-def _cut(record: dict[str, Any], allowed: int, goal: Goal) -> dict[str, Any]:
+def _cut(record: Record, allowed: int, goal: Goal) -> Record:
     """Return a run as it stood after some evaluations. Only its trace says anything of that."""
     if record["evaluations"] <= allowed:
         return record
     trace = [step for step in record["trace"] if step[0] <= allowed]
     unknown = dict.fromkeys(("on_time", "distinct", "unseen_on_time", "front"))
-    known = {"x": [], "trace": trace, "evaluations": allowed, goal.column: trace[-1][1]}
-    return record | unknown | known
+    known = {"x": [], "trace": trace, "evaluations": allowed, "cut_from": record["evaluations"]}
+    return record | unknown | known | {goal.column: trace[-1][1] if trace else 0.0}
 
 
 def read_baselines(name: str) -> Part:
@@ -116,6 +142,7 @@ def read_baselines(name: str) -> Part:
     for values in zip(*columns.values(), strict=True):
         record = dict(zip(columns, values, strict=True))
         run = record.pop("run")
+        record["plans_by_budget"] = run[1] in manifest["planners"]
         at, levels = np.cumsum(record["trace"], axis=1)
         levels = levels / goal.trace_steps(instances[run[0]])
         levels[-1] = record[goal.column]
@@ -126,7 +153,7 @@ def read_baselines(name: str) -> Part:
         key = hashlib.sha256(repr((name, run, record[goal.column])).encode()).hexdigest()[:24]
         runs.append([*run, key])
         records[key] = record
-    return manifest | {"runs": runs}, records
+    return SINCE_VERSION_1 | manifest | {"runs": runs}, records
 
 
 def packed(part: Part, planners: list[str]) -> bytes:

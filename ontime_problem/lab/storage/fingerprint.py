@@ -9,6 +9,7 @@ from pathlib import Path
 import cloudpickle
 
 from ...common.versions import versions
+from ...solvers.loading.apart import Apart
 from ...solvers.loading.options import Configured
 from .loaded import loaded_state
 from .sources import module_of, parts_of, sources_of
@@ -19,6 +20,9 @@ _CORE = ("model/**/*.py", "moves.py", "solvers/**/*.py")  # what any run may res
 
 def fingerprint(solver: Configured) -> tuple[str, dict[str, str]]:
     """Return the digest, and the versions of the libraries that the solver imports."""
+    if isinstance(solver.function, Apart):
+        with solver.function.loaded(solver.options) as loaded:
+            return fingerprint(loaded)
     digest = hashlib.sha256(_core())
     for part in parts_of(solver):
         digest.update(_identity(part))

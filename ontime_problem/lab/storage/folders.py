@@ -11,14 +11,16 @@ from typing import Any, TypeAlias
 
 from filelock import FileLock, Timeout
 
+from ...common.display import command_line
 from ...common.errors import InputError
 from ...common.files import as_json, read_json, stored, write_files
-from ..goals import ON_TIME
+from ..goals import ON_TIME, check_front, goal_named
 
 Manifest: TypeAlias = dict[str, Any]
-Records: TypeAlias = dict[str, dict[str, Any]]  # what each run gave, by its key
+Record: TypeAlias = dict[str, Any]  # what a run gave
+Records: TypeAlias = dict[str, Record]  # by the run's key
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MANIFEST, RECIPE = "manifest.json", "experiment.toml"
 TABLES = (
     "runs.csv", "traces.csv", "leaderboard.csv", "pairwise.csv", "ert.csv", "ert_by_size.csv",
@@ -31,9 +33,11 @@ _WAITING = "unfinished"  # a study's own files, until its tables replace the ear
 _MANIFEST_KEYS = ("budget", "seeds", "solvers", "swept", "versions", "hardware")
 _INSTANCE_KEYS = ("instance", "n_var", "checksum", "synthetic", "optimum", "upper_bound")
 _RECORD_KEYS = {"error", "x", "on_time", "trace", "evaluations", "distinct", "reference"}
-_SINCE_VERSION_1: Manifest = {
+SINCE_VERSION_1: Manifest = {
     "seconds": None, "origins": [], "untimed": [], "notes": [], "goal": ON_TIME.name,
+    "caveats": [], "left_out": [],
 }  # fmt: skip
+_CAVEATS_AMONG_NOTES = ("Left out, with no", "The baselines are")  # up to version 4
 
 
 @contextmanager
@@ -54,15 +58,21 @@ def locked(folder: Path) -> Iterator[None]:
 def read_manifest(folder: Path) -> Manifest:
     if not any((folder / name).exists() for name in (MANIFEST, "runs")):
         raise InputError(f"{folder} holds no comparison. Give the --out of one.")
-    rerun = f"To rebuild it, run: ontime compare {folder / RECIPE} --out {folder}"
+    command = command_line(["ontime", "compare", str(folder / RECIPE), "--out", str(folder)])
+    rerun = f"To rebuild it, run: {command}"
     with stored(folder / MANIFEST, rerun):
-        manifest = _SINCE_VERSION_1 | read_json(folder / MANIFEST, FORMAT_VERSION)
+        manifest = SINCE_VERSION_1 | read_json(folder / MANIFEST, FORMAT_VERSION)
         run_keys(manifest)
         for part, keys in (
             (manifest, _MANIFEST_KEYS),
             *((i, _INSTANCE_KEYS) for i in manifest["instances"]),
         ):
             itemgetter(*keys)(part)
+        if goal_named(manifest["goal"]) is not ON_TIME:
+            for instance in manifest["instances"]:
+                check_front(instance)
+        if old := [note for note in manifest["notes"] if note.startswith(_CAVEATS_AMONG_NOTES)]:
+            manifest |= {"caveats": old, "notes": [n for n in manifest["notes"] if n not in old]}
         if manifest.get("format_version", 1) < 4 and manifest.get("baselines"):
             for origin in manifest["origins"]:  # only their lack of times marked the baselines
                 origin["baseline"] = set(origin["solvers"]) <= set(manifest["untimed"])
@@ -111,7 +121,7 @@ def _others(folder: Path) -> Records:
     return {}
 
 
-def save_record(folder: Path, key: str, record: dict[str, Any]) -> None:
+def save_record(folder: Path, key: str, record: Record) -> None:
     write_files(folder / "runs", {f"{key}.json": json.dumps(record)})
 
 

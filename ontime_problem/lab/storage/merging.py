@@ -25,11 +25,10 @@ def merged(parts: list[Part]) -> Part:
     for manifest, own in parts:
         _check_protocols(first, manifest)
         for instance in manifest["instances"]:
-            if (
-                instances.setdefault(instance["instance"], instance)["checksum"]
-                != instance["checksum"]
-            ):
-                raise _incomparable(f"{instance['instance']} has other data or rules in each")
+            name = instance["instance"]
+            instances[name] = instance | instances.get(name, {})  # a later release knows more
+            if instances[name]["checksum"] != instance["checksum"]:
+                raise _incomparable(f"{name} has other data or rules in each")
         for instance, solver, seed, key in manifest["runs"]:
             known, new = records.get(runs.get((instance, solver, seed), "")), own.get(key)
             if not known or (known["error"] and new):
@@ -49,7 +48,6 @@ def merged(parts: list[Part]) -> Part:
         }
         origins += [origin for origin in origins_of(manifest) if origin not in origins]
     _check_complete(runs)
-    cautions = [note for manifest, _ in parts for note in manifest.get("baseline_notes", ())]
     swept = {label: [label, *rest] for manifest, _ in parts for label, *rest in manifest["swept"]}
     return first | {
         "format_version": FORMAT_VERSION,
@@ -60,7 +58,8 @@ def merged(parts: list[Part]) -> Part:
         "runs": [[*run, key] for run, key in runs.items()],
         "origins": origins,
         "untimed": sorted(untimed),
-        "notes": list(dict.fromkeys([*first["notes"], *cautions])),
+        "caveats": list(dict.fromkeys(text for one, _ in parts for text in one["caveats"])),
+        "left_out": sorted({label for one, _ in parts for label in one["left_out"]}),
     }, records
 
 

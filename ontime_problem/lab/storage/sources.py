@@ -12,6 +12,7 @@ from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import ModuleType
 
+from ...solvers.loading.apart import Apart
 from ...solvers.loading.options import Configured
 from ...solvers.loading.submission import Submission
 
@@ -28,6 +29,9 @@ class Sources:
 
 
 def sources_of(solver: Configured) -> Sources:
+    if isinstance(solver.function, Apart):
+        with solver.function.loaded(solver.options) as loaded:
+            return sources_of(loaded)
     found = Sources()
     if isinstance(solver.function, Submission):
         found.own[solver.function.name] = solver.function.source

@@ -14,6 +14,7 @@ from ...common.frames import each_row
 from ...lab import measures
 from ...lab.comparison import Comparison
 from ...lab.statistics import ALPHA
+from ...lab.storage.baselines import cut_front
 from ...plots import (
     BLUE,
     DARK_GREY,
@@ -25,6 +26,7 @@ from ...plots import (
     plot_convergence,
     wrapped,
 )
+from ...solvers.budget import evaluations
 from ..figures import panels
 
 FIGURES = (
@@ -70,7 +72,7 @@ def _figures(comparison: Comparison) -> dict[str, Figure]:
         figures |= {"convergence": _convergence(comparison), "ecdf": _ecdf(comparison)}
     if len(comparison.fronts):
         figures["fronts"] = _fronts(comparison)
-    if shown["unseen_on_time"].notna().any():
+    if comparison.shows_later_days and shown["unseen_on_time"].notna().any():
         figures["unseen"] = _unseen(comparison)
     if len(shown):
         figures["spread"] = _spread(comparison)
@@ -79,15 +81,16 @@ def _figures(comparison: Comparison) -> dict[str, Figure]:
     return figures
 
 
-def _legend_below(figure: Figure, ax: Axes) -> None:
+def _legend_below(figure: Figure, ax: Axes, note: str = "") -> None:
     """Long labels leave no room beside the axes, so the figure grows downwards."""
     handles, labels = ax.get_legend_handles_labels()
     columns = 2 if max(map(len, labels), default=0) <= 20 else 1
     lines = sum(1 + label.count("\n") for label in labels)
-    figure.set_figheight(figure.get_figheight() + _LINE * np.ceil(lines / columns))
+    figure.set_figheight(figure.get_figheight() + _LINE * (np.ceil(lines / columns) + bool(note)))
     figure.legend(
         handles, labels, loc="outside lower left", ncols=columns, frameon=False, fontsize=_POINTS,
-        handlelength=3.2, labelspacing=0.3, borderpad=0,
+        handlelength=3.2, labelspacing=0.3, borderpad=0, title=note, title_fontsize=_POINTS,
+        alignment="left",
     )  # fmt: skip
 
 
@@ -123,9 +126,9 @@ def _dot(baseline: bool) -> dict[str, Any]:
 
 def _convergence(comparison: Comparison) -> Figure:
     figure, (ax,) = panels(_WIDTH, 2.1)
-    plot_convergence(comparison, ax=ax)
-    ax.legend().remove()
-    _legend_below(figure, ax)
+    legend: Any = plot_convergence(comparison, ax=ax).get_legend()
+    legend.remove()
+    _legend_below(figure, ax, legend.get_title().get_text())
     return figure
 
 
@@ -143,15 +146,19 @@ def _ecdf(comparison: Comparison) -> Figure:
 
 def _unseen(comparison: Comparison) -> Figure:
     """Does a better fit still pay on days that no solver saw?"""
-    board = comparison.shown.dropna(subset="unseen_on_time").query("failed == 0")
+    board = comparison.shown.dropna(subset="unseen_on_time")
     if not comparison.manifest.get("show"):  # it would press all others into a corner
         board = board.query("not (baseline and solver == 'random')")
     shares = 100 * board.set_index("solver")[["on_time", "unseen_on_time"]]
+    margins = board.set_index("solver")["unseen_margin"].fillna(0)
     figure, (ax,) = panels(_WIDTH, 2.3)
     for name, style in line_styles(comparison).items():
         if name in shares.index:
             marks: dict[str, Any] = {k: v for k, v in style.items() if k != "dashes"}
             ax.plot(*shares.loc[name], **marks | {"ls": "", "markersize": 5, "markevery": 1})
+            ax.errorbar(*shares.loc[name], margins[name], color=style["color"], linewidth=0.6)
+    if len(published := comparison.unseen_published):
+        ax.axhline(100 * published.mean(), color="black", lw=0.8, label="published timetable")
     ax.set(xlabel="On time on the fitted days (%)", ylabel="On time on unseen days (%)")
     ax.grid(alpha=0.3)
     _legend_below(figure, ax)
@@ -168,8 +175,12 @@ def _fronts(comparison: Comparison) -> Figure:
         own = fronts[fronts["instance"] == instance["instance"]]
         true = {"color": "black", "linewidth": 1, "label": "true front", "zorder": 4}
         for solver, style in ({"": true} | line_styles(comparison)).items():
-            if len(points := own[own["solver"] == solver]):
-                ax.step(points["minutes"], 100 * points["on_time"], where="post", **style)
+            points: Any = own.loc[own["solver"] == solver, ["minutes", "on_time"]].to_numpy()
+            if not len(points) and solver in comparison.baselines:
+                allowed = evaluations(comparison.manifest["budget"], instance["n_var"])
+                points = cut_front(instance["checksum"], solver, allowed)
+            if points is not None and len(points):
+                ax.step(points[:, 0], 100 * points[:, 1], where="post", **style)
         minutes, share = instance["published"]
         ax.plot(minutes, 100 * share, "k*", markersize=7, label="published timetable", zorder=5)
         ax.set_title(literal(instance["instance"]), fontsize=_POINTS, pad=2)
@@ -240,7 +251,10 @@ def _critical_difference(comparison: Comparison) -> Figure:
         bars.plot([column, column], [first, last], color="black", linewidth=2)
     bars.set(xlim=(-1, len(groups)), xticks=[])
     bars.spines["bottom"].set_visible(False)
-    test = f"Bars: no significant difference (Wilcoxon\N{EN DASH}Holm, {ALPHA:.0%})"
+    pairs = counted(len(comparison.pairwise), "pair")
+    test = (
+        f"Bars: no significant difference at {ALPHA:.0%}\n(Wilcoxon, Holm's correction for {pairs})"
+    )
     figure.supxlabel(test, fontsize=_POINTS)
     ax.set(xlim=(1, count), xticks=range(1, count + 1, 1 + count // 12))
     ax.set_xlabel(f"Mean rank among {counted(count, 'solver')} (1 is best)")

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from ...common.files import as_csv, refuse_overwrite, write_files
 from ...lab import measures
 from ...lab.comparison import Comparison
@@ -57,17 +59,19 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
         pictures[name] = data_url(png)
     files |= {f"iohanalyzer/{path}": text for path, text in iohanalyzer_files(comparison).items()}
     runs = comparison.runs
+    # One failed seed leaves no mean, as that of the others would flatter the solver.
+    gaps = runs.groupby(["instance", "solver"])["gap"].agg(pd.Series.mean, skipna=False).unstack()
     files["report.html"] = page(
         "study.html",
         comparison=comparison,
         manifest=comparison.manifest,
-        table=table,
+        table=table.drop(columns="Cause", errors="ignore"),  # a table of its own has each
         pictures=pictures,
         tests=comparison.tests,
         targets=sorted(hits["target"].unique()),
-        gaps=runs.pivot_table("gap", "instance", "solver", dropna=False)[
-            comparison.leaderboard["solver"]
-        ],
+        gaps=gaps[comparison.leaderboard["solver"]],
+        failures=measures.failures(runs),
+        yours=set(comparison.manifest["solvers"]) - comparison.baselines,
         optima=runs.drop_duplicates("instance").set_index("instance"),
         standings=standings_text(standings),
         ert=ert_tables(by_size, boxes, comparison.tests.ranks.index),

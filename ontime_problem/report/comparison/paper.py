@@ -11,11 +11,11 @@ from ...common.display import counted
 from ...common.frames import each_row
 from ...lab import measures
 from ...lab.comparison import Comparison
-from ...lab.statistics import ALPHA
+from ...lab.statistics import ALPHA, MOST_EXACT
 from ...lab.storage.merging import origins_of
 from ...reading.files.datasets import DATASETS, Dataset
 from ...solvers.budget import describe_budget
-from .tables import latex_text
+from .latex_text import latex_text
 
 # The libraries that references.bib has under these keys, each with its name in print.
 _LIBRARIES = {
@@ -23,6 +23,7 @@ _LIBRARIES = {
     "pyswarms": "PySwarms", "optuna": "Optuna", "nevergrad": "Nevergrad",
     "scikit-learn": "scikit-learn",
 }  # fmt: skip
+_ALSO_USED = {"pymoo-cmaes": "cma", "nevergrad-ngopt": "cma"}  # beside the adapter's own library
 _SIMULATOR_AND_TESTS = ("numpy", "numba", "scipy")
 _LEVEL = rf"{100 * ALPHA:g}\%"
 
@@ -37,17 +38,16 @@ def paper_files(comparison: Comparison) -> dict[str, str]:
 
 
 def _table(comparison: Comparison) -> str:
-    board = comparison.leaderboard
-    own = board[~board["solver"].isin(comparison.baselines)]
-    leader = next(iter(own.dropna(subset="rank")["solver"]), None)
+    board, leader = comparison.leaderboard, comparison.leader
+    verdicts = _verdicts(comparison)
     spreads = measures.seed_means(comparison.runs)["gap"].groupby("solver").std()
     # A column with nothing in it is dropped.
     columns = {
         "Rank": board["rank"].map("{:.1f}".format, na_action="ignore"),
         "Gap": board["gap"].map("{:.2f}".format, na_action="ignore"),
         "SD": board["solver"].map(spreads).map("{:.2f}".format, na_action="ignore"),
-        "Unseen": (100 * board["unseen_on_time"]).map("{:.1f}".format, na_action="ignore"),
-        "Test": board["solver"].map(_verdicts(comparison, leader)),
+        "Unseen": pd.Series(_unseen(comparison), dtype=object),
+        "Test": board["solver"].map(verdicts),
     }
     cells = pd.DataFrame(columns).dropna(axis="columns", how="all").astype(object).fillna("")
 
@@ -55,15 +55,23 @@ def _table(comparison: Comparison) -> str:
         "Rank": "Rank is the mean over instances.",
         "Gap": "Gap is the mean gap in percentage points.",
         "SD": "SD is the standard deviation of that mean over seeds.",
-        "Unseen": "Unseen is the percentage on time on later days.",
+        "Unseen": "Unseen is the percentage on time on later days."
+        + (
+            r" After $\pm$ is the margin of its lead over the published timetable, at 95\% "
+            "confidence over instances."
+        )
+        * board["unseen_margin"].notna().any().item(),
         "Test": rf"Test says whether a solver is better ($+$) or worse ($-$) than "
         rf"{_label(leader or '')}, or not significantly different ($\approx$), by Wilcoxon's "
-        rf"signed-rank test with Holm's correction at {_LEVEL}.",
+        rf"signed-rank test at {_LEVEL}, with Holm's correction for these "
+        f"{counted(len(verdicts), 'comparison')}.",
     }
     caption = [f"Results on {_label(comparison.facts()['study'])}."]
     caption += [notes[name] for name in cells.columns]
     if comparison.baselines:
         caption.append("Our solvers are in bold.")
+    if caveats := _caveats(comparison):
+        caption.append(rf"{{\footnotesize {' '.join(caveats)}}}")
 
     rows = []
     for solver, values in zip(each_row(board), cells.to_numpy(), strict=True):
@@ -72,6 +80,11 @@ def _table(comparison: Comparison) -> str:
             name = rf"\textbf{{{name}}}"
         name += f" ({counted(solver.failed, 'run')} failed)" * bool(solver.failed)
         rows.append(" & ".join([rf"\raggedright\hangindent=1em {name}", *values]))
+    if "Unseen" in cells and len(comparison.unseen_published):
+        published = {"Unseen": f"{100 * comparison.unseen_published.mean():.1f}"}
+        rows.append(
+            " & ".join(["published timetable", *(published.get(c, "") for c in cells.columns)])
+        )
     end = r" \tabularnewline"  # as \raggedright takes over \\
     lines = [
         r"% Needs \usepackage{booktabs}.",
@@ -79,7 +92,7 @@ def _table(comparison: Comparison) -> str:
         _filled(rf"\caption{{{' '.join(caption)}}}"),
         r"\label{tab:ontime}",
         r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-        rf"\begin{{tabular}}{{@{{}}p{{0.44\linewidth}}{'r' * cells.shape[1]}@{{}}}}",
+        rf"\begin{{tabular}}{{@{{}}p{{0.42\linewidth}}{'r' * cells.shape[1]}@{{}}}}",
         r"\toprule",
         " & ".join(["Solver", *cells]) + end,
         r"\midrule",
@@ -91,16 +104,30 @@ def _table(comparison: Comparison) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _verdicts(comparison: Comparison, leader: str | None) -> dict[str, str]:
+def _unseen(comparison: Comparison) -> dict[int, str]:
+    """Return the cells of that column, by row."""
+    board = comparison.leaderboard.dropna(subset="unseen_on_time")
+    return {
+        row.Index: f"{100 * row.unseen_on_time:.1f}"
+        + rf"$\,\pm\,${row.unseen_margin:.1f}" * pd.notna(row.unseen_margin)
+        for row in each_row(board)
+        if comparison.shows_later_days
+    }
+
+
+def _verdicts(comparison: Comparison) -> dict[str, str]:
     """Mark each other ranked solver as better than the leader, worse, or neither."""
-    verdicts = {}
-    for pair in each_row(comparison.pairwise):
-        if leader in (pair.solver, pair.other):
-            first = pair.solver == leader
-            rival, lead = (pair.other, -pair.lead) if first else (pair.solver, pair.lead)
-            mark = "$+$" if lead > 0 else "$-$"
-            verdicts[rival] = mark if pair.p_holm < ALPHA else r"$\approx$"
-    return verdicts
+    tests = comparison.tests
+    if not comparison.leader or not tests.can_separate(len(tests.ranks) - 1):
+        return {}
+    return {
+        row.solver: r"$\approx$" if row.p_holm >= ALPHA else "$+$" if row.better else "$-$"
+        for row in each_row(tests.against(comparison.leader))
+    }
+
+
+def _caveats(comparison: Comparison) -> list[str]:
+    return [_label(caveat.text) for caveat in comparison.caveats]
 
 
 def _label(text: str) -> str:
@@ -115,6 +142,7 @@ def _methods(comparison: Comparison) -> str:
         _data(comparison),
         *_protocol(comparison),
         *_tests(comparison),
+        *_caveats(comparison),
         _software(comparison),
     ]
     return "% Its references are in ontime.bib.\n" + _filled(" ".join(sentences)) + "\n"
@@ -149,8 +177,6 @@ def _protocol(comparison: Comparison) -> list[str]:
         f"{counted(manifest['seeds'], 'seed')} on each instance, for at most {budget} a run.",
         f"A run's gap is the number of percentage points by which {gap}.",
     ]
-    if len(runs) < len(manifest["runs"]):
-        sentences.append(f"Only {len(runs):,} of {len(manifest['runs']):,} runs had finished.")
     if manifest["seconds"]:
         sentences.append(f"The processor was {latex_text(manifest['hardware']['processor'])}.")
     if comparison.baselines:
@@ -160,9 +186,7 @@ def _protocol(comparison: Comparison) -> list[str]:
         sentences.append("A warm start begins from the published timetable.")
     if runs["reference"].any():
         sentences.append("References read the model, and so are not ranked.")
-    if (runs["error"] != "").any():
-        sentences.append("A solver with a failed run is not ranked.")
-    if runs["unseen_on_time"].notna().any():
+    if comparison.shows_later_days:
         sentences.append("We also scored the timetables on later days, which no solver saw.")
     return sentences
 
@@ -180,11 +204,14 @@ def _tests(comparison: Comparison) -> list[str]:
         sentences.append(
             rf"Friedman's test~\cite{{friedman1937}} gave $\chi^2 = {statistic:.1f}$, ${chance}$."
         )
-    sentences.append(
-        r"Pairs were compared by Wilcoxon's two-sided signed-rank test~\cite{wilcoxon1945} with "
-        rf"zeros split, at {_LEVEL} after Holm's correction~\cite{{holm1979}} for "
-        f"{counted(len(comparison.pairwise), 'pair')}."
-    )
+    if verdicts := _verdicts(comparison):
+        method = "exact" if len(comparison.tests.means) <= MOST_EXACT else "approximate"
+        sentences.append(
+            f"The table compares {_label(comparison.leader or '')} with each other ranked solver, "
+            rf"by Wilcoxon's {method} two-sided signed-rank test~\cite{{wilcoxon1945}} with zeros "
+            rf"split, at {_LEVEL} after Holm's correction~\cite{{holm1979}} for "
+            f"{counted(len(verdicts), 'comparison')}."
+        )
     return sentences
 
 
@@ -196,7 +223,8 @@ def _software(comparison: Comparison) -> str:
         for label in origin["solvers"]:
             used.update((origin.get("imports") or {}).get(label, ()))
             # An adapter's name starts with that of its library, as in pymoo-ga.
-            used.update({comparison.manifest["solvers"][label].partition("-")[0]} & set(_LIBRARIES))
+            name = comparison.manifest["solvers"][label]
+            used.update({name.partition("-")[0]} & set(_LIBRARIES), [_ALSO_USED.get(name, "")])
         for library in used & origin["versions"].keys():
             versions[library].add(origin["versions"][library])
     names = [

@@ -8,11 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...lab.comparison import Comparison
-
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"} | {
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-}  # fmt: skip
+from .latex_text import latex_text
 
 
 def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.DataFrame:
@@ -38,8 +34,12 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
             "Solver (ms)": shown("library_seconds", ",.1f", 1000),
         }
     )
-    if board["unseen_on_time"].notna().any():
+    if comparison.shows_later_days or (keep_empty and board["unseen_on_time"].notna().any()):
         table.insert(3, "Unseen (%)", shown("unseen_on_time", ".2f", 100))
+    if comparison.shows_later_days and board["unseen_lead"].notna().any():
+        leads = zip(shown("unseen_lead", "+.1f"), shown("unseen_margin", ".1f"), strict=True)
+        cells = [f"{lead} ± {margin}".removesuffix(" ± -") for lead, margin in leads]
+        table.insert(table.shape[1] if keep_empty else 4, "Unseen, over published", cells)
     for name in ("ERT", "Objective (ms)", "Solver (ms)") if not keep_empty else ():
         table = table.drop(columns=name) if (table[name] == "-").all() else table
     if board["failed"].any():
@@ -50,11 +50,13 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
 def standings_text(standings: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each solver, with its mean rank and gap at each budget."""
     cells = {
-        f"At {budget}": {row.solver: f"{row.rank:.2f} ({row.gap:.2f})" for row in own.itertuples()}
+        f"At {budget}": {
+            row.solver: f"{row.rank:.2f} ({row.gap:.2f})" for row in own.dropna().itertuples()
+        }
         for budget, own in standings.groupby("budget", sort=False)
     }
     order = standings["solver"].drop_duplicates(keep="last")
-    return pd.DataFrame(cells).reindex(order).rename_axis("Solver").reset_index()
+    return pd.DataFrame(cells, order, dtype=object).fillna("-").rename_axis("Solver").reset_index()
 
 
 class ErtTable(NamedTuple):
@@ -97,11 +99,6 @@ def latex(table: pd.DataFrame) -> str:
         r"\bottomrule",
     ]
     return "\n".join([*lines, r"\end{tabular}", ""])
-
-
-def latex_text(text: str) -> str:
-    """Write a user's text so that LaTeX prints it."""
-    return " ".join(text.split()).translate(str.maketrans(_LATEX))
 
 
 def _rows(table: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:

@@ -1,0 +1,158 @@
+"""Whatever changes how a comparison's results should be read.
+
+The console, the page, the table's caption and the methods paragraph all print this one list. To
+add to it, derive a caveat here, or store a sentence in the manifest's `caveats`.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..common.display import counted
+from ..solvers.budget import evaluations
+from ..solvers.diagnostics import UNREPEATABLE
+from . import measures
+from .goals import goal_named
+from .probes import plans_by_budget
+from .statistics import ALPHA, RankTests
+from .storage.folders import Manifest, Records
+
+PUBLISHED_YARDSTICK = "yardstick: published"  # in a class's marks; it is meant to stop at once
+_MOST_NAMED = 5  # in one sentence
+
+
+@dataclass(frozen=True)
+class Caveat:
+    text: str  # fit for a paper
+    detail: str = ""  # a cause or some advice, for whoever ran the comparison
+    warns: bool = True  # or else it is a usual limit, which calls for no action
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.detail}".strip()
+
+
+def caveats_of(
+    manifest: Manifest, records: Records, runs: pd.DataFrame, tests: RankTests
+) -> list[Caveat]:
+    return [
+        *_unfinished(manifest, runs),
+        *_failures(runs),
+        *_mistakes(manifest, records, runs),
+        *_unspent(manifest, runs),
+        *map(Caveat, manifest["caveats"]),
+        *_cut_baselines(manifest, records),
+        *_earlier_budgets(manifest, records, tests),
+        *_too_few(tests),
+        *_later_days(manifest, runs),
+    ]
+
+
+def _unfinished(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:
+    if len(runs) < len(manifest["runs"]):
+        yield Caveat(
+            f"Only {len(runs):,} of {len(manifest['runs']):,} runs had finished, so solvers may "
+            "not have met the same instances.",
+            "Run the same command again to go on.",
+        )
+
+
+def _failures(runs: pd.DataFrame) -> Iterator[Caveat]:
+    for solver, own in measures.failures(runs).groupby("solver"):
+        causes = [
+            f"On {_some(instances)}: {error[:500]}"
+            for instances, error in zip(own["instances"], own["error"], strict=True)
+        ]
+        text = f"{solver} failed in {counted(own['runs'].sum(), 'run')} and is not ranked."
+        yield Caveat(text, _some(causes, "; "))
+
+
+def _mistakes(manifest: Manifest, records: Records, runs: pd.DataFrame) -> Iterator[Caveat]:
+    mistakes = Counter(
+        (solver, mistake)
+        for _, solver, _, key in manifest["runs"]
+        for mistake in records.get(key, {}).get("warnings", ())
+    )
+    made = runs["solver"].value_counts()
+    for (solver, mistake), count in mistakes.items():
+        if count >= made[solver] / 2 or mistake == UNREPEATABLE:  # which is tested on one run
+            finding, _, advice = mistake.partition(". ")
+            yield Caveat(f"{solver} {finding}.", advice)
+
+
+def _unspent(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:
+    """Name the black boxes that stopped short, as the budgets then differ."""
+    budget = manifest["budget"]
+    allowed = {one["instance"]: evaluations(budget, one["n_var"]) for one in manifest["instances"]}
+    runs = measures.finished(runs).query("not reference")
+    runs = runs[runs["solver"] != PUBLISHED_YARDSTICK]
+    short = runs["evaluations"] < runs["instance"].map(allowed)
+    if manifest["seconds"]:
+        short &= runs["seconds"] < manifest["seconds"]
+    spent = runs[runs["solver"].isin(runs["solver"][short])].groupby("solver")["evaluations"].mean()
+    if names := [f"{name} {count:,.0f}" for name, count in spent.items()]:
+        listed = _some(names, "; ")
+        yield Caveat(f"Some solvers stopped short of the budget. Mean evaluations: {listed}.")
+
+
+def _cut_baselines(manifest: Manifest, records: Records) -> Iterator[Caveat]:
+    longest = max(records.get(key, {}).get("cut_from", 0) for *_, key in manifest["runs"])
+    if longest:
+        text = f"The baselines are runs of {longest:,} evaluations, cut at this budget."
+        yield Caveat(text + goal_named(manifest["goal"]).when_cut)
+    if left_out := [label for label in manifest["left_out"] if label not in manifest["solvers"]]:
+        yield Caveat(
+            "Baselines that plan by their budget cannot be cut short, and are left out: "
+            f"{', '.join(left_out)}.",
+            "To rank them, name them among your solvers.",
+        )
+
+
+def _earlier_budgets(manifest: Manifest, records: Records, tests: RankTests) -> Iterator[Caveat]:
+    plans = plans_by_budget(manifest, records)
+    groups = {
+        "plan by their budget": [name for name in tests.ranks.index if plans.get(name)],
+        "may plan by their budget": [name for name in tests.ranks.index if name not in plans],
+    }
+    for kind, names in groups.items():
+        if names:
+            text = f"Solvers that {kind} are ranked only at the full budget: {_some(names)}."
+            yield Caveat(text, warns=False)
+
+
+def _too_few(tests: RankTests) -> Iterator[Caveat]:
+    rivals, instances = len(tests.ranks) - 1, counted(len(tests.means), "instance")
+    if rivals > 0 and not tests.can_separate(rivals):
+        yield Caveat(
+            f"With {instances} and {counted(rivals + 1, 'ranked solver')}, no corrected test of a "
+            f"pair can reach significance at {ALPHA:.0%}.",
+            warns=False,
+        )
+
+
+def _later_days(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:
+    tested = measures.on_later_days(runs)
+    if tested.empty or not goal_named(manifest["goal"]).shows_later_days:
+        return
+    if lacking := sorted(set(tested["solver"][tested["unseen_on_time"].isna()])):
+        names = _some(lacking) if len(lacking) <= _MOST_NAMED else counted(len(lacking), "solver")
+        yield Caveat(f"There are no scores on later days for {names}.", warns=False)
+    held = [one for one in manifest["instances"] if one["instance"] in set(tested["instance"])]
+    if len(held) < len(manifest["instances"]):
+        text = f"Only {len(held)} of the {len(manifest['instances'])} instances hold back days."
+        yield Caveat(text, warns=False)
+    if all("unseen_days" in one for one in held):
+        fewest, most = (end(one["unseen_days"] for one in held) for end in (min, max))
+        days = f"{fewest} to {most} later days" if fewest < most else counted(most, "later day")
+        share = sum(one["unseen_published"] for one in held) / len(held)
+        yield Caveat(
+            f"Unseen scores rest on {days} an instance, where the published timetable has "
+            f"{share:.1%} on time. Their intervals do not cover the choice of those days.",
+            warns=False,
+        )
+
+
+def _some(names: list[str], separator: str = ", ") -> str:
+    more = len(names) - _MOST_NAMED
+    return separator.join(names[:_MOST_NAMED] + [f"and {more} more"] * (more > 0))
