@@ -119,7 +119,7 @@ Running times are left out here, because the runs shared their machine.
 
 LATER_DAYS = """Only between strong solvers and weak ones. Kendall's tau compares the black boxes' order by fitted score with their order
 on the later days. It is 1 for the same order, 0 for no relation, and -1 for the reverse. The weak solvers make it high
-over the whole table. Among the six that fit best, a better fit did not give a better score on the later days.
+over the whole table. Among the six that fit best, the order on the later days is nearer the reverse. Only Zürich's keeps it.
 
 {table}
 The later days are too few to order good timetables. Boston has one, and Zürich has five. On {spreads[count]:.0f} Boston routes the runs

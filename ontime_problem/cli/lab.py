@@ -238,7 +238,7 @@ def tune(
         execution = Execution(jobs, scheduler, timeout, progress, isolated=True)
         tuned, table = tuning.tune(study, trials, seed, spaces, execution)
     judged = replace(study, solvers=[*study.solvers, *tuned], seeds=5)
-    of_routes = any(one.problem.periods for one in instances)
+    of_routes = any(one.problem.layout.in_periods for one in instances)
     text = experiment_toml(judged, {"suite": "open-routes" if of_routes else "full"})
     write_files(recipe.parent, {recipe.name: text, log.name: as_csv(table)})
     rows = [["Best settings", "Default (%)", "Tuned (%)"]]

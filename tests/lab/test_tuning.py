@@ -23,7 +23,7 @@ def test_a_suite_that_judges_is_refused_without_a_download(suite):
 
 def test_a_problem_that_judges_is_refused_under_another_name():
     (instance,) = load_suite("boston-17-inbound")
-    problem = TimetableProblem.of_model("mine", instance.problem.rules, instance.problem.model)
+    problem = TimetableProblem("mine", instance.problem.model.scope, instance.problem.rules)
     write_files(Path("copy"), suite_files([replace(instance, problem=problem)]))
     assert "mine is in a suite that judges" in ontime("tune", "--suite", "copy", *QUICK).err
 
