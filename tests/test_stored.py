@@ -23,7 +23,7 @@ from support import python
 V1, V2, V3, V4 = (Path(__file__).parent / "stored" / name for name in ("v1", "v2", "v3", "v4"))
 
 
-@pytest.mark.parametrize("folder", [V1, V2])
+@pytest.mark.parametrize("folder", [V1, V2, V1.with_name("v5")])
 @pytest.mark.parametrize("name", ["history.csv", "history.parquet"])
 def test_a_history(folder, name):
     stored = pd.read_csv(folder / "history.csv", dtype=str, keep_default_na=False)

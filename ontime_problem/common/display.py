@@ -44,3 +44,7 @@ def _for_cmd(word: str) -> str:
     # Quotes do not hide % from cmd.exe, so it stands between them, escaped.
     parts = (re.sub(r'(\\+)(?="|\Z)', r"\1\1", part).replace('"', '""') for part in word.split("%"))
     return "^%".join(f'"{part}"' for part in parts)
+
+
+def first_few(names: list[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + ", ..." * (len(names) > most)

@@ -27,7 +27,7 @@ SHIPPED = Path(__file__).with_name("instances")
 FORMAT_VERSION = 5
 _UNSEEN = "unseen_"  # starts the names of the arrays of later days
 _RESTORE = "Restore it, or write the suite again with the command that made it."
-_ARRAYS = ("published", "published_dwell", *BY_RUN)
+_ARRAYS = ("published", "published_dwell", "unscored", *BY_RUN)
 _SETTINGS = ("in_periods", "periods", "shifts", "bounds")  # of a Scope
 
 

@@ -44,6 +44,7 @@ class Trip:
     fixed: bool = False  # keeps its published times, to the second
     lag: Array | None = None  # runs x timepoints, like the next; see model/habits.py
     waited: Array | None = None
+    unscored: Array | None = None  # marks the timepoints without passengers, if it has any
     datasets: tuple[str, ...] = ()  # the named records that it comes from, which reports credit
 
     @property
@@ -54,6 +55,17 @@ class Trip:
     def inferred(self) -> bool:
         """Whether its block was inferred from trip ids."""
         return self.block.startswith(INFERRED)
+
+    @property
+    def scored(self) -> Array:
+        """Runs by timepoints: the visits that count, which were observed and are for passengers."""
+        seen: Array = ~np.isnan(self.arrival)
+        return seen if self.unscored is None else seen & ~self.unscored
+
+    @property
+    def departure_delays(self) -> Array:
+        """Runs by timepoints, but for the last: how late each scored visit left, or NaN."""
+        return np.where(self.scored, self.departure - self.scheduled, np.nan)[:, :-1]
 
     def by_times(self) -> tuple[object, ...]:
         """A key that sorts trips by their start, and settles ties without any id or name."""
@@ -81,8 +93,8 @@ class Trip:
         return replace(self, published=published.astype(np.int64), published_dwell=dwell)
 
     def observed(self) -> Self:
-        """Keep the runs that were seen at one timepoint at least."""
-        return self.on(np.count_nonzero(~np.isnan(self.arrival), axis=1) > 0)
+        """Keep the runs that were scored at one timepoint at least."""
+        return self.on(np.count_nonzero(self.scored, axis=1) > 0)
 
 
 def first_timepoints(trips: tuple[Trip, ...]) -> Array:

@@ -14,6 +14,7 @@ from ..common.display import Summarised, counted
 from ..common.errors import InputError
 from ..common.files import PathLike, as_csv, write_files
 from .files.datasets import credit_lines
+from .files.feed import BOARDING
 from .files.tables import FORMAT_KEY, FORMAT_VERSION
 from .network import Network
 from .rows.layouts import COLUMNS
@@ -83,6 +84,9 @@ class History(Summarised):
         columns = list(COLUMNS if (rows["block_id"] != "").any() else COLUMNS[:-1])
         if (rows["scheduled_arrival"] != rows["scheduled_time"]).any():
             columns.append("scheduled_arrival")
+        if rows["unscored"].any():
+            columns += BOARDING
+            rows = rows.assign(**dict.fromkeys(BOARDING, rows["unscored"].astype(int)))
         for name in ("scheduled_time", "scheduled_arrival", "actual_arrival", "actual_departure"):
             rows[name] = clocks(rows[name].to_numpy())
         return rows[columns].astype("str").astype({"stop_sequence": np.int64})

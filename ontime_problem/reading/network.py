@@ -12,6 +12,7 @@ from ..model.successions import Succession
 from ..model.trip import Trip
 from .audit import Audit
 from .files.feed import Feed
+from .trips.links import OtherWork
 from .trips.matching import Match
 from .trips.recognise import Recognised
 
@@ -21,6 +22,7 @@ class AllStops:
     """A reading before its timepoints were chosen, from which `score` chooses a plan's."""
 
     trips: Recognised
+    other_work: OtherWork
     feed: Feed | None  # the newest
     inputs: tuple[Path, ...]
     audit: Audit

@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from datetime import date
@@ -42,7 +43,10 @@ from .runs import visits
 from .runs.ends import run_ends
 from .runs.inferred_blocks import with_inferred_blocks
 from .sanity import likely_cause, sanity_warnings
-from .trips import assemble, blocks, dwells, select
+from .trips import assemble, dwells, select
+from .trips.blocks import with_vehicles
+from .trips.links import OtherWork, link_trips
+from .trips.passengers import mark_unscored
 from .trips.recognise import recognise_trips
 
 Source: TypeAlias = "PathLike | pd.DataFrame"
@@ -119,22 +123,27 @@ def read_history(
         if dataset and spacing is None and not as_texts(timepoints):
             spacing, timepoints = dataset.spacing, dataset.timepoints
     tables, inputs = open_sources(sources, encoding, audit)
-    rows = _parse(tables, None if mapping is None else user_layout(mapping), locale, feeds, audit)
+    layout = None if mapping is None else user_layout(mapping)
+    rows, deadheads = _parse(tables, layout, locale, feeds, audit)
     rows = restore_zeros(rows, feeds, audit)
     if feeds:
         rows = fill_from_feeds(rows, feeds, audit)
     if infer_blocks:
         rows = with_inferred_blocks(_some(rows, audit), audit)
+    asked_for = rows["route_id"].isin(as_texts(routes) or rows["route_id"].cat.categories)
+    other_routes = run_ends(rows[~asked_for & (rows["block_id"] != "")])
     rows = select.filter_rows(
         _some(rows, audit), as_texts(routes), since, until, as_texts(days), audit
     )
     rows = visits.order_runs(visits.apply_deviations(_some(rows, audit)), feeds, audit)
-    trips = recognise_trips(_some(rows, audit), feeds, audit)
+    trips = mark_unscored(recognise_trips(_some(rows, audit), feeds, audit), feed, audit)
+    _some(trips.rows, audit)
     for one in feeds:
         inputs += [one.path, *(one.path / name for name in one.files)]
         audit.notes += one.notes
     chosen = select.timepoints_of(trips, as_texts(timepoints), spacing, feed, audit)
-    return history_at(AllStops(trips, feed, tuple(inputs), audit), chosen)
+    other_work = OtherWork(deadheads, other_routes)
+    return history_at(AllStops(trips, other_work, feed, tuple(inputs), audit), chosen)
 
 
 def history_at(all_stops: AllStops, chosen: Array) -> History:
@@ -156,9 +165,9 @@ def history_at(all_stops: AllStops, chosen: Array) -> History:
         trips = {name: replace(trip, datasets=datasets) for name, trip in trips.items()}
     assemble.count_gaps(trips, audit)
     runs = run_ends(recognised.rows[recognised.rows["block_id"] != ""])  # even if never observed
-    trips = blocks.with_vehicles(trips, runs, matches, feed)
-    successions = blocks.successions(trips, runs, matches, feed)
-    network = Network(trips, blocks.build_blocks(trips), successions, matches, unmatched, all_stops)
+    trips = with_vehicles(trips, runs, matches, feed)
+    blocks, successions = link_trips(trips, runs, all_stops.other_work, matches, feed)
+    network = Network(trips, blocks, successions, matches, unmatched, all_stops)
     return History(
         rows_read=audit.read,
         dropped=dict(audit.dropped.most_common()),
@@ -172,7 +181,8 @@ def history_at(all_stops: AllStops, chosen: Array) -> History:
 
 def _parse(
     tables: list[Table], given: TableLayout | None, locale: Locale, feeds: list[Feed], audit: Audit
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows that are kept, and those that were left out as deadheads."""
     companions = [table for table in tables if is_companion(table)]
     by_layout: dict[TableLayout, list[Table]] = defaultdict(list)
     refusals = []
@@ -190,14 +200,18 @@ def _parse(
             "trips_performed needs its stop_visits. Pass both." if companions else "No rows found."
         )
         raise refusals[0] if refusals else InputError(lone)
-    parts = []
+    parts, deadheads = [], []
     for layout, own in by_layout.items():
-        text = _some(apply_layout(layout, own, companions, audit), audit)
+        text, empty = apply_layout(layout, own, companions, audit)
         if layout.realtime:
-            parts.append(reports.observations(text, layout, locale, feeds, audit))
+            parts.append(reports.observations(_some(text, audit), layout, locale, feeds, audit))
         else:
-            parts.append(parse_rows(text, layout, locale, audit))
-    return _some(stack(parts), audit)
+            parts.append(parse_rows(_some(text, audit), layout, locale, audit))
+        if len(empty):
+            with suppress(InputError):  # they are accounted for, and need not be readable
+                deadheads.append(parse_rows(empty, layout, locale, Audit()))
+    rows = _some(stack(parts), audit)
+    return rows, stack(deadheads or [rows[:0]])
 
 
 def _recognise(

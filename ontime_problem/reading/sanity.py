@@ -13,6 +13,7 @@ from ..model.trip import Trip
 from .audit import Audit
 from .network import Network
 from .rows.from_feed import NO_RUN, UNSERVED
+from .rows.not_run import CANCELLED, SKIPPED
 from .runs.visits import DISCARDED, FAR_OFF, NO_ACTUAL
 from .trips.matching import ENDED, FREQUENCY_BASED
 
@@ -38,6 +39,7 @@ def sanity_warnings(network: Network, audit: Audit, kept: int) -> list[str]:
     return [
         *_not_in_feed(network),
         *_inferred_blocks(trips),
+        *_not_run(audit),
         *_much_lost(audit, kept),
         *_strange_delays(trips),
         *_impossible_runs(trips),
@@ -80,6 +82,12 @@ def _inferred_blocks(trips: list[Trip]) -> Iterator[str]:
             f"The blocks of {counted(inferred, 'trip')} are inferred, and not the agency's own. "
             "Check the layovers of a new timetable against the real blocks."
         )
+
+
+def _not_run(audit: Audit) -> Iterator[str]:
+    for cause, word in (CANCELLED, "cancelled"), (SKIPPED, "skipped"):
+        if count := audit.dropped[cause]:
+            yield f"Left out {counted(count, 'row')} marked as {word}, whatever their times."
 
 
 def _much_lost(audit: Audit, kept: int) -> Iterator[str]:

@@ -149,7 +149,7 @@ def _early_departures(plan: Plan) -> list[dict[str, Any]]:
     network, limit = plan.history.network, min(0, window_seconds(plan.detail.settings.rules)[0])
     sums: dict[tuple[str, str, str], Array] = defaultdict(lambda: np.zeros(3))
     for trip in network.trips.values():
-        delay = (trip.departure - trip.scheduled)[:, :-1]
+        delay = trip.departure_delays
         early = delay < limit
         counts = np.sum([early, ~np.isnan(delay), np.where(early, -delay / 60, 0)], axis=1)
         for stop, own in zip(trip.stops, counts.T, strict=False):

@@ -185,3 +185,70 @@ def test_a_feed_is_found_in_its_zip(prefix):
         for name in plain.namelist():
             nested.writestr(prefix + name, plain.read(name))
     assert read_history(CASES / "scheduled-dwell/history.csv", gtfs="feed.zip").notes == ()
+
+
+@pytest.mark.parametrize(
+    "folder",
+    [
+        "date={0:%Y-%m-%d}",
+        "service_date={0:%Y%m%d}/route_id=R",
+        "year={0.year}/month={0.month}/day={0.day}",
+    ],
+)
+def test_a_date_is_read_from_the_names_of_partitions(folder):
+    rows = trip_frame([10, 10], [12, 12], days=3)
+    for date, own in rows.groupby("service_date"):
+        path = Path("export", folder.format(pd.Timestamp(date)))
+        path.mkdir(parents=True)
+        lacking = ["service_date", *["route_id"] * ("route_id" in folder)]
+        own.drop(columns=lacking).to_parquet(path / "part-0.parquet")
+    assert read_history("export").to_frame().equals(read_history(rows).to_frame())
+
+
+def test_a_date_in_the_file_goes_before_that_of_its_folder():
+    Path("date=2030-01-01").mkdir()
+    trip_frame([10], [12], days=1).to_parquet("date=2030-01-01/part.parquet")
+    assert str(read_history("date=2030-01-01").network.dates[0]) == "2025-01-06"
+
+
+def test_the_suggested_mapping_leaves_blank_what_is_in_doubt():
+    table = pd.DataFrame(
+        {
+            "Day type": "Weekday",
+            "Updated": "2025-03-01",
+            "Operating date": "2025-01-06",
+            "Trip duration": "00:20:00",
+            "Trip": ["yes", "no"],
+            "Stop lat": [36.12345, 36.23456],
+            "Stop code": ["A", "B"],
+            "Online": "1",
+            "Scheduled headway": "00:10:00",
+            "Planned": ["08:00", "08:10"],
+            "Arrival": [35, 62],
+            "Depot": "North",
+            "Order": [550123, 550124],
+        }
+    )
+    with pytest.raises(InputError) as refusal:
+        read_history(table)
+    offered = tomllib.loads(str(refusal.value).split("\n\n")[1])
+    assert offered["columns"] == {
+        "service_date": "Operating date",
+        "trip_id": "",
+        "stop_id": "Stop code",
+        "scheduled_time": "Planned",
+        "actual_arrival": "",
+    }
+    with pytest.raises(InputError, match="no column for trip_id, actual_arrival"):
+        read_history(table, mapping=offered)
+
+
+@pytest.mark.parametrize("numbered", [True, False])
+@pytest.mark.parametrize("places", [(0, 1), (1, 2), (0, 3), (2, 3)])
+@pytest.mark.parametrize("days", [1, 12])
+def test_two_scheduled_times_in_the_wrong_order_are_named_with_their_trip(numbered, places, days):
+    rows = trip_frame([10] * 3, [10] * 3, days, "T77")
+    one, other = rows["scheduled_time"].iloc[list(places)]
+    rows["scheduled_time"] = rows["scheduled_time"].replace({one: other, other: one})
+    notes = read_history(rows if numbered else rows.drop(columns="stop_sequence")).notes
+    assert any(note.startswith("Scheduled times") and "(T77)" in note for note in notes)

@@ -240,7 +240,7 @@ def test_input_past_the_limits_is_refused(monkeypatch):
 
 
 def test_a_later_format_version_is_refused():
-    table = pa.Table.from_pandas(CLEAN).replace_schema_metadata({"ontime_format_version": "3"})
+    table = pa.Table.from_pandas(CLEAN).replace_schema_metadata({"ontime_format_version": "4"})
     parquet.write_table(table, "later.parquet")
     with pytest.raises(InputError, match="Upgrade"):
         read_history("later.parquet")

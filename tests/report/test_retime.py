@@ -13,6 +13,7 @@ import pytest
 from ontime_problem import Rules, optimize, read_history, write_report
 from ontime_problem.common.clock import clocks, weekdays
 from ontime_problem.reading.files.feed import Feed
+from ontime_problem.reading.files.feed_links import feed_successions
 from ontime_problem.report.feed.retime import spread_times
 from support import DATA, needs_data, trip_frame, write_feed
 
@@ -171,5 +172,5 @@ def test_synthetic_history_over_the_carta_feed_adds_no_validator_error(months):
     assert (plan.trips["status"] == "changed").sum() > 10
     assert (len(new.trips) > len(old.trips)) == (months == "always")
     assert service_by_trip(new) == service_by_trip(old)
-    assert min(layover for *_, layover in new.successions()) >= 0
+    assert min(layover for *_, layover in feed_successions(new)) >= 0
     assert not errors("out/gtfs.zip", "2021-06-01") - errors_before(path, "2021-06-01")

@@ -84,7 +84,7 @@ def _run_legs(trips: tuple[Trip, ...], rules: Rules, previous_end: Array | float
         own = slice(ends[number] - len(trips[number].dates), ends[number])
         arrival[own], departure[own] = _without_gaps(trips[number])
     legs = np.zeros((4, *seen.shape))
-    legs[SEEN] = np.where(seen, -1, 0)  # all bits set, as a mask
+    legs[SEEN] = np.where(end_to_end(trips, "scored"), -1, 0)  # all bits set, as a mask
     legs[RUN, :, 1:] = arrival[:, 1:] - departure[:, :-1]
     if hold == "paper":  # section 5.2: only the time beyond the schedule is due to passengers
         legs[DWELL] = np.maximum(0, departure - np.fmax(arrival, scheduled))

@@ -159,5 +159,4 @@ def observed_delays(trip: Trip, rules: Rules) -> Array:
     judged = trip.arrival + trip.scheduled_dwell
     leaving = slice(-1 if rules.judge == "departure" else 1)
     judged[:, leaving] = trip.departure[:, leaving]
-    delays: Array = judged - trip.scheduled
-    return delays
+    return np.where(trip.scored, judged - trip.scheduled, np.nan)

@@ -97,7 +97,7 @@ class NetworkTotals:
     @cached_property
     def early_departures(self) -> float:
         trips = self.network.trips.values()
-        delays = np.concatenate([(t.departure - t.scheduled)[:, :-1].ravel() for t in trips])
+        delays = np.concatenate([trip.departure_delays.ravel() for trip in trips])
         early = delays < min(0, window_seconds(self.settings.rules)[0])
         return float(early.sum() / max(1, np.count_nonzero(~np.isnan(delays))))
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ...common.display import counted
+from ...common.display import counted, first_few
 from ...model.rules import Rules
 from ..folds import share_error
 from ..status import CHANGES, Status
@@ -106,6 +106,11 @@ def _blocks(totals: NetworkTotals, rules: Rules) -> Iterator[str]:
         yield "No trip follows another in a block, so no layover is protected. " + _BLOCKS
     if rules.max_shift and all(len(block) == 1 for block in totals.network.blocks.values()):
         yield "Only trips in blocks can shift, and there are none. " + _BLOCKS
+    if empty := [f"{s.before} to {s.after}" for s in totals.network.successions if s.deadhead]:
+        yield (
+            f"Buses drive empty between {counted(len(empty), 'pair')} of trips "
+            f"({first_few(empty)}). The time for such a deadhead was kept."
+        )
     if short := totals.short_layovers:
         how = f"under {rules.min_layover:g} min" if rules.min_layover else "below zero"
         yield (

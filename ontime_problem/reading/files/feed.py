@@ -5,10 +5,9 @@ import io
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -20,11 +19,12 @@ from ...common.clock import DAY, clocks, weekdays
 from ...common.display import counted
 from ...common.errors import InputError
 from ...common.files import PathLike
-from ...common.frames import each_row, group_positions
+from ...common.frames import group_positions
 from ...common.size import check_size
 from .feed_values import ID_FILES, WEEKDAYS, all_floats, mend_values, other_spellings
 
 RUN_MARK = "@"  # joins the id of a frequency-based trip to the start time of one of its runs
+BOARDING = ["pickup_type", "drop_off_type"]  # where both are 1, a stop has no passengers
 LINKS = ("4", "5")  # the transfer types that join two trips of one vehicle
 # "Until further notice" is often written as the year 9999.
 _CENTURY = np.arange(np.datetime64("2000-01-01"), np.datetime64("2100-01-01"))
@@ -168,7 +168,8 @@ class Feed:
         """Typed stop times in running order. The index is the row in the file.
 
         `time` is the departure, or the arrival at a trip's last stop. `stand_from` is the arrival,
-        which a feed may write on a row of its own just before.
+        which a feed may write on a row of its own just before. `pickup_type` and `drop_off_type`
+        are true where there is none.
         """
         names = [
             "trip_id",
@@ -194,6 +195,7 @@ class Feed:
         flags = pd.to_numeric(text["timepoint"], errors="coerce")[stops.index]
         exact = are_timepoints(flags, stops["trip_id"])
         stops["timepoint"] = (flags == 1) | (exact & stops["arrival"].notna())
+        stops[BOARDING] = self.columns("stop_times.txt", BOARDING) == "1"
         last = ~stops["trip_id"].duplicated(keep="last")
         before = stops.shift()
         again = (stops[names[:2]] == before[names[:2]]).all(axis=1)
@@ -235,6 +237,13 @@ class Feed:
     def stop_names(self) -> dict[str, str]:
         stops = self.columns("stops.txt", ["stop_id", "stop_name"])
         return dict(zip(stops["stop_id"], stops["stop_name"], strict=True))
+
+    @cached_property
+    def coordinates(self) -> dict[str, Array]:
+        """Each stop's latitude and longitude in degrees, or NaN."""
+        stops = self.columns("stops.txt", ["stop_id", "stop_lat", "stop_lon"]).set_index("stop_id")
+        degrees = stops.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+        return dict(zip(stops.index, degrees, strict=True))
 
     @cached_property
     def rows_of(self) -> dict[str, Array]:
@@ -323,26 +332,30 @@ class Feed:
         names = stop_ids.astype("str")
         return names.map(self.stations).fillna(names).astype("str") if self.stations else names
 
-    def successions(self) -> Iterator[tuple[str, str, int]]:
-        """Yield each pair of trips that a vehicle runs in a row on some date, and the layover."""
-        for one, other in self.links():
-            layover = self.between(one, other)[0]
-            # The stop times of a frequency-based trip need not be those of the run that is linked.
-            if layover >= 0 or self.frequency_based.isdisjoint((one, other)):
-                yield one, other, layover
-        trips = self.trips.join(self.spans, how="inner")
-        trips = trips.query("block_id != ''").sort_values(["start", "end"])
-        running: dict[np.datetime64, set[str]] = defaultdict(set)
-        for service, dates in self.service_dates.items():
-            for day in dates:
-                running[day].add(service)
-        seen = set()
-        for services in sorted({tuple(sorted(services)) for services in running.values()}):
-            day = trips[trips["service_id"].isin(services)].sort_values("block_id", kind="stable")
-            for before, after in pairwise(each_row(day)):
-                if before.block_id == after.block_id and (before.Index, after.Index) not in seen:
-                    seen.add((before.Index, after.Index))
-                    yield before.Index, after.Index, int(after.start - before.end)
+    def run_starts(self, exact_only: bool = False) -> dict[str, tuple[Array, int]]:
+        """Return the starts and the longest headway of each frequency-based trip."""
+        names = ["trip_id", "start_time", "end_time", "headway_secs", "exact_times"]
+        table = self.columns("frequencies.txt", names)
+        exact = (table["exact_times"] == "1").to_numpy()
+        first, end = (
+            self.seconds(table[name], "frequencies.txt").to_numpy() for name in names[1:3]
+        )
+        headway = pd.to_numeric(table["headway_secs"], errors="coerce").to_numpy(float)
+        usable = (headway >= 1) & ~np.isnan(first + end)
+        if (bad := exact & ~usable).any():
+            raise InputError(
+                f"frequencies.txt in {self.path} needs a start_time, an end_time and a positive "
+                f"headway_secs for trip {table['trip_id'][bad].iloc[0]}."
+            )
+        wanted = exact if exact_only else usable
+        return {
+            trip: (
+                np.unique(np.concatenate([np.arange(first[i], end[i], headway[i]) for i in rows])),
+                int(headway[rows].max()),
+            )
+            for trip, own in group_positions(table, "trip_id").items()
+            if len(rows := own[wanted[own]])
+        }
 
     def seconds(self, column: pd.Series, file: str = "stop_times.txt") -> pd.Series:
         """Read a column that holds times."""

@@ -14,11 +14,13 @@ import pandas as pd
 import pyarrow as pa
 
 from ...common import size
+from ...common.display import first_few
 from ...common.errors import InputError
 from ...common.files import File, check_format, open_unpacked
 from ..audit import Audit
 from .columns import cell_text
 from .delimited import delimited_table
+from .partitions import with_partitions
 from .snapshots import SNAPSHOTS, read_snapshots
 from .tables import FORMAT_KEY, FORMAT_VERSION, HEAD, Table, frame_table, header_row
 
@@ -73,7 +75,7 @@ def open_sources(
     for file in files:
         if not file.name.lower().endswith(SNAPSHOTS):
             with _reading(file):
-                tables += _tables(file, encoding, audit)
+                tables += [with_partitions(own, audit) for own in _tables(file, encoding, audit)]
             size.check_size("The input", sum(table.rows for table in tables))
     size.check_size("The input", sum(table.rows for table in tables))
     return tables, paths
@@ -112,9 +114,7 @@ def _histories(folder: Path, names: list[str], audit: Audit) -> list[str]:
     choices = ([n for n in visible if n.lower().endswith(e)] for e in (endings, ".txt", ".zip"))
     found = next(filter(None, choices), [])
     others = sorted(set(visible) - set(found))
-    listed = ", ".join(PurePosixPath(name).name for name in others[:5]) + ", ..." * (
-        len(others) > 5
-    )
+    listed = first_few([PurePosixPath(name).name for name in others])
     if not found:
         raise InputError(
             f"{folder} holds no history{f', only {listed}' * bool(listed)}. "

@@ -9,7 +9,7 @@ import pandas as pd
 from ...common.errors import InputError
 from .columns import as_text
 
-FORMAT_KEY, FORMAT_VERSION = b"ontime_format_version", 2
+FORMAT_KEY, FORMAT_VERSION = b"ontime_format_version", 3
 
 HEAD = 60  # rows searched for the header
 

@@ -17,7 +17,10 @@ from ...common.errors import InputError, unknown
 from ...common.files import PathLike, read_toml
 from ..audit import Audit
 from ..files.columns import ACTUALS, first_filled, recode, stack
+from ..files.feed import BOARDING
 from ..files.tables import Table, column_key
+from .advice import likely_columns
+from .not_run import drop_not_run, status_columns
 from .shapes import fill_down
 from .times import NUMBERS
 
@@ -34,24 +37,13 @@ COLUMNS = (
     "block_id",
 )
 DEVIATIONS = {"minutes_late": 60, "minutes_early": -60, "seconds_late": 1, "seconds_early": -1}
-FIELDS = (*COLUMNS, "scheduled_arrival", "timepoint", *DEVIATIONS)
+FIELDS = (*COLUMNS, "scheduled_arrival", "timepoint", *BOARDING, *DEVIATIONS)
+DEADHEAD = "deadhead"  # the cause under which empty drives are left out
 _SETTINGS = ("leave_out", "missing", "day_zero", "local_time", "numbers")  # that a user may give
 _RECORDED = "actual|observed|^act(arr|dep)"
-_DEVIATION_HINT = "deviat|adher|delay|late|early|varian"
-
-# Only for the mapping that an error suggests. Nothing is read on a guess.
-_HINTS = {
-    "scheduled_time": "(sch|plan|aim)(?!.*(date|arr|seq|hdwy))|(sch|plan|aim).*time$",
-    "actual_arrival": "^(?!.*(sch|plan|aim)).*(arr|open)|^actual(time)?$",
-    "actual_departure": "^(?!.*(sch|plan|aim)).*(dep|close)",
-    "service_date": "date|day",
-    "stop_sequence": "seq|order|progr|offset",
-    "stop_id": "stop|timepoint",
-    "direction_id": "dir",
-    "route_id": "route|line",
-    "trip_id": "trip|journey",
-    "block_id": "block",
-}
+_ANY_TIME = (
+    "(sch|plan|aim)(?!.*(date|seq|hdwy))|(sch|plan|aim).*time$|arr|dep|open|close|^actual(time)?$"
+)
 
 Names = str | list[str]  # of several columns, each row takes the first that has a value
 
@@ -69,6 +61,7 @@ class TableLayout:
     recognise: list[Names] = field(default_factory=list)
     join: dict[str, Any] | None = None
     realtime: str | None = None
+    statuses: bool = True  # whether a row that is marked as cancelled or skipped is left out
 
     def find(self, names: Names, keys: list[str]) -> list[str]:
         """Return the keys of those named columns that exist."""
@@ -92,7 +85,8 @@ class TableLayout:
     def wanted(self, keys: list[str]) -> set[str]:
         rules = (self.find(rule["column"], keys) for rule in self.leave_out)
         joined = self.find(self.join["on"], keys) if self.join else []
-        return set(joined).union(*self.sources(keys).values(), *rules)
+        statuses = status_columns(keys) if self.statuses else []
+        return set(joined).union(*self.sources(keys).values(), *rules, statuses)
 
 
 OWN = TableLayout()
@@ -124,6 +118,7 @@ def user_layout(mapping: "Mapping[str, Any] | PathLike") -> TableLayout:
         shape = set(rule) - {"cause", "column"} if isinstance(rule, Mapping) else set()
         if shape not in ({"when"}, {"unless"}) or len(rule) != 3:
             raise InputError(f"A leave_out rule has cause, column, and when or unless: {rule!r}")
+    columns = {name: column for name, column in columns.items() if column != ""}  # left blank
     if entry.get("numbers", NUMBERS[0]) not in NUMBERS:
         raise unknown("kind of numbers", entry["numbers"], NUMBERS)
     return TableLayout(columns, **entry)
@@ -158,7 +153,7 @@ def is_unrelated(table: Table, given: TableLayout | None) -> bool:
     """Whether a table has no times at all, as the list of vehicles in an export has none."""
     times = ("scheduled_time", "actual_arrival", "actual_departure")
     mapped = (given or OWN).sources(table.keys)
-    hinted = (re.search(_HINTS[name], key) for name in times for key in table.keys)
+    hinted = (re.search(_ANY_TIME, key) for key in table.keys)
     return not any(mapped[name] for name in (*times, *DEVIATIONS)) and not any(hinted)
 
 
@@ -174,8 +169,8 @@ def is_companion(table: Table) -> bool:
 
 def apply_layout(
     layout: TableLayout, tables: list[Table], companions: list[Table], audit: Audit
-) -> pd.DataFrame:
-    """Read tables as one frame of text with a column for each field, less the rows left out."""
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Read tables as text with a column for each field. Return the rows kept, and the deadheads."""
     frames = [table.read(layout.wanted(table.keys)) for table in tables]
     if not layout.realtime:
         frames = [fill_down(frame, layout.sources(list(frame.columns)), audit) for frame in frames]
@@ -188,15 +183,22 @@ def apply_layout(
         raw[key] = recode(
             raw[key].cat.codes, labels.where(~labels.isin(layout.missing), ""), raw.index
         )
+    every, deadheads = raw, raw.index[:0]
     for rule in layout.leave_out:
         for key in layout.find(rule["column"], list(raw.columns))[:1]:
             values = np.atleast_1d(rule["when" if "when" in rule else "unless"]).tolist()
             labels = raw[key].cat.categories.str.casefold().str.removesuffix(".0")
             listed = labels.isin([str(value).casefold() for value in values])
             out = listed if "when" in rule else ~listed & (labels != "")
-            raw = audit.drop(raw, out[raw[key].cat.codes], rule["cause"], expected=True)
+            out = out[raw[key].cat.codes]
+            if rule["cause"] == DEADHEAD:
+                deadheads = deadheads.union(raw.index[out])
+            raw = audit.drop(raw, out, rule["cause"], expected=True)
+    if layout.statuses:
+        raw = drop_not_run(raw, audit)
     sources = layout.sources(list(raw.columns))
-    return pd.DataFrame({name: first_filled(raw, keys) for name, keys in sources.items()})
+    text = pd.DataFrame({name: first_filled(every, keys) for name, keys in sources.items()})
+    return text.loc[raw.index], text.loc[deadheads]
 
 
 def _join(
@@ -241,19 +243,18 @@ def _lacking(layout: TableLayout, keys: list[str], has_feed: bool) -> list[str]:
 
 
 def _mapping_advice(table: Table, layout: TableLayout, lacking: list[str]) -> str:
-    """Say what is missing, with a mapping that guesses from the names of the columns."""
+    """Say what is missing, with a mapping in which whatever is in doubt is left blank."""
     found = replace(layout, realtime=None).sources(table.keys)
-    guess = {name: table.header[table.keys.index(keys[0])] for name, keys in found.items() if keys}
-    header = sorted(table.header, key=lambda column: not re.search(_RECORDED, column_key(column)))
-    for name, hint in _HINTS.items():
-        likely = (c for c in header if re.search(hint, column_key(c)) and c not in guess.values())
-        guess.setdefault(name, next(likely, "?"))
-    shown = {name: guess[name] for name in COLUMNS if guess[name] != "?" or name in lacking}
+    known = {name: table.header[table.keys.index(keys[0])] for name, keys in found.items() if keys}
+    guess = likely_columns(table, known)
+    shown = {name: guess.get(name, "") for name in COLUMNS if name in guess or name in lacking}
     feed = " A GTFS feed (--gtfs) can supply scheduled_time." * ("scheduled_time" in lacking)
-    deviation = next((c for c in table.header if re.search(_DEVIATION_HINT, column_key(c))), None)
-    if deviation and shown.get("actual_arrival") == "?" and "actual_departure" not in shown:
-        del shown["actual_arrival"]
-        shown["seconds_late" if "sec" in column_key(deviation) else "minutes_late"] = deviation
+    if (deviation := guess.get("deviation")) and guess.keys().isdisjoint(ACTUALS):
+        # Its name must give its unit. One such as "adherence" is often positive for early buses.
+        unit = re.search("sec|min", column_key(deviation))
+        if unit and re.search("deviat|delay|late", column_key(deviation)):
+            shown.pop("actual_arrival", None)
+            shown["seconds_late" if unit[0] == "sec" else "minutes_late"] = deviation
         feed += (
             f" If {deviation} is the deviation from the schedule, map it as one of "
             f"{', '.join(DEVIATIONS)}, by its unit and by what a positive value means."
@@ -261,6 +262,6 @@ def _mapping_advice(table: Table, layout: TableLayout, lacking: list[str]) -> st
     return (
         f"{table.name} has no column for {', '.join(lacking)}. "
         f"Its columns are: {', '.join(table.header)[:600]}.{feed}\n"
-        f"Name each with --column {lacking[0]}=COLUMN, or correct this mapping, "
+        f"Name each with --column {lacking[0]}=COLUMN, or complete this mapping, "
         f"save it and pass it with --mapping FILE:\n\n{tomli_w.dumps({'columns': shown})}"
     )

@@ -12,6 +12,7 @@ from ...common.clock import DAY
 from ...common.errors import InputError
 from ..audit import Audit
 from ..files.columns import NOTHING, codes, recode
+from ..files.feed import BOARDING
 from . import dates, times
 from .layouts import DEVIATIONS, TableLayout
 
@@ -41,7 +42,9 @@ def parse_rows(
     spelled = [date_texts(text["service_date"]), *(part["date"] for part in parts.values())]
     order = dates.settle_order(list(pd.concat(spelled).unique()), locale.date_order, audit)
 
-    rows = pd.DataFrame({name: clean_id(text[name]) for name in (*IDS, "terminal") if name in text})
+    rows = pd.DataFrame(
+        {name: clean_id(text[name]) for name in (*IDS, *BOARDING, "terminal") if name in text}
+    )
     rows["day"] = days = service_days(text["service_date"], locale, order)
     rows["stop_sequence"] = numbers(text["stop_sequence"])
     rows["timepoint"] = _flags(text["timepoint"])

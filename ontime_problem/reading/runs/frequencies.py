@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
-from ...common.errors import InputError
 from ...common.frames import group_positions
 from ..files.columns import ACTUALS
 from ..files.feed import Feed
@@ -15,27 +14,6 @@ _EARLY = 2  # a bus loses time more readily than it gains it, so a minute gained
 _LEAST_REACH = 600  # seconds; on a frequent line, a bus may lose more than one headway
 
 
-def exact_starts(feed: Feed) -> dict[str, tuple[Array, int]]:
-    """Return the starts and longest headway of each trip that has exact_times=1."""
-    names = ["trip_id", "start_time", "end_time", "headway_secs", "exact_times"]
-    table = feed.columns("frequencies.txt", names)
-    table = table[table["exact_times"] == "1"]
-    first, end = (feed.seconds(table[name], "frequencies.txt").to_numpy() for name in names[1:3])
-    headway = pd.to_numeric(table["headway_secs"], errors="coerce").to_numpy(float)
-    if (bad := ~(headway >= 1) | np.isnan(first + end)).any():
-        raise InputError(
-            f"frequencies.txt in {feed.path} needs a start_time, an end_time and a positive "
-            f"headway_secs for trip {table['trip_id'][bad].iloc[0]}."
-        )
-    return {
-        trip: (
-            np.unique(np.concatenate([np.arange(first[i], end[i], headway[i]) for i in own])),
-            int(headway[own].max()),
-        )
-        for trip, own in group_positions(table, "trip_id").items()
-    }
-
-
 def find_runs(rows: pd.DataFrame, found: Array, feed: Feed) -> tuple[Array, Array]:
     """Return when each record's run was due out, or NaN, and its position in the stop times.
 
@@ -44,7 +22,7 @@ def find_runs(rows: pd.DataFrame, found: Array, feed: Feed) -> tuple[Array, Arra
     record that changes its delay least. So a late bus is not taken for the next one, running early.
     """
     start, found = np.full(len(rows), np.nan), found.copy()
-    timetable = exact_starts(feed)
+    timetable = feed.run_starts(exact_only=True)
     due = feed.stop_times["time"].interpolate().round().to_numpy()
     stop = pd.factorize(feed.stations_of(feed.stop_times["stop_id"]))[0]
     numbered = rows["stop_sequence"].notna().to_numpy()

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ...common.clock import DAY
-from ..audit import Audit
+from ...common.display import counted
+from ..audit import Audit, name_first
 from ..files.columns import ACTUALS
 
 MAX_DELAY = 4 * 3600  # a record further than this from its schedule is not of that trip
+REST = 2 * 3600  # a bus that stands for no longer has not ended its day
 LINE = ["route_id", "direction_id"]
 RUN_KEY = ["day", *LINE, "trip_id"]
 
@@ -29,9 +31,7 @@ def across_midnight(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     rows = _misdated_schedule(rows, audit)
     scheduled = rows["scheduled_time"]
     run_ends = scheduled.groupby([rows[name] for name in RUN_KEY], observed=True).transform("max")
-    block_ends = scheduled.groupby([rows["day"], rows["block_id"]], observed=True).transform("max")
-    # A run in the small hours, by a bus that works until late, comes last in its day.
-    owl = (rows["block_id"] != "") & (run_ends < 3 * _HOUR) & (block_ends > 22 * _HOUR)
+    owl = _last_of_their_day(rows, run_ends, audit)
     moved = {
         name: DAY * (owl | (run_ends - rows[name] > 18 * _HOUR))
         for name in ("scheduled_time", "scheduled_arrival")
@@ -48,6 +48,33 @@ def across_midnight(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     changed = [(days != 0) & rows[name].notna() for name, days in moved.items()]
     audit.mend(rows, np.any(changed, axis=0), "moved across midnight")
     return rows.assign(**{name: rows[name] + days for name, days in moved.items()})
+
+
+def _last_of_their_day(rows: pd.DataFrame, run_ends: pd.Series, audit: Audit) -> pd.Series:
+    """Mark the runs in the small hours by a bus that works until late, and that rests after them.
+
+    A bus that works round the clock has no last run, so its dates stay as they are.
+    """
+    scheduled, block = rows["scheduled_time"], [rows["day"], rows["block_id"]]
+
+    def by_block(times: pd.Series) -> Any:
+        return times.groupby(block, observed=True)
+
+    owl: pd.Series = (rows["block_id"] != "") & (run_ends < 3 * _HOUR)
+    if not owl.any():
+        return owl
+    night = run_ends < 4 * _HOUR
+    night_ends = by_block(scheduled.where(night)).transform("max")
+    rest = by_block(scheduled.mask(night)).transform("min") - night_ends
+    evening = by_block(scheduled).transform("max")
+    over_midnight = by_block(scheduled).transform("min") + DAY - evening
+    owl = owl & pd.Series((evening > 22 * _HOUR) & (rest > np.maximum(over_midnight, REST)))
+    if owl.any():
+        audit.note(
+            f"{counted(int(owl.sum()), 'row')} before 03:00 were moved past 24:00, to the end of "
+            f"their service day, as their bus works until late. One is {name_first(rows, owl)}."
+        )
+    return owl
 
 
 def _misdated_schedule(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:

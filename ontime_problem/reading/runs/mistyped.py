@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...common.arrays import Array
 from ...common.clock import DAY, clock
-from ...common.display import counted
+from ...common.display import counted, first_few
 from ...common.frames import group_positions
 from ..audit import Audit, name_first
 from ..files.columns import ACTUALS, codes, starts
@@ -60,7 +60,24 @@ def mend_mistyped(rows: pd.DataFrame, feeds: list[Feed], audit: Audit) -> pd.Dat
             line = calls.iloc[lines[calls["line"].iloc[own[0].row]]]
             if (time := _replacement(own, line, feeds)) is not None:
                 times[number] = time if time >= 0 else time + DAY
+    mended = calls["entry"].isin(list(times)).groupby(calls["run"]).transform("any")
+    _note_disorder(calls, odd & (step < 0) & ~mended, audit)
     return _replaced(rows, entries.map(times), audit) if times else rows
+
+
+def _note_disorder(calls: pd.DataFrame, backwards: pd.Series, audit: Audit) -> None:
+    """Name the trips whose times stay out of order, as when two of them have changed places."""
+    # Without stop_sequence, what is seldom out of order has a wrong actual time instead.
+    usually = backwards.groupby(calls["entry"]).transform("mean") > 0.5
+    wrong = backwards & (usually | calls["stop_sequence"].notna())
+    if wrong.any():
+        trips, at = list(calls["trip_id"][wrong].unique()), int(wrong.argmax())
+        before, after = calls["scheduled_time"].iloc[[at - 1, at]]
+        audit.note(
+            f"Scheduled times are in the wrong order in {counted(len(trips), 'trip')} "
+            f"({first_few(trips)}). For example, {clock(after)} ({name_first(calls, wrong)}) comes "
+            f"after {clock(before)}. Correct them in the records."
+        )
 
 
 def _in_running_order(rows: pd.DataFrame) -> pd.DataFrame:
@@ -182,7 +199,7 @@ def _replaced(rows: pd.DataFrame, new: pd.Series, audit: Audit) -> pd.DataFrame:
     audit.note(
         f"Scheduled times that do not fit the rest of their trip were replaced in "
         f"{counted(int(wrong.sum()), 'row')} of {counted(len(trips), 'trip')} "
-        f"({', '.join(trips[:5])}{', ...' * (len(trips) > 5)}). For example, "
+        f"({first_few(trips)}). For example, "
         f"{clock(old[wrong].iloc[0])} ({name_first(rows, wrong)}) was read as "
         f"{clock(new[wrong].iloc[0])}. Correct them in the records."
     )

@@ -25,6 +25,7 @@ def build_trips(
     """Lay out each trip's rows, which are in order of day and stop, as runs by timepoints."""
     times = rows[["scheduled_time", *ACTUALS, "scheduled_arrival"]].to_numpy()
     day, sequence = (rows[name].to_numpy(np.int64) for name in ("day", "stop_sequence"))
+    unscored = rows["unscored"].to_numpy()
     text = {
         name: (rows[name].cat.categories.to_numpy(object), rows[name].cat.codes.to_numpy())
         for name in ("trip_id", "route_id", "direction_id", "call")
@@ -63,6 +64,7 @@ def build_trips(
             route=route,
             direction=direction,
             service=services[name],
+            unscored=unscored[own][stop_rows] if unscored[own].any() else None,
         )
         trips[name] = trip.observed()
     return trips

@@ -1,9 +1,8 @@
-"""Which bus runs which trips: blocks, and every link from one trip to the bus's next."""
+"""Which bus runs which trips: the vehicle of each run, and the blocks."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ import pandas as pd
 from ...common.clock import DAY_TYPES, day_types
 from ...common.frames import each_row
 from ...common.names import unused_name
-from ...model.successions import Succession
 from ...model.trip import Trip
 from ..files.feed import Feed
 from .matching import Match
@@ -44,13 +42,16 @@ def _usual_block(by_day: dict[int, str]) -> str:
     return max(last_week, key=last_week.__getitem__, default="")
 
 
-def build_blocks(trips: dict[str, Trip]) -> dict[str, tuple[str, ...]]:
+def build_blocks(
+    trips: dict[str, Trip], overridden: Callable[[str, str], bool]
+) -> dict[str, tuple[str, ...]]:
     """Chain the trips of each block id. An id may cover several chains, such as Saturday's."""
     chains: dict[str, list[list[Trip]]] = defaultdict(list)
     for trip in sorted(trips.values(), key=lambda trip: (trip.published[0], trip.id)):
         if trip.block and len(trip.dates) and len(trip.stops) > 1:
             # Trips of one chain share most of the days of the one that ran less.
-            overlap = [_overlap(chain[-1], trip) for chain in chains[trip.block]]
+            lasts = (chain[-1] for chain in chains[trip.block])
+            overlap = [0 if overridden(t.id, trip.id) else _overlap(t, trip) for t in lasts]
             if max(overlap, default=0) >= 0.5:
                 chains[trip.block][int(np.argmax(overlap))].append(trip)
             else:
@@ -68,31 +69,3 @@ def build_blocks(trips: dict[str, Trip]) -> dict[str, tuple[str, ...]]:
 def _overlap(one: Trip, other: Trip) -> float:
     shared = np.intersect1d(one.dates, other.dates, assume_unique=True)
     return len(shared) / min(len(one.dates), len(other.dates))
-
-
-def successions(
-    trips: dict[str, Trip], runs: pd.DataFrame, matches: dict[str, Match], feed: Feed | None
-) -> list[Succession]:
-    """List the trips that one bus runs in a row on some day, in the history or in the feed."""
-    found = set(_in_history(trips, runs))
-    if feed is not None:
-        name_of = {i: name for name, match in matches.items() for i in match.feed_trips}
-        for before, after, layover in feed.successions():
-            # The prefix keeps a trip without history apart from a namesake that has some.
-            one, other = (name_of.get(i, f"GTFS trip {i}") for i in (before, after))
-            found.add(Succession(one, other, layover))
-    return sorted(link for link in found if link.before in trips or link.after in trips)
-
-
-def _in_history(trips: dict[str, Trip], runs: pd.DataFrame) -> Iterator[Succession]:
-    days: dict[object, list[tuple[int, str, int]]] = defaultdict(list)
-    for run in each_row(runs):
-        if trip := trips.get(run.trip_id):
-            days[run.day, run.block_id].append((trip.published[0], trip.id, trip.published[-1]))
-    for block, names in build_blocks(trips).items():  # its trips may never all be seen on one day
-        days[block] = [(trips[n].published[0], n, trips[n].published[-1]) for n in names]
-    for day in days.values():
-        for (_, before, end), (start, after, _) in pairwise(sorted(day)):
-            # Trips that overlap today, in different blocks, were linked by an earlier timetable.
-            if start >= end or trips[before].block == trips[after].block:
-                yield Succession(before, after, int(start - end))

@@ -57,7 +57,8 @@ def timepoints_of(
     if spacing is not None and not spacing > 0:
         raise InputError(f"spacing must be a positive number of minutes, not {spacing!r}.")
     by_stop = rows.groupby(["trip", "stop_sequence"])
-    stops = by_stop[["trip_id", "call", "scheduled_time", "timepoint"]].last().reset_index()
+    columns = ["trip_id", "call", "scheduled_time", "timepoint", "unscored"]
+    stops = by_stop[columns].last().reset_index()
     first = starts(stops, ["trip"])
     last = np.roll(first, -1)
     if listed:
@@ -69,8 +70,12 @@ def timepoints_of(
         chosen = are_timepoints(stops["timepoint"], stops["trip"]).to_numpy()
     else:
         chosen = _flagged_in_feed(stops, feed, matches)
-    chosen = chosen | first | last
-    if not (listed or spacing) and not (first | last).all() and (chosen == first | last).all():
+    # For passengers, a trip from or to a garage has other ends.
+    served = stops["trip"][~stops["unscored"]]
+    inner = served.duplicated(keep="first") & served.duplicated(keep="last")
+    ends = first | last | stops.index.isin(served.index[~inner])
+    chosen = chosen | ends
+    if not (listed or spacing) and not ends.all() and (chosen == ends).all():
         audit.note(
             "No stop between the ends of a trip is marked as a timepoint, so only the ends are "
             "scored. Choose others with --timepoints IDS or --spacing MINUTES."

@@ -4,11 +4,12 @@ A trip holds its vehicle from its first arrival to its last departure. The plan 
 arrival ahead of the next trip's first departure, so only the dwells at a terminus can overlap.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from ...common.clock import clock
 from ...common.errors import InputError
+from ...common.names import unused_name
 from ...reading.files.feed import Feed
 
 
@@ -20,19 +21,37 @@ class _Ends:
     last_departure: float
 
 
+def parted_blocks(old: Feed, new: Feed, origin: dict[str, str]) -> dict[str, str]:
+    """Return new block ids, by trip, for blocks whose trips overlap only on paper.
+
+    The validator does not know that a transfer of type 4 or 5 overrides a block, or that a
+    frequency-based trip's stop times are a template. So the block is parted between the two trips.
+    """
+    continued, continuing = ({link[side] for link in new.links()} for side in (0, 1))
+    ends, blocks, renamed = _ends(new), new.trips["block_id"].to_dict(), {}
+    taken, linked = set(map(str, blocks.values())), set(new.links())
+    for pair in _new_overlaps(old, new, origin)(ends):
+        before, after = sorted(pair, key=lambda trip: ends[trip].first_departure)
+        overridden = (before in continued or after in continuing) and (before, after) not in linked
+        on_paper = overridden or not new.frequency_based.isdisjoint(pair)
+        beyond_dwells = ends[before].last_arrival > ends[after].first_departure
+        if on_paper and beyond_dwells and (block := blocks[before]) == blocks[after]:
+            name = unused_name(block, taken)
+            for trip in ends:
+                earlier = ends[trip].first_departure <= ends[before].first_departure
+                if blocks[trip] == block and earlier and trip != after:
+                    blocks[trip] = renamed[trip] = name
+    return renamed
+
+
 def shorter_dwells(old: Feed, new: Feed, origin: dict[str, str]) -> dict[tuple[int, str], str]:
     """Return the times, by row and column of the new stop_times.txt, that clear new overlaps.
 
     `origin` gives the trip that each seasonal copy came from.
     """
-    published = {frozenset(pair) for pair in _overlaps(old, _ends(old))}
-    ends, times = _ends(new), {}
-
-    def is_new(pair: tuple[str, str]) -> bool:
-        return frozenset(origin.get(trip, trip) for trip in pair) not in published
-
+    ends, times, new_overlaps = _ends(new), {}, _new_overlaps(old, new, origin)
     # A shorter dwell may no longer be the very one that a third trip shares, so look again.
-    while pairs := list(filter(is_new, _overlaps(new, ends))):
+    while pairs := new_overlaps(ends):
         for pair in pairs:
             before, after = sorted(pair, key=lambda trip: ends[trip].first_departure)
             handover = max(ends[before].last_arrival, ends[after].first_arrival)
@@ -48,6 +67,18 @@ def shorter_dwells(old: Feed, new: Feed, origin: dict[str, str]) -> dict[tuple[i
                 ends[after].first_arrival = handover
                 times[_row(new, after, 0), "arrival_time"] = clock(handover)
     return times
+
+
+def _new_overlaps(
+    old: Feed, new: Feed, origin: dict[str, str]
+) -> Callable[[dict[str, _Ends]], list[tuple[str, str]]]:
+    """Return a function that lists the overlaps which the published feed did not have."""
+    published = {frozenset(pair) for pair in _overlaps(old, _ends(old))}
+
+    def is_new(pair: tuple[str, str]) -> bool:
+        return frozenset(origin.get(trip, trip) for trip in pair) not in published
+
+    return lambda ends: list(filter(is_new, _overlaps(new, ends)))
 
 
 def _row(feed: Feed, trip: str, position: int) -> int:

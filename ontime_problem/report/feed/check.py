@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.clock import months_of
-from ...common.display import counted
+from ...common.display import counted, first_few
 from ...model.trip import Trip, by_trip
 from ...planning.assessment.scoring import Scorer
 from ...planning.fitting.month_clusters import season_of
@@ -60,7 +60,7 @@ def check_feed(plan: Plan, content: bytes) -> tuple[dict[str, Any], list[str]]:
     message = (
         f"Do not publish gtfs.zip. Read back, it scores {replayed_share:.1%} where the plan "
         f"reports {reported_share:.1%}, and differs on {counted(len(differing), 'trip')}: "
-        f"{', '.join(differing[:10])}{', ...' * (len(differing) > 10)}."
+        f"{first_few(differing, 10)}."
     )
     return facts | {"differing": differing}, [message] * bool(differing)
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ...common.arrays import Array
 from ...common.clock import clocks
-from ...common.display import counted
+from ...common.display import counted, first_few
 from ...common.errors import InputError
 from ...reading.files.feed import Feed
-from .blocks import shorter_dwells
+from .blocks import parted_blocks, shorter_dwells
 from .seasons import Copies, split_seasons
 from .transfers import broken_transfers
 
@@ -66,6 +66,16 @@ def retimed_feed(feed: Feed, changes: Mapping[str, list[Retiming]]) -> tuple[byt
     origin = {trip_id: trip for trip, own in copies.items() for trip_id, _ in own}
     notes = broken_transfers(feed, new, origin, lambda trip, at: changes[trip][0].pins(at))
     notes += _stale_files(feed, changes, copies)
+    if blocks := parted_blocks(feed, new, origin):
+        table = new.table("trips.txt")
+        table = table.assign(block_id=table["trip_id"].map(blocks).fillna(table["block_id"]))
+        files["trips.txt"] = _as_file(table, files["trips.txt"])
+        new = Feed(feed.path, files, exact_ids=True)
+        notes.append(
+            f"{counted(len(blocks), 'trip')} got a new block_id ({first_few(list(blocks))}). "
+            "In the old block, a validator would see an overlap with a trip that another bus runs, "
+            "or with the template of a frequency-based trip."
+        )
     if dwells := shorter_dwells(feed, new, origin):
         stop_times = new.table("stop_times.txt").copy()
         for cell, time in dwells.items():

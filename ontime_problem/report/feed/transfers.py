@@ -30,26 +30,34 @@ class _Connection(NamedTuple):
     spare: float  # seconds beyond those that the transfer needs
 
 
+class _Scope(NamedTuple):
+    """What one side of a rule applies to. Empty text means any."""
+
+    trip: str
+    route: str
+    stop: str
+
+
 def broken_transfers(old: Feed, new: Feed, origin: dict[str, str], pins: Pins) -> list[str]:
     """Describe each connection that the old times made and the new ones miss.
 
     `origin` gives the trip that each seasonal copy came from.
     """
-    rules = old.columns("transfers.txt", _COLUMNS)
-    rules = rules[rules["transfer_type"].isin([*_TIMED, *LINKS])]
-    if rules.empty:
+    every = list(each_row(old.columns("transfers.txt", _COLUMNS)))
+    rules = [rule for rule in every if rule.transfer_type in (*_TIMED, *LINKS)]
+    if not rules:
         return []
-    calls, copies = _Calls(old), defaultdict(list)
+    calls, copies = _Calls(old, every), defaultdict(list)
     for trip in new.trips.index:
         copies[origin.get(trip, trip)].append(trip)
     new_times = {event: new.stop_times[event].to_numpy() for event in ("arrival", "departure")}
 
     def moved(copy: str, call: Any, event: str) -> float:
-        return float(new_times[event][new.rows_of[copy][call.position]] - getattr(call, event))
+        published = getattr(call, event) - call.after_template
+        return float(new_times[event][new.rows_of[copy][call.position]] - published)
 
     broken = {}
-    for record in rules.to_dict("records"):
-        rule = {str(name): value for name, value in record.items()}
+    for rule in rules:
         for feeder, onward, ahead, spare in calls.connections(rule):
             moves = [
                 (moved(one, feeder, "arrival"), -moved(other, onward, "departure"))
@@ -63,7 +71,7 @@ def broken_transfers(old: Feed, new: Feed, origin: dict[str, str], pins: Pins) -
                 stops = [
                     s for call, own in blamed if own for s in pins(call.trip_id, call.position)
                 ]
-                kind = "link" if rule["transfer_type"] in LINKS else "timed transfer"
+                kind = "link" if rule.transfer_type in LINKS else "timed transfer"
                 broken[feeder.trip_id, onward.trip_id, onward.stop_id] = (
                     f"The {kind} from trip {feeder.trip_id} to trip {onward.trip_id} "
                     f"at stop {feeder.stop_id} breaks: it is {short / 60:.1f} min short. "
@@ -75,22 +83,23 @@ def broken_transfers(old: Feed, new: Feed, origin: dict[str, str], pins: Pins) -
 class _Calls:
     """A feed's stop times, searched as transfers.txt names them."""
 
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: Feed, rules: list[Any]) -> None:
         by_trip = feed.stop_times.groupby("trip_id")
         calls = feed.stop_times.assign(
             position=by_trip.cumcount(), remaining=by_trip.cumcount(ascending=False)
         )
         calls = calls.join(feed.trips[["route_id", "service_id"]], on="trip_id", how="inner")
-        calls = calls.dropna(subset="arrival")
+        calls = _on_the_clock(calls.dropna(subset="arrival"), feed)
         # Nobody gets off where a trip starts, or on where it ends.
         self._sides = {"from": calls[calls["position"] > 0], "to": calls[calls["remaining"] > 0]}
         self._feed = feed
         self._stops = feed.columns("stops.txt", ["stop_id", "parent_station"])
+        self._scopes = {(_scope(rule, "from"), _scope(rule, "to")) for rule in rules}
 
-    def connections(self, rule: dict[str, str]) -> Iterator[_Connection]:
+    def connections(self, rule: Any) -> Iterator[_Connection]:
         """Pair each arrival with the first departure that it makes on each route and service."""
-        needed = np.nan_to_num(pd.to_numeric(rule["min_transfer_time"], errors="coerce"))
-        longest = np.inf if rule["from_trip_id"] and rule["to_trip_id"] else _CONNECTION
+        needed = np.nan_to_num(pd.to_numeric(rule.min_transfer_time, errors="coerce"))
+        longest = np.inf if rule.from_trip_id and rule.to_trip_id else _CONNECTION
         departures = self._side(rule, "to")
         for feeder in each_row(self._side(rule, "from")):
             waits = departures["departure"] - feeder.arrival
@@ -104,14 +113,53 @@ class _Calls:
                 one, other, days = feeder.trip_id, onward.trip_id, int(onward.ahead)
                 if one != other and way not in made and self._feed.share_a_day(one, other, days):
                     made.add(way)
-                    yield _Connection(feeder, onward, days, onward.spare)
+                    if rule.transfer_type in LINKS or self._most_specific(rule, feeder, onward):
+                        yield _Connection(feeder, onward, days, onward.spare)
 
-    def _side(self, rule: dict[str, str], side: str) -> pd.DataFrame:
-        calls = self._sides[side]
-        for name in ("trip_id", "route_id"):
-            if rule[f"{side}_{name}"]:
-                calls = calls[calls[name] == rule[f"{side}_{name}"]]
-        if (stop := rule[f"{side}_stop_id"]) and rule["transfer_type"] not in LINKS:
-            platforms = self._stops.loc[self._stops["parent_station"] == stop, "stop_id"]
-            return calls[calls["stop_id"].isin([stop, *platforms])]
-        return calls.drop_duplicates("trip_id", keep="last" if side == "from" else "first")
+    def _most_specific(self, rule: Any, feeder: Any, onward: Any) -> bool:
+        """Of all the rules for a connection, of whatever type, only the most specific applies."""
+        rivals = self._scopes.intersection(product(*map(self._scopes_of, (feeder, onward))))
+        own = self._specificity(_scope(rule, "from"), _scope(rule, "to"))
+        return all(self._specificity(*rival) <= own for rival in rivals)
+
+    def _scopes_of(self, call: Any) -> list[_Scope]:
+        stops = call.stop_id, self._feed.stations.get(call.stop_id, ""), ""
+        trips = (call.trip_id, ""), ("", call.route_id), ("", "")
+        return [_Scope(trip, route, stop) for (trip, route), stop in product(trips, stops)]
+
+    def _specificity(self, *scopes: _Scope) -> tuple[int, int, int]:
+        """Naming trips counts most, then routes, and then a platform rather than its station."""
+        return (
+            sum(bool(scope.trip) for scope in scopes),
+            sum(bool(scope.route) for scope in scopes),
+            sum(scope.stop in self._feed.stations for scope in scopes),
+        )
+
+    def _side(self, rule: Any, side: str) -> pd.DataFrame:
+        calls, scope = self._sides[side], _scope(rule, side)
+        for column, name in ("trip_id", scope.trip), ("route_id", scope.route):
+            if name:
+                calls = calls[calls[column] == name]
+        if scope.stop and rule.transfer_type not in LINKS:
+            platforms = self._stops.loc[self._stops["parent_station"] == scope.stop, "stop_id"]
+            closed = calls["drop_off_type" if side == "from" else "pickup_type"]
+            return calls[calls["stop_id"].isin([scope.stop, *platforms]) & ~closed]
+        runs = ["trip_id", "after_template"]
+        return calls.drop_duplicates(runs, keep="last" if side == "from" else "first")
+
+
+def _scope(rule: Any, side: str) -> _Scope:
+    trip, route, stop = (getattr(rule, f"{side}_{what}_id") for what in ("trip", "route", "stop"))
+    return _Scope(trip, "" if trip else route, stop)
+
+
+def _on_the_clock(calls: pd.DataFrame, feed: Feed) -> pd.DataFrame:
+    """Repeat a frequency-based trip's template for each run. Without exact times it has none."""
+    parts = [calls[~calls["trip_id"].isin(feed.frequency_based)].assign(after_template=0.0)]
+    for trip, (starts, _) in feed.run_starts(exact_only=True).items():
+        template = calls[calls["trip_id"] == trip]
+        shifts = pd.DataFrame({"after_template": starts - template["time"].min()})
+        parts.append(template.merge(shifts, how="cross"))
+    calls = pd.concat(parts, ignore_index=True)
+    later = calls["after_template"]
+    return calls.assign(arrival=calls["arrival"] + later, departure=calls["departure"] + later)
