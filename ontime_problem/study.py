@@ -74,7 +74,7 @@ def compare(
         The seconds after which a run is stopped and recorded as failed. With this or several
         jobs, runs are made in other processes, so a solver that crashes costs only its own run.
     baselines
-        Rank against the shipped runs of every shipped solver too. The default and largest budget
+        Rank against the leaderboard's runs on these problems too. The default and largest budget
         is then 10,000 on routes, and else 1,000.
     show
         The baselines that the figures show, as for `Comparison.showing`.

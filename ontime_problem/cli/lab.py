@@ -35,9 +35,7 @@ Sources = Annotated[
     list[Path] | None,
     Argument(metavar="[HISTORY... | EXPERIMENT.toml]", help="By default, the quick suite."),
 ]
-Baselines = Annotated[
-    bool, Option("--baselines", help="Rank against the shipped runs of all shipped solvers too.")
-]
+Baselines = Annotated[bool, Option("--baselines", help="Rank against the leaderboard's runs too.")]
 Show = Annotated[
     list[str] | None,
     Option(

@@ -20,6 +20,7 @@ from .statistics import ALPHA, RankTests
 from .storage.folders import Manifest, Records
 
 PUBLISHED_YARDSTICK = "yardstick: published"  # in a class's marks; it is meant to stop at once
+_ONE_LINE = ("dublin-84a", "zurich-33")  # the datasets that hold a single bus line
 _MOST_NAMED = 5  # in one sentence
 
 
@@ -40,11 +41,12 @@ def caveats_of(
         *_unfinished(manifest, runs),
         *_failures(runs),
         *_mistakes(manifest, records, runs),
-        *_unspent(manifest, runs),
+        *_unspent(manifest, runs, tests),
         *map(Caveat, manifest["caveats"]),
         *_cut_baselines(manifest, records),
         *_earlier_budgets(manifest, records, tests),
         *_too_few(tests),
+        *_shared_records(manifest, tests),
         *_later_days(manifest, runs),
     ]
 
@@ -81,12 +83,11 @@ def _mistakes(manifest: Manifest, records: Records, runs: pd.DataFrame) -> Itera
             yield Caveat(f"{solver} {finding}.", advice)
 
 
-def _unspent(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:
+def _unspent(manifest: Manifest, runs: pd.DataFrame, tests: RankTests) -> Iterator[Caveat]:
     """Name the black boxes that stopped short, as the budgets then differ."""
     budget = manifest["budget"]
     allowed = {one["instance"]: evaluations(budget, one["n_var"]) for one in manifest["instances"]}
-    runs = measures.finished(runs).query("not reference")
-    runs = runs[runs["solver"] != PUBLISHED_YARDSTICK]
+    runs = runs[runs["solver"].isin(tests.ranks.index) & (runs["solver"] != PUBLISHED_YARDSTICK)]
     short = runs["evaluations"] < runs["instance"].map(allowed)
     if manifest["seconds"]:
         short &= runs["seconds"] < manifest["seconds"]
@@ -129,6 +130,17 @@ def _too_few(tests: RankTests) -> Iterator[Caveat]:
             f"pair can reach significance at {ALPHA:.0%}.",
             warns=False,
         )
+
+
+def _shared_records(manifest: Manifest, tests: RankTests) -> Iterator[Caveat]:
+    counts = Counter(name for one in manifest["instances"] for name in one.get("datasets", ()))
+    for name in _ONE_LINE:
+        if tests.testable and counts[name] > 1:
+            yield Caveat(
+                f"The {counts[name]} instances from {name} are of one bus line, so they are not "
+                "independent, and the tests overstate the evidence.",
+                warns=False,
+            )
 
 
 def _later_days(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:

@@ -4,11 +4,12 @@ Reading the budget is no sign of a plan, as adapters read it only to stop. So th
 at smaller budgets, and its candidates are compared with the first ones of the whole run.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 from ..solvers.budget import evaluations
+from ..solvers.diagnostics import UNREPEATABLE
 from ..solvers.isolated_run import Run
 from ..solvers.loading.registry import installed
 from .storage.folders import Manifest, Record, Records
@@ -20,7 +21,31 @@ _MOST_VALUES = 10**7  # of the candidates that a probe keeps: a few hundred MB
 _PLANNED_UP_TO_VERSION_4 = ("annealing", "nevergrad-ngopt")  # of all the solvers then shipped
 
 
-def unrepeatable(runs: dict[str, Run], make: Make) -> list[str]:
+def examine(
+    samples: Iterable[list[str]],
+    runs: dict[str, Run],
+    records: Records,
+    new: Container[str],
+    at: Iterable[int | str],
+    make: Make,
+) -> Iterator[tuple[str, Record]]:
+    """Probe a sample of each ranked solver's runs, by key. Yield what to add to their records."""
+    samples = [keys for keys in samples if all(_is_ranked(records[key]) for key in keys)]
+    firsts = [keys[0] for keys in samples]
+    untried = {key: runs[key] for key in firsts if key in new and not runs[key].solver.shipped}
+    erratic = _unrepeatable(untried, make)
+    for key in erratic:
+        yield key, {"warnings": [*records[key]["warnings"], UNREPEATABLE]}
+    erratic += [key for key in firsts if UNREPEATABLE in records[key]["warnings"]]
+    steady = {key: runs[key] for keys in samples if keys[0] not in erratic for key in keys}
+    yield from _probe_budgets(steady, records, at, make).items()
+
+
+def _is_ranked(record: Record) -> bool:
+    return not (record["error"] or record["reference"])
+
+
+def _unrepeatable(runs: dict[str, Run], make: Make) -> list[str]:
     """Return the keys of the runs that give other results when they are made twice."""
     short = [replace(run, budget=min(run.budget, _REPEAT)) for run in runs.values()]
     made = make(short * 2)
@@ -34,7 +59,7 @@ def _differ(one: Record, other: Record, seconds: float | None) -> bool:
     return any(one[name] != other[name] for name in ("x", "trace", "distinct"))
 
 
-def probe_budgets(
+def _probe_budgets(
     runs: dict[str, Run], records: Records, at: Iterable[int | str], make: Make
 ) -> Records:
     """Return what to add to the record of each run that was not yet probed at these checkpoints."""

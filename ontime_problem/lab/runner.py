@@ -14,13 +14,12 @@ from ..common.errors import InputError, check_whole, unknown
 from ..common.parallel import Progress, Workers, jobs_for, timed_out
 from ..common.versions import hardware, versions
 from ..solvers.budget import check_seconds, evaluations
-from ..solvers.diagnostics import UNREPEATABLE
 from ..solvers.front import NoProvenFront
 from ..solvers.isolated_run import Run, as_record, isolation, perform
 from ..solvers.loading.options import Configured, configure
 from ..solvers.loading.submission import Submission
 from .goals import ON_TIME, Goal, front_facts, goal_named
-from .probes import probe_budgets, unrepeatable
+from .probes import examine
 from .storage.fingerprint import fingerprint
 from .storage.folders import FORMAT_VERSION, Manifest, Record, Records, read_records, save_record
 from .suite import Instance
@@ -210,17 +209,8 @@ class Study:
                     names = " and ".join(runs[end].problem.name for end in tried)
                     keep(key, {"error": f"Not run, as it passed the timeout on {names}"})
             complete(runs)
-
-            ranked = [own for own in ends.values() if all(_is_ranked(records[key]) for key in own)]
-            new = {key: runs[key] for key, *_ in ranked if key in missing}
-            for key in unrepeatable(
-                {k: r for k, r in new.items() if not r.solver.shipped}, make_all
-            ):
-                keep(key, records[key] | {"warnings": [*records[key]["warnings"], UNREPEATABLE]})
-            repeatable = (own for own in ranked if UNREPEATABLE not in records[own[0]]["warnings"])
-            probed = {key: runs[key] for own in repeatable for key in own}
-            for key, found in probe_budgets(probed, records, at, make_all).items():
-                keep(key, records[key] | found)
+            for key, finding in examine(ends.values(), runs, records, missing, at, make_all):
+                keep(key, records[key] | finding)
         return records, len(missing), workers.jobs
 
     def _ends(self) -> dict[str, list[str]]:
@@ -257,10 +247,6 @@ class Study:
     @property
     def _libraries(self) -> dict[str, str]:
         return {name: version for _, used in self._fingerprints for name, version in used.items()}
-
-
-def _is_ranked(record: Record) -> bool:
-    return not (record["error"] or record["reference"])
 
 
 def _later_day_facts(instance: Instance) -> dict[str, Any]:

@@ -207,3 +207,16 @@ def test_a_garbled_front_in_a_manifest_gets_one_message(damage):
     Path("my out/manifest.json").write_text(json.dumps(manifest))
     with pytest.raises(InputError, match=r"manifest.json is damaged.* --out 'my out'"):
         Comparison.load("my out")
+
+
+def test_a_garbled_front_in_a_run_counts_as_damage():
+    compare(ROUTE, ["random"], seeds=2, budget=20, goal="front", out="out")
+    path = next(Path("out/runs").iterdir())
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"front": [[1, 2], [3]]}))
+    opened = Comparison.load("out")
+    assert "is damaged" in opened.warnings[0] and len(opened.fronts)
+
+
+def test_instances_of_one_line_are_said_not_to_be_independent():
+    study = compare(f"zurich-041,zurich-063,{ROUTE}", ["random", "annealing"], seeds=1, budget=5)
+    assert "The 2 instances from zurich-33 are of one bus line" in str(study.caveats)

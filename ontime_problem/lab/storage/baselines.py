@@ -26,14 +26,8 @@ from .folders import SINCE_VERSION_1, Manifest, Record, Records
 from .merging import Part, merged, origins_of, without
 
 BASELINES = Path(__file__).parents[1] / "baselines"
-_UNUSED = (
-    "solver",
-    "trace_seconds",
-    "upper_bound",
-    "warnings",
-    "probed_at",
-    "plans_by_budget",
-)  # of a stored run
+# The parts of a run's record that are not shipped.
+_UNUSED = ("solver", "trace_seconds", "upper_bound", "warnings", "probed_at", "plans_by_budget")
 
 
 def baseline_budget(problems: Iterable[TimetableProblem]) -> int:

@@ -9,6 +9,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 from ...common.display import command_line
@@ -110,9 +111,16 @@ def read_records(folder: Path, keys: Iterable[str]) -> Records:
         record = others.get(key)
         with suppress(FileNotFoundError, ValueError):
             record = json.loads((folder / "runs" / f"{key}.json").read_bytes())
-        if isinstance(record, dict) and (record.get("error") or record.keys() >= _RECORD_KEYS):
+        if isinstance(record, dict) and (record.get("error") or _is_whole(record)):
             records[key] = record
     return records
+
+
+def _is_whole(record: Record) -> bool:
+    with suppress(ValueError, TypeError):
+        np.array(record.get("front") or [], int).reshape(-1, 2)  # raises if it is garbled
+        return record.keys() >= _RECORD_KEYS
+    return False
 
 
 def _others(folder: Path) -> Records:

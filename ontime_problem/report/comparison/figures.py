@@ -159,6 +159,7 @@ def _unseen(comparison: Comparison) -> Figure:
             ax.errorbar(*shares.loc[name], margins[name], color=style["color"], linewidth=0.6)
     if len(published := comparison.unseen_published):
         ax.axhline(100 * published.mean(), color="black", lw=0.8, label="published timetable")
+        ax.autoscale_view()  # or the line may lie on the axis
     ax.set(xlabel="On time on the fitted days (%)", ylabel="On time on unseen days (%)")
     ax.grid(alpha=0.3)
     _legend_below(figure, ax)

@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections import defaultdict
 from importlib.resources import files
+from typing import Any
 
 import pandas as pd
 
@@ -46,26 +47,26 @@ def _table(comparison: Comparison) -> str:
         "Rank": board["rank"].map("{:.1f}".format, na_action="ignore"),
         "Gap": board["gap"].map("{:.2f}".format, na_action="ignore"),
         "SD": board["solver"].map(spreads).map("{:.2f}".format, na_action="ignore"),
-        "Unseen": pd.Series(_unseen(comparison), dtype=object),
+        "Unseen": list(map(_unseen, each_row(board))) if comparison.shows_later_days else None,
         "Test": board["solver"].map(verdicts),
     }
     cells = pd.DataFrame(columns).dropna(axis="columns", how="all").astype(object).fillna("")
 
     notes = {
         "Rank": "Rank is the mean over instances.",
-        "Gap": "Gap is the mean gap in percentage points.",
+        "Gap": "Gap is the mean gap in percentage points, on the fitted days.",
         "SD": "SD is the standard deviation of that mean over seeds.",
-        "Unseen": "Unseen is the percentage on time on later days."
-        + (
-            r" After $\pm$ is the margin of its lead over the published timetable, at 95\% "
-            "confidence over instances."
-        )
-        * board["unseen_margin"].notna().any().item(),
-        "Test": rf"Test says whether a solver is better ($+$) or worse ($-$) than "
+        "Unseen": "Unseen is the percentage on time on later days.",
+        "Test": rf"Test says whether a solver's gap is better ($+$) or worse ($-$) than that of "
         rf"{_label(leader or '')}, or not significantly different ($\approx$), by Wilcoxon's "
         rf"signed-rank test at {_LEVEL}, with Holm's correction for these "
         f"{counted(len(verdicts), 'comparison')}.",
     }
+    if board["unseen_margin"].notna().any():
+        notes["Unseen"] += (
+            r" After $\pm$ is the 95\% margin, over instances, of its lead over the published "
+            "timetable."
+        )
     caption = [f"Results on {_label(comparison.facts()['study'])}."]
     caption += [notes[name] for name in cells.columns]
     if comparison.baselines:
@@ -81,10 +82,9 @@ def _table(comparison: Comparison) -> str:
         name += f" ({counted(solver.failed, 'run')} failed)" * bool(solver.failed)
         rows.append(" & ".join([rf"\raggedright\hangindent=1em {name}", *values]))
     if "Unseen" in cells and len(comparison.unseen_published):
-        published = {"Unseen": f"{100 * comparison.unseen_published.mean():.1f}"}
-        rows.append(
-            " & ".join(["published timetable", *(published.get(c, "") for c in cells.columns)])
-        )
+        share = f"{100 * comparison.unseen_published.mean():.1f}"
+        published = [share if name == "Unseen" else "" for name in cells.columns]
+        rows.append(" & ".join(["published timetable", *published]))
     end = r" \tabularnewline"  # as \raggedright takes over \\
     lines = [
         r"% Needs \usepackage{booktabs}.",
@@ -104,15 +104,11 @@ def _table(comparison: Comparison) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _unseen(comparison: Comparison) -> dict[int, str]:
-    """Return the cells of that column, by row."""
-    board = comparison.leaderboard.dropna(subset="unseen_on_time")
-    return {
-        row.Index: f"{100 * row.unseen_on_time:.1f}"
-        + rf"$\,\pm\,${row.unseen_margin:.1f}" * pd.notna(row.unseen_margin)
-        for row in each_row(board)
-        if comparison.shows_later_days
-    }
+def _unseen(row: Any) -> str | None:
+    if pd.isna(row.unseen_on_time):
+        return None
+    margin = rf"$\,\pm\,${row.unseen_margin:.1f}" if pd.notna(row.unseen_margin) else ""
+    return f"{100 * row.unseen_on_time:.1f}{margin}"
 
 
 def _verdicts(comparison: Comparison) -> dict[str, str]:
@@ -207,9 +203,10 @@ def _tests(comparison: Comparison) -> list[str]:
     if verdicts := _verdicts(comparison):
         method = "exact" if len(comparison.tests.means) <= MOST_EXACT else "approximate"
         sentences.append(
-            f"The table compares {_label(comparison.leader or '')} with each other ranked solver, "
-            rf"by Wilcoxon's {method} two-sided signed-rank test~\cite{{wilcoxon1945}} with zeros "
-            rf"split, at {_LEVEL} after Holm's correction~\cite{{holm1979}} for "
+            f"The table compares our best-ranked solver, {_label(comparison.leader or '')}, with "
+            rf"each other ranked one, by Wilcoxon's {method} two-sided signed-rank "
+            rf"test~\cite{{wilcoxon1945}} with zeros split, at {_LEVEL} after Holm's "
+            r"correction~\cite{holm1979} for "
             f"{counted(len(verdicts), 'comparison')}."
         )
     return sentences
