@@ -130,7 +130,7 @@ def test_the_latex_compiles_in_two_columns_and_a_label_stays_text(ranked):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no LaTeX")
 def test_a_letter_of_any_script_compiles():
-    assert latex_text("(μ+λ)-ES Zoë 東") == r"($\mu$+$\lambda$)-ES Zo\"{e} {[}U+6771{]}"
+    assert latex_text("(μ+λ)-ES Zoë č 東") == r"($\mu$+$\lambda$)-ES Zoë \v{c} {[}U+6771{]}"
     codes = [*range(0x500), *range(0x1E00, 0x2300), 0x6771, 0x1F68C]
     letters = "\n\n".join(rf"\textbf{{{latex_text(chr(code))}}}" for code in codes)
     start = r"\documentclass{article}\begin{document}"

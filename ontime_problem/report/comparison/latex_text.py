@@ -40,6 +40,8 @@ def _letter(letter: str) -> str:
         return letter
     parts = unicodedata.normalize("NFD", letter)
     if accent := _ACCENTS.get(parts[1:]):
+        if ord(letter) < 0x100:  # LaTeX knows those of Latin-1, as in Zürich
+            return letter
         # An accent cannot stand on a symbol, such as a Greek letter.
         return f"\\{accent}{{{parts[0]}}}" if parts[0].isascii() else _letter(parts[0])
     return f"{{[}}U+{ord(letter):04X}{{]}}"
