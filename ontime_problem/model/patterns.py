@@ -99,23 +99,30 @@ def _services(trips: list[Trip]) -> list[list[Trip]]:
         for kind in set(kinds.values())
     }
 
-    def rivals(one: Trip, other: Trip) -> bool:
-        mine, theirs = days_of(one), days_of(other)
+    def rivals(mine: frozenset[int], theirs: frozenset[int], same_start: bool) -> bool:
         if kinds[mine] != kinds[theirs]:
             return True
         if mine is theirs or not mine.isdisjoint(theirs):
             return False
         weekly = all(len(days) > len(weekdays_of(days)) for days in (mine, theirs))
         return bool(
-            one.published[0] == other.published[0]
+            same_start
             or (weekly and weekdays_of(mine).isdisjoint(weekdays_of(theirs)))
             or len(mine) * len(theirs) >= _BEYOND_CHANCE * every[kinds[mine]]
         )
 
-    groups: list[list[Trip]] = []
+    def fits(trip: Trip, starts: dict[frozenset[int], set[int]]) -> bool:
+        """Trips mostly share their days, so a group keeps its starts by set of days."""
+        mine, start = days_of(trip), trip.published[0]
+        return not any(rivals(mine, theirs, start in own) for theirs, own in starts.items())
+
+    groups: list[tuple[list[Trip], dict[frozenset[int], set[int]]]] = []
     for trip in sorted(trips, key=lambda trip: -len(days_of(trip))):
-        home = next((own for own in groups if not any(rivals(trip, t) for t in own)), None)
+        home = next((group for group in groups if fits(trip, group[1])), None)
         if home is None:
-            groups.append(home := [])
-        home.append(trip)
-    return [sorted(group, key=Trip.by_times) for group in groups]
+            home = [], defaultdict(set)
+            groups.append(home)
+        members, starts = home
+        members.append(trip)
+        starts[days_of(trip)].add(trip.published[0])
+    return [sorted(members, key=Trip.by_times) for members, _ in groups]

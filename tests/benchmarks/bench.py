@@ -12,6 +12,7 @@ from pathlib import Path
 from timeit import timeit
 
 import numpy as np
+import patterns
 import reporting
 import rivals
 
@@ -20,6 +21,7 @@ from ontime_problem import (
     Rules,
     TimetableProblem,
     load_suite,
+    optimize,
     read_history,
     solve,
     synthetic_history,
@@ -393,6 +395,13 @@ def compiling():
     )
 
 
+def pattern():
+    plans = (partial(optimize, patterns.one_pattern(trips)) for trips in (40, 400))
+    few, many = fastest(7, *plans)
+    what, detail = "planning 400 trips, against 40", f"{many:.2f} s and {few:.2f} s"
+    show(what, f"{many / few:.1f}x", "15x", many / few <= 15, detail)
+
+
 def startup():
     code = "import sys; from ontime_problem.cli import app; app(['--help'], standalone_mode=False); print(*sys.modules)"
     started = time.perf_counter()
@@ -426,6 +435,7 @@ if __name__ == "__main__":
             anglia,
             mbta,
             scale,
+            pattern,
             jobs,
             compiling,
             startup,

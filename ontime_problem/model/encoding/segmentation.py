@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.arrays import Array, steps
-from ..simulation.jit import compiled
+from ..simulation.jit import compiled, inlined
 from ..simulation.table import Grid
+
+_ROUNDING = 1e-8  # more than one addition can lose
 
 
 @dataclass(frozen=True)
@@ -55,19 +57,40 @@ def best_cuts(scores: Array, most: int) -> list[tuple[float, list[int]]]:
 @compiled
 def _cut(scores: Array, found: Array, cuts: Array) -> None:
     end = len(scores) - 1
-    best, came_from = (
-        np.full((len(found) + 1, end + 1), -np.inf),
-        np.zeros((len(found), end + 1), np.int64),
-    )
+    best = np.full((len(found) + 1, end + 1), -np.inf)  # [periods, trips that they cover]
     best[0, 0] = 0
+    for a in range(end):
+        spans = scores[a, a + 1 :]
+        for k in range(len(found)):
+            so_far, longer = best[k, a], best[k + 1, a + 1 :]
+            for b in range(len(spans)):
+                score = so_far + spans[b]
+                longer[b] = score if score > longer[b] else longer[b]  # max() would not vectorise
     for k in range(len(found)):
-        for a in range(end):
-            for b in range(a + 1, end + 1):
-                if best[k, a] + scores[a, b] > best[k + 1, b]:
-                    best[k + 1, b], came_from[k, b] = best[k, a] + scores[a, b], a
         found[k], cuts[k, k + 1] = best[k + 1, end], end
         for period in range(k, -1, -1):
-            cuts[k, period] = came_from[period, cuts[k, period + 1]]
+            a, b = 0, cuts[k, period + 1]
+            while best[period, a] + scores[a, b] < best[period + 1, b]:
+                a += 1
+            cuts[k, period] = a
+
+
+@inlined
+def _highest(scores: Array, first: int, end: int) -> float:
+    highest = -np.inf
+    for m in range(np.uint64(first), np.uint64(end)):  # unsigned, which saves a test for wrapping
+        highest = scores[m] if scores[m] > highest else highest
+    return highest
+
+
+@inlined
+def _leader(scores: Array, first: int, end: int) -> tuple[int, float]:
+    """Return a range's best cell, and its lead over all but its neighbours. A tie has no lead."""
+    leader, highest = first, _highest(scores, first, end)
+    while scores[leader] < highest:
+        leader += 1
+    rival = max(_highest(scores, first, leader - 1), _highest(scores, leader + 2, end))
+    return leader, highest - rival if scores[leader + 1] < highest else 0.0
 
 
 @compiled
@@ -83,29 +106,38 @@ def _solve_spans(
 ) -> None:
     trips, timepoints, width = table.shape
     best, came_from = np.empty((timepoints, width)), np.zeros((timepoints, width), np.int64)
+    # The columns in use are summed end to end: timepoint j's from edges[j], and then one of -inf.
+    edges = np.zeros(timepoints + 1, np.int64)
+    for j in range(timepoints):
+        edges[j + 1] = edges[j] + widths[j] + 1
+    cells, peaks = np.full((trips, edges[-1]), -np.inf), np.full((trips, timepoints), -np.inf)
+    for b in range(trips):
+        for j in range(timepoints):
+            for m in range(widths[j]):
+                cells[b, edges[j] + m] = table[b, j, m]
+                peaks[b, j] = max(peaks[b, j], table[b, j, m])
     for a in range(trips):
-        total, least, most = np.zeros((timepoints, width)), lower[a].copy(), upper[a].copy()
+        total, least, most = np.zeros(edges[-1]), lower[a].copy(), upper[a].copy()
+        leaders, leads = edges.copy(), np.zeros(timepoints)
         for b in range(a, min(a + longest, trips)):
-            for j in range(timepoints):
-                least[j], most[j] = max(least[j], lower[b, j]), min(most[j], upper[b, j])
-                for m in range(widths[j]):
-                    total[j, m] += table[b, j, m]
+            for cell in range(len(total)):
+                total[cell] += cells[b, cell]
             # Often each timepoint's own best minute meets the limits, and there is no more to do.
-            score, fits, before = total[0, 0], True, 0
+            score, fits, before = total[0], True, 0
             for j in range(1, timepoints):
-                top, peak, tied = 0, total[j, 0], False
-                for m in range(1, widths[j]):
-                    if total[j, m] >= peak:
-                        top, peak, tied = m, total[j, m], total[j, m] == peak
-                offset = rows[a, b + 1, j] = first[j] + top
-                fits = not tied and peak > -np.inf and least[j] <= offset - before <= most[j]
-                if not fits:
-                    break
-                score, before = score + peak, offset
+                least[j], most[j] = max(least[j], lower[b, j]), min(most[j], upper[b, j])
+                # One more trip can cost that minute only so much of its lead, so a search is rare.
+                at = leaders[j]
+                leads[j] -= peaks[b, j] - cells[b, at] + _ROUNDING
+                if not (leads[j] > 0 and total[at - 1] < total[at] > total[at + 1]):
+                    leaders[j], leads[j] = _leader(total, edges[j], edges[j + 1])
+                offset = rows[a, b + 1, j] = first[j] + leaders[j] - edges[j]
+                fits &= leads[j] > 0 and least[j] <= offset - before <= most[j]
+                score, before = score + total[leaders[j]], offset
             if fits and score > -np.inf:
                 scores[a, b + 1] = score
                 continue
-            best[0, 0] = total[0, 0]
+            best[0, 0] = total[0]
             for j in range(1, timepoints):
                 # Column m may follow those in a window, which slides along with it.
                 top, reached, step = -1, 0, first[j] - first[j - 1]
@@ -118,7 +150,7 @@ def _solve_spans(
                             top = reached
                         reached += 1
                     came_from[j, m] = top
-                    best[j, m] = total[j, m] + best[j - 1, top] if top >= 0 else -np.inf
+                    best[j, m] = total[edges[j] + m] + best[j - 1, top] if top >= 0 else -np.inf
             column = 0
             for m in range(widths[-1]):
                 column = m if best[-1, m] > best[-1, column] else column

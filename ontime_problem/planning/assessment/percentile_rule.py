@@ -47,16 +47,17 @@ def _by_percentile(runs: PatternRuns) -> tuple[Array, Array]:
     offsets = np.tile(runs.published, (len(PERCENTILES), 1, 1))
     bands, columns = runs.first_run[:-1] // _RUNS, np.arange(runs.published.shape[1])
     for band in np.unique(bands[runs.trip_of]):
-        ordered = np.sort(runs.elapsed[bands[runs.trip_of] == band], axis=0)
+        first, end = np.searchsorted(bands, [band, band + 1])
+        ordered = np.sort(runs.elapsed[runs.first_run[first] : runs.first_run[end]], axis=0)
         seen = np.count_nonzero(~np.isnan(ordered), axis=0)
         places = np.rint(np.outer(PERCENTILES, np.maximum(seen - 1, 0)) / 100).astype(int)
         moments = 60 * ((ordered[places, columns] + 30) // 60)[:, None]
-        offsets[:, bands == band] = np.where(seen > 0, moments, runs.published[bands == band])
+        offsets[:, first:end] = np.where(seen > 0, moments, runs.published[first:end])
     offsets[:, :, 0] = 0
     offsets = np.maximum.accumulate(offsets, axis=2)
     if not runs.has_waits:
-        delays = runs.elapsed - offsets[:, runs.trip_of]
-        return offsets, is_on_time(delays, runs.rules).sum(axis=(1, 2))
+        delays = (runs.elapsed - own[runs.trip_of] for own in offsets)
+        return offsets, np.array([np.count_nonzero(is_on_time(own, runs.rules)) for own in delays])
     visits, limit, on_time = (~np.isnan(runs.elapsed)).sum(axis=0), runs.rules.max_wait, []
     for own in offsets:
         delays, waits = runs.replay(own)

@@ -51,7 +51,7 @@ def as_published(scores: ScoreTables, settings: Settings) -> Fit:
     status = np.full(len(thin), Status.CHANGED, object)
     status[thin] = Status.THIN
     fit = Fit(scores, status, scores.limits, runs.published, np.zeros(len(thin), int), thin)
-    return _without_impossible(fit)
+    return _without_impossible(fit, fit.free)
 
 
 def only_forced(fit: Fit) -> Fit:
@@ -71,7 +71,8 @@ def with_bounds(fit: Fit, earliest: Array | float, latest: Array | float) -> Fit
     zero = fit.starts[:, None] + limits["anchor"]
     limits["min_offset"] = np.maximum(limits["min_offset"], np.ceil((earliest - zero) / 60))
     limits["max_offset"] = np.minimum(limits["max_offset"], np.floor((latest - zero) / 60))
-    return _without_impossible(replace(fit, limits=limits, spans=None))
+    tightened = (limits != fit.limits).any(axis=1)
+    return _without_impossible(replace(fit, limits=limits, spans=None), fit.free & tightened)
 
 
 def with_spans(fit: Fit, settings: Settings) -> Fit:
@@ -152,12 +153,12 @@ def cuts_by_count(spans: Spans, most: int) -> list[list[int]]:
     return cuts
 
 
-def _without_impossible(fit: Fit) -> Fit:
-    """A trip that no row of its own can suit stays as published."""
-    if not fit.free.any():
+def _without_impossible(fit: Fit, doubtful: Array) -> Fit:
+    """Of the trips that a mask selects, any that no row of its own can suit stays as published."""
+    if not doubtful.any():
         return fit
-    alone = best_rows(fit.scores.table, fit.scores.grid, fit.limits, 1).scores.diagonal(1)
-    impossible = np.flatnonzero(fit.free & np.isinf(alone))
+    alone = best_rows(fit.scores.table[doubtful], fit.scores.grid, fit.limits[doubtful], 1)
+    impossible = np.flatnonzero(doubtful)[np.isinf(alone.scores.diagonal(1))]
     status, shift = fit.status.copy(), fit.shift.copy()
     status[impossible], shift[impossible] = Status.CONFLICT, 0
     conflicts = (*fit.conflicts, *(_conflict(fit, number) for number in impossible.tolist()))

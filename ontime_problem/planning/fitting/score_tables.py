@@ -61,6 +61,8 @@ def score_tables(sample: Sample, settings: Settings) -> ScoreTables:
     cells, size = _lined_up_cells(published, hits.shape)
 
     def table(hits: Array, counts: Array) -> Array:
+        if (counts >= _ENOUGH).all():
+            return np.asarray(hits - tie_break)
         lined_up = np.zeros(size)
         lined_up[cells] = hits
         pooled = pooling_weights(nearness, counts) @ lined_up.reshape(len(hits), -1)
