@@ -13,15 +13,9 @@ from ..model.patterns import Pattern
 from .fitting.cross_validation import validation_curve
 from .fitting.month_clusters import Months
 from .fitting.records import Fit
-from .status import Status
+from .status import REASONS, Status
 
 _STARTS_ON_TIME = 90  # per cent of runs, that the suggested layover lets leave again on time
-_REASONS = {
-    Status.WEAK: "No new times were shown to beat the published ones.",
-    Status.THIN: "It has too few runs.",
-    Status.CONFLICT: "No whole-minute times meet the rules.",
-    Status.FORCED: "The published times break a rule.",
-}
 
 
 @dataclass(frozen=True)
@@ -72,7 +66,7 @@ class PatternPlan:
                     "days": period.days,
                     "layover_minutes": period.layover,
                     "status": str(status),
-                    "reason": _REASONS.get(status, ""),
+                    "reason": REASONS.get(status, ""),
                 }
 
 

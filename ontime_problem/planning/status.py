@@ -17,3 +17,12 @@ class Status(StrEnum):
 
 
 CHANGES = frozenset({Status.CHANGED, Status.FORCED})
+REASONS = {
+    Status.FORCED: "The published times break a rule.",
+    Status.WEAK: "No new times were shown to beat the published ones.",
+    Status.THIN: "It has too few runs.",
+    Status.CONFLICT: "No whole-minute times meet the rules.",
+    Status.SINGLE: "It has only one timepoint, so there is no running time to change.",
+    Status.FREQUENCY: "The feed runs it at a frequency, so it has no times of its own.",
+    Status.ENDED: "The feed no longer runs it.",
+}

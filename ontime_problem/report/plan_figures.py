@@ -1,4 +1,4 @@
-"""The pictures in a plan's report."""
+"""The pictures in a plan's report, and the table of running times that goes with each chart."""
 
 import calendar
 from collections import Counter, defaultdict
@@ -19,7 +19,7 @@ _WIDTH, _HEIGHT = 700, 180  # of a running-time chart's inner area
 
 
 def running_time_charts(plan: Plan) -> dict[str, list[dict[str, Any]]]:
-    """Return, by route, a chart for each pattern and season.
+    """Return, by route, a chart and a table for each pattern and season.
 
     A network has hundreds, so the page draws them as SVG from these coordinates.
     """
@@ -30,14 +30,37 @@ def running_time_charts(plan: Plan) -> dict[str, list[dict[str, Any]]]:
         title = f"{network.stop_name(pattern.stops[0])} to {network.stop_name(pattern.stops[-1])}"
         title += f", direction {pattern.direction}" * bool(pattern.direction)
         title += f", {pattern.service}" + f", {month_names(one.months)}" * (seasons[pattern] > 1)
-        facts = {"title": title, "status": foremost(one.status), "trips": len(pattern.trips)}
+        facts = {"title": title, "trips": len(pattern.trips)}
         facts |= {"old_periods": len(cuts_of(one.published)) - 1, "periods": len(one.periods)}
+        facts |= {"stops": list(map(network.stop_name, pattern.stops)), "rows": _period_rows(one)}
         charts[pattern.route].append(_running_time_chart(one) | facts)
     return charts
 
 
 def month_names(months: tuple[int, ...]) -> str:
     return ", ".join(calendar.month_abbr[month] for month in months)
+
+
+def _period_rows(one: PatternPlan) -> list[dict[str, Any]]:
+    """Give the minutes of each segment and then of the whole trip: least and most old, and new."""
+    old, new = (
+        np.column_stack([np.diff(times), times[:, -1] - times[:, 0]]) / 60
+        for times in (one.published, one.times)
+    )
+    rows = []
+    for period in one.periods:
+        starts, own = one.times[period.trips, 0], old[period.trips]
+        minutes = np.column_stack([own.min(axis=0), own.max(axis=0), new[period.trips.start]])
+        rows.append(
+            {
+                "starts": [clock(start)[:-3] for start in np.unique(starts[[0, -1]])],
+                "trips": len(starts),
+                "minutes": minutes.round(1).tolist(),
+                "layover": None if np.isnan(period.layover) else period.layover,
+                "status": foremost(one.status[period.trips]),
+            }
+        )
+    return rows
 
 
 def _running_time_chart(one: PatternPlan) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ..common.display import counted
 from ..common.files import as_csv, as_json, is_input, write_files
 from ..model.rules import window_seconds
 from ..planning.plan import KINDS, Plan
+from ..planning.status import REASONS, Status
 from ..reading.files.feed import Feed
 from .feed.check import check_feed
 from .feed.retime import Retiming, retimed_feed
@@ -46,7 +47,7 @@ def write_plan(plan: Plan, out: Path) -> tuple[list[str], list[str]]:
     files["timetable.csv"] = as_csv(plan.timetable)
     files["trips.csv"] = as_csv(plan.trips)
     files["summary.json"] = as_json(summary)
-    files["report.html"] = _page(plan, summary)
+    files["report.html"] = _page(plan, summary, list(files))
     inputs, stale = plan.history.network.inputs, out / "gtfs.zip"
     write_files(out, files, inputs)
     if feed and "gtfs.zip" not in files and not is_input(stale, inputs):
@@ -87,7 +88,7 @@ def _retimings(plan: Plan) -> dict[str, list[Retiming]]:
     return changes
 
 
-def _page(plan: Plan, summary: dict[str, Any]) -> str:
+def _page(plan: Plan, summary: dict[str, Any], files: list[str]) -> str:
     trips = plan.trips
     new = "optimized" if plan.gain is None else "held_out_optimized"
     trips = trips.assign(
@@ -107,9 +108,13 @@ def _page(plan: Plan, summary: dict[str, Any]) -> str:
                 month_names(months) for months, *_ in sorted(seasons, key=lambda s: s[0])
             )
             groups[plan.history.network.trips[trip_id].route][names] += 1
+    least = counted(plan.detail.settings.min_days, "run")
+    thin = f"The records hold fewer than {least} of it and its neighbours, too few to judge by."
     return page(
         "plan.html",
         summary=summary,
+        files=files,
+        reasons=REASONS | {Status.THIN: thin},
         facts=plan.history.facts(),
         total=trips.sum(numeric_only=True),
         routes=routes,

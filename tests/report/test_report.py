@@ -10,7 +10,7 @@ import pytest
 from matplotlib import pyplot
 
 from ontime_problem import optimize, plots, read_history, solve, write_report
-from support import small_problem, trip_frame
+from support import small_problem, trip_frame, write_feed
 
 HOSTILE = "<img src=x onerror=\"document.title='run'\">$\\bad$"
 
@@ -55,7 +55,38 @@ def test_in_chromium_the_gain_comes_first_and_text_stays_text(plan, browser):
     places = [page.text.index(section) for section in sections]
     assert places == sorted(places)
     assert "script" not in page.tags
-    assert [link[:15] for link in page.links] == ["data:image/png;"] * 2
+    elsewhere = [
+        link for link in page.links if link[0] != "#" and not Path("out", link[:99]).exists()
+    ]
+    assert [link[:15] for link in elsewhere] == ["data:image/png;"] * 2
+
+
+@pytest.mark.parametrize("width", [1920, 390])
+def test_a_scheduler_opens_a_route_and_finds_what_to_publish(browser, width):
+    out, back = {"A": "08:00", "B": "08:10", "C": "08:20"}, {"C": "09:00", "A": "09:20"}
+    feed = write_feed("feed.zip", {"T": ("", out), "U": ("", back)})
+    slow = trip_frame([10, 10], [19, 10], days=15)
+    rare = trip_frame([20], [30], 2, "U", 9 * 3600, stops="CA", direction_id="1")
+    others = [trip_frame([5], [5], 2, name, stops="XY", route_id=name) for name in "VWZ"]
+    plan = optimize(read_history(pd.concat([slow, rare, *others]), gtfs=feed))
+    write_report(plan, "out")
+    browser.set_viewport_size({"width": width, "height": 1080})
+    browser.goto(Path("out/report.html").absolute().as_uri())
+    tables = browser.locator("table.periods:visible")
+    assert tables.count() == 0
+    browser.get_by_role("link", name="R", exact=True).click()
+    changed, kept = (table.locator("td").all_inner_texts() for table in tables.all())
+    first, second = plan.periods["new_minutes"][:2].astype(int)
+    assert changed[:4] == ["08:00", "1", f"20 → {first + second}", f"10 → {first}"]
+    assert kept[2:4] == ["20", "20"]
+    assert kept[-1] == browser.locator("tr:has(td:text-is('U')) td").last.inner_text()
+    assert kept[-1].startswith("Kept. The records hold fewer than 10 runs")
+    assert browser.evaluate("document.documentElement.scrollWidth") <= width
+    linked = {link.get_attribute("href") for link in browser.locator("li a").all()}
+    assert (
+        linked == {path.name for path in Path("out").iterdir()} - {"report.html"}
+        and "gtfs.zip" in linked
+    )
 
 
 def test_a_spreadsheet_would_run_none_of_the_text(plan):

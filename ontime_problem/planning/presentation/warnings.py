@@ -58,7 +58,7 @@ def warnings(totals: NetworkTotals, statuses: Counter[Status], testable: bool) -
     if (longest := max(len(trip.dates) for trip in trips)) < _FEW_DAYS:
         yield (
             f"No trip was seen on more than {counted(longest, 'day')}. "
-            "So few days say little about a typical one, even with runs pooled from nearby "
+            "That is too few to show what a typical day is like, even with the runs of nearby "
             f"trips. Take the figures as a rough guide until you have {_FEW_DAYS} days."
         )
     if thin := statuses[Status.THIN]:
