@@ -38,7 +38,12 @@ def replayed(problem, times):
     )
 
 
-def test_dublin_with_the_papers_waiting_meets_its_limit_and_the_percentile_rule(dublin):
+def test_dublins_plan_is_ahead_of_the_percentile_rule_on_held_out_weeks(dublin):
+    shares = optimize(dublin).on_time
+    assert shares["published"] < shares["held_out_percentile"] < shares["held_out_optimized"]
+
+
+def test_dublin_with_the_papers_waiting_gains_beyond_chance_within_the_wait_limit(dublin):
     plan = optimize(dublin, Rules(max_wait=2))
     shares = {name: round(100 * share, 2) for name, share in plan.on_time.items()}
     assert (shares["observed"], shares["published"], shares["no_hold_published"]) == (
@@ -46,7 +51,8 @@ def test_dublin_with_the_papers_waiting_meets_its_limit_and_the_percentile_rule(
         73.30,
         61.68,
     )
-    assert shares["held_out_percentile"] - 0.2 < shares["held_out_optimized"] < shares["optimized"]
+    assert plan.gain[1] > 0.02  # the low end of the 95% interval
+    assert shares["held_out_optimized"] < shares["optimized"]
     assert any("disagrees with what happened" in warning for warning in plan.warnings)
     assert plan.trips["longest_mean_wait"].max() <= 2
     assert any("often leave early" in warning for warning in plan.warnings)
