@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .reading.synthetic import synthetic_history as synthetic_history
     from .report.watch_page import Watch as Watch
     from .report.write import write_report as write_report
+    from .solvers.noise import SharedDays as SharedDays
     from .solvers.objective import Objective as Objective
     from .solvers.result import Record as Record
     from .solvers.result import Result as Result
@@ -47,6 +48,7 @@ _HOMES = {
     "Result": "solvers.result",
     "Rules": "model.rules",
     "Score": "planning.saved_plan",
+    "SharedDays": "solvers.noise",
     "TimetableProblem": "model.problem",
     "Watch": "report.watch_page",
     "compare": "study",

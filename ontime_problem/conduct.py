@@ -10,10 +10,10 @@ from .lab.comparison import Comparison, check_shown, checkpoints
 from .lab.experiment import Cases, experiment_toml
 from .lab.runner import Execution, Study
 from .lab.storage import folders
-from .lab.storage.baselines import baselines_for
 from .lab.storage.copies import rerun_files
 from .lab.storage.folders import RECIPE, TABLES
 from .lab.storage.merging import Part, merged, without
+from .lab.storage.shipped_runs import baselines_for
 from .lab.storage.sources import sources_of
 from .lab.suite import suite_files
 from .report.comparison.files import write_comparison

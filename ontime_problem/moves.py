@@ -46,7 +46,7 @@ Operators: TypeAlias = Literal["generic", "route"]  # the values of a solver's `
 
 
 def random_day(objective: Space, rng: Generator) -> Array:
-    """Draw a start: random boundaries, and one random row for all of a route's periods.
+    """Draw a start: random boundaries, and one random row for all of a direction's periods.
 
     Short segments are likelier, because an upper bound is the slowest run ever recorded.
     """
@@ -56,6 +56,7 @@ def random_day(objective: Space, rng: Generator) -> Array:
         boundaries, rows = group.split(x)
         boundaries[:] = np.sort(rng.choice(group.starts, len(boundaries)))
         rows[1:] = rows[0]
+        rows[:, : group.shifts] = 0
     return x
 
 

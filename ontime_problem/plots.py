@@ -11,27 +11,27 @@ from numpy.typing import ArrayLike
 from .common.arrays import Array
 from .common.clock import clock
 from .common.display import counted
-from .common.errors import InputError
+from .common.errors import InputError, check_whole
 from .model.problem import TimetableProblem
-from .model.trip import Trip
+from .model.trip import Trip, by_trip
 from .solvers.front import true_front
 from .solvers.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
-    from matplotlib.ticker import Locator
 
     from .lab.comparison import Comparison
 
 __all__ = [
-    "plot_convergence", "plot_day", "plot_delays", "plot_front", "plot_landscape",
-    "plot_time_distance",
+    "plot_buses", "plot_convergence", "plot_day", "plot_delays", "plot_front",
+    "plot_landscape", "plot_time_distance",
 ]  # fmt: skip
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#7f7f7f"
-DARK_GREY = "#555555"
+DARK_GREY, RED = "#555555", "#d55e00"
+_MOST_BUSES = 12
 _FRONT = [(BLUE, "o"), ("#d55e00", "s"), (GREEN, "^"), ("black", "D"), ("#cc79a7", "v")]
 _IN_FRONT = 3  # the layer of those lines
 _DASHES = [(4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2, 2.5), (8, 2)]
@@ -39,30 +39,93 @@ _LABEL_LETTERS = 48  # as many as fit across one column of a paper
 
 
 def plot_day(
-    problem: TimetableProblem, x: ArrayLike | None = None, ax: "Axes | None" = None
+    problem: TimetableProblem,
+    x: ArrayLike | None = None,
+    ax: "Axes | None" = None,
+    *,
+    group: int = 0,
 ) -> "Axes":
-    """A route's day: recorded running times as dots, with published and new ones as steps."""
+    """A route's day: recorded running times as dots, with published and new ones as steps.
+
+    For a line, `group` is the position of a direction in `layout.groups`.
+    """
     if not problem.layout.in_periods:
-        raise InputError("plot_day draws a route. Build the problem with from_route.")
+        raise InputError("plot_day draws a route. Build the problem with from_route or from_line.")
     ax = _axes(ax)
-    ax.plot(
-        *recorded_runs(problem.model.trips).T, ".", color=GREY, alpha=0.5, label="recorded runs"
-    )
+    runs = recorded_runs(group_of(problem, group)[0])
+    ax.plot(*runs.T, ".", color=GREY, alpha=0.5, label="recorded runs")
     timetables = [("published", None, ORANGE)] + [("new", x, BLUE)] * (x is not None)
     for name, minutes, colour in timetables:
         label = f"{name}: {problem.replay(minutes).on_time:.1%} on time"
-        ax.plot(*day_steps(problem, minutes).T, color=colour, linewidth=2.5, label=label)
-    ax.xaxis.set_major_locator(_hours())
-    ax.xaxis.set_major_formatter(lambda hours, _: clock(round(3600 * max(hours, 0)))[:-3])
-    ax.set(xlabel="Start of the trip", ylabel="Minutes to its end", title=literal(problem.name))
+        ax.plot(*day_steps(problem, minutes, group).T, color=colour, linewidth=2.5, label=label)
+    _clock_axis(ax)
+    ax.set(xlabel="Start of the trip", ylabel="Minutes to its end", title=_title(problem, group))
     ax.legend(fontsize="small")
     return ax
 
 
-def _hours() -> "Locator":
+def plot_buses(
+    problem: TimetableProblem,
+    x: ArrayLike | None = None,
+    ax: "Axes | None" = None,
+    *,
+    day: int = 0,
+) -> "Axes":
+    """One day of a line or a block, with a row for each bus and the lateness that it carries.
+
+    `day` counts the recorded days from 0. Only the 12 buses with the most trips are drawn.
+    """
+    simulation, replay = problem.model.simulation, problem.replay(x)
+    if not simulation.carries_lateness:
+        raise InputError(f"No bus of {problem.name} runs two trips. Use from_line, with blocks.")
+    check_whole("day", day, 0, len(replay.dates) - 1)
+    due = by_trip(simulation.trips, replay.times / 3600)
+    driven = by_trip(simulation.trips, (replay.times + replay.delay[day]) / 3600)
+    carried = simulation.carried(replay.times)[:, day] / 3600
+    busiest = sorted(simulation.buses(day), key=len, reverse=True)[:_MOST_BUSES]
+    planned, runs, held_up = [], [], []
+    for row, bus in enumerate(sorted(busiest, key=lambda bus: due[bus[0]][0]), 1):
+        for trip in bus:
+            times = driven[trip]
+            planned.append((row, due[trip][0], due[trip][-1]))
+            runs.append((row + 0.25, np.nanmin(times), np.nanmax(times)))
+            held_up.append((row + 0.25, times[0] - carried[trip], times[0]))
+
+    ax = _axes(ax)
+    for row, ready, left in held_up:
+        if (minutes := 60 * (left - ready)) >= 1:
+            ax.text(left, row + 0.15, f"+{minutes:.0f}", color=RED, size="x-small", va="top")
+    ax.hlines(*np.transpose(planned), "#b5b5b5", linewidth=4, label="timetable")
+    ax.hlines(*np.transpose(runs), BLUE, linewidth=2, label="as driven")
+    ax.hlines(*np.transpose(held_up), RED, linewidth=8, label="held up by a late bus (minutes)")
+    _clock_axis(ax)
+    ax.invert_yaxis()
+    ax.locator_params("y", integer=True, min_n_ticks=1)
+    inferred = any(trip.inferred for trip in simulation.trips)
+    ax.set(xlabel=f"Time on {replay.dates[day]}", ylabel="Bus" + " (inferred)" * inferred)
+    ax.set_title(f"{literal(problem.name)}: {60 * carried.sum():.0f} minutes of lateness carried")
+    ax.legend(fontsize="small", ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.14))
+    return ax
+
+
+def group_of(problem: TimetableProblem, group: int) -> tuple[tuple[Trip, ...], slice]:
+    """Return the trips of a group, and where their timepoints lie in a timetable."""
+    groups = list(problem.model.scope.groups.values())
+    check_whole("group", group, 0, len(groups) - 1)
+    sizes = [len(trips) * len(trips[0].stops) for trips in groups]
+    return groups[group], slice(sum(sizes[:group]), sum(sizes[: group + 1]))
+
+
+def _title(problem: TimetableProblem, group: int) -> str:
+    name = problem.layout.groups[group].name if problem.layout.in_periods else ""
+    return literal(f"{problem.name}: {name}" if name else problem.name)
+
+
+def _clock_axis(ax: "Axes") -> None:
     from matplotlib.ticker import MaxNLocator
 
-    return MaxNLocator(8, steps=[1, 2, 3, 5, 10], integer=True)
+    ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 5, 10], integer=True))
+    ax.xaxis.set_major_formatter(lambda hours, _: clock(round(3600 * max(hours, 0)))[:-3])
 
 
 def recorded_runs(trips: Iterable[Trip], most: int = 2000) -> Array:
@@ -76,8 +139,9 @@ def recorded_runs(trips: Iterable[Trip], most: int = 2000) -> Array:
     return runs[:: 1 + len(runs) // most]
 
 
-def day_steps(problem: TimetableProblem, x: ArrayLike | None) -> Array:
-    return as_steps(problem.timetable(x).reshape(len(problem.model.trips), -1))
+def day_steps(problem: TimetableProblem, x: ArrayLike | None, group: int = 0) -> Array:
+    trips, timepoints = group_of(problem, group)
+    return as_steps(problem.timetable(x)[timepoints].reshape(len(trips), -1))
 
 
 def as_steps(times: Array) -> Array:
@@ -149,12 +213,15 @@ def plot_convergence(
     ax = _axes(ax)
     if not isinstance(results, Result | Iterable):
         return _mean_gaps(results, ax)
+    labels = "Evaluations", "Best on time so far (%)"
     for result in [results] if isinstance(results, Result) else results:
         evaluations, shares = np.vstack([result.trace, [result.evaluations, result.on_time]]).T
         ax.step(evaluations, 100 * shares, where="post", marker=".", label=literal(result.solver))
+        if result.sample:
+            labels = "Simulated days", "True share of its answer (%)"
     if optimum is not None:
         ax.axhline(100 * optimum, color="black", linestyle=":", label="optimum")
-    ax.set(xscale="log", xlabel="Evaluations", ylabel="Best on time so far (%)")
+    ax.set(xscale="log", xlabel=labels[0], ylabel=labels[1])
     ax.legend()
     return ax
 
@@ -186,7 +253,9 @@ def _mean_gaps(comparison: "Comparison", ax: "Axes") -> "Axes":
         if style["zorder"] == _IN_FRONT:
             band = seeds.min(axis=0), seeds.max(axis=0)
             ax.fill_between(grid, *band, color=style["color"], alpha=0.25, linewidth=0, zorder=2.5)
-    ax.set(xscale="log", xlabel="Seconds" if seconds else "Evaluations", ylabel="Mean gap (points)")
+    ax.set(
+        xscale="log", xlabel="Seconds" if seconds else comparison.unit, ylabel="Mean gap (points)"
+    )
     gap_scale(ax, ax.yaxis)
     ax.legend(
         loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize="small", title=note
@@ -241,15 +310,24 @@ def wrapped(label: str) -> str:
 
 
 def plot_delays(
-    problem: TimetableProblem, x: ArrayLike | None = None, ax: "Axes | None" = None
+    problem: TimetableProblem,
+    x: ArrayLike | None = None,
+    ax: "Axes | None" = None,
+    *,
+    group: int = 0,
 ) -> "Axes":
-    """Simulated delay at each timepoint, as published and under x: median, 50% and 90% of days."""
+    """Simulated delay at each timepoint, as published and under x: median, 50% and 90% of days.
+
+    `group` is as for `plot_day`.
+    """
     ax = _axes(ax)
     timetables = [("published", None, GREY)] + [("new", x, BLUE)] * (x is not None)
     for number, (label, minutes, colour) in enumerate(timetables):
         replay = problem.replay(minutes)
-        stops = problem.model.trips[0].stops if problem.layout.in_periods else replay.stops
-        delay = replay.delay.reshape(-1, len(stops))  # a route's trips are pooled
+        stops, delay = replay.stops, replay.delay
+        if problem.layout.in_periods:  # the trips of a direction are pooled
+            trips, timepoints = group_of(problem, group)
+            stops, delay = trips[0].stops, delay[:, timepoints].reshape(-1, len(trips[0].stops))
         seen = np.flatnonzero(~np.isnan(delay).all(axis=0))
         place = seen + 0.24 * (number - (len(timetables) - 1) / 2)
         low, q1, median, q3, high = np.nanpercentile(
@@ -265,7 +343,7 @@ def plot_delays(
     )
     step = -(-len(stops) // 20)
     ax.set_xticks(range(0, len(stops), step), map(literal, stops[::step]), rotation=45, ha="right")
-    ax.set(xlabel="Timepoint", ylabel="Simulated delay (minutes)", title=literal(problem.name))
+    ax.set(xlabel="Timepoint", ylabel="Simulated delay (minutes)", title=_title(problem, group))
     ax.set_ymargin(0.3)  # room for the legend
     ax.set_ylim(bottom=ax.dataLim.y0 - 1)
     ax.legend(loc="upper left", fontsize="small")

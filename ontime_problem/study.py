@@ -14,7 +14,7 @@ from .lab.comparison import Comparison
 from .lab.experiment import Cases, history_instances
 from .lab.goals import ON_TIME, goal_named
 from .lab.runner import SUBMISSION_TIMEOUT, Execution, Study
-from .lab.storage.baselines import baseline_budget
+from .lab.storage.shipped_runs import baseline_budget
 from .lab.suite import Instance, load_suite
 from .lab.sweeps import variants
 from .model.problem import TimetableProblem
@@ -22,7 +22,8 @@ from .reading.files.datasets import named_dataset
 from .reading.history import History
 from .reading.read import read_history
 from .report.watch_page import Watch, watch_page
-from .solvers.budget import evaluations, settle_budget
+from .solvers.account import Terms
+from .solvers.budget import check_sample, evaluations, settle_budget
 from .solvers.isolated_run import Run, as_record, perform
 from .solvers.loading.options import Configured, SolverSpec, configure, configure_each
 from .solvers.loading.submission import Submission
@@ -53,11 +54,12 @@ def compare(
     baselines: bool = False,
     show: str | Iterable[str] | None = None,
     goal: str = ON_TIME.name,
+    sample: int | None = None,
 ) -> Comparison:
     """Run every solver on every problem with each seed, at one budget.
 
-    `budget` and `seconds` are as for `solve`. `jobs`, `scheduler` and `progress` are as for
-    `optimize`.
+    `budget`, `seconds` and `sample` are as for `solve`. `jobs`, `scheduler` and `progress` are as
+    for `optimize`.
 
     Parameters
     ----------
@@ -75,7 +77,7 @@ def compare(
         jobs, runs are made in other processes, so a solver that crashes costs only its own run.
     baselines
         Rank against the leaderboard's runs on these problems too. The default and largest budget
-        is then 10,000 on routes, and else 1,000.
+        is then 10,000 on routes and lines, 1,000 on others, and 100,000 days with `sample=32`.
     show
         The baselines that the figures show, as for `Comparison.showing`.
     goal
@@ -84,13 +86,13 @@ def compare(
     """
     cases = _cases(problems)
     if baselines and budget is None and seconds is None:
-        budget = baseline_budget(instance.problem for instance in cases.instances)
+        budget = baseline_budget((instance.problem for instance in cases.instances), sample)
     budget = settle_budget(budget, seconds)
     solvers = goal_named(goal).solvers if solvers is DEFAULT_SOLVERS else solvers
-    study = Study(cases.instances, configure_all(solvers), seeds, budget, seconds).aimed_at(goal)
+    study = Study(cases.instances, configure_all(solvers), seeds, budget, seconds, sample=sample)
     execution = Execution(jobs, scheduler, timeout, progress)
     shown = [] if show is None else as_texts(show) or ["none"]
-    return conduct(study, cases, out, execution, baselines, show=shown)
+    return conduct(study.aimed_at(goal), cases, out, execution, baselines, show=shown)
 
 
 def sweep(
@@ -108,6 +110,7 @@ def sweep(
     seconds: float | None = None,
     timeout: float | None = None,
     goal: str = ON_TIME.name,
+    sample: int | None = None,
 ) -> Comparison:
     """Compare one solver with itself, varying one option at a time.
 
@@ -116,7 +119,8 @@ def sweep(
     """
     cases = _cases(problems)
     solvers, swept = variants(solver, vary, preset)
-    study = Study(cases.instances, solvers, seeds, settle_budget(budget, seconds), seconds, swept)
+    budget = settle_budget(budget, seconds)
+    study = Study(cases.instances, solvers, seeds, budget, seconds, swept, sample)
     return conduct(study.aimed_at(goal), cases, out, Execution(jobs, scheduler, timeout, progress))
 
 
@@ -127,6 +131,7 @@ def watch(
     budget: int | str = 1000,
     seed: int = 0,
     variables: tuple[int, int] | None = None,
+    sample: int | None = None,
 ) -> Watch:
     """Record one run of each solver, to be played side by side.
 
@@ -140,6 +145,8 @@ def watch(
         As for `solve`; at most a million.
     variables
         The two that the landscape is drawn over. By default, two neighbours with room to move.
+    sample
+        As for `solve`. The page then follows each solver's recommendations.
     """
     instances, configured = _cases(problem).instances, configure_all(solvers)
     if len(instances) != 1:
@@ -149,11 +156,13 @@ def watch(
     check_whole("The number of solvers", len(configured), 1, 12)
     check_whole("budget", allowed, 1, 10**6)
     check_whole("seed", seed, 0)
+    check_sample(sample, allowed)
     for solver in (one for one in configured if isinstance(one.function, Submission)):
-        run = Run(chosen, solver, allowed, seed)  # a handed-in file gets the marking's messages
+        run = Run(chosen, solver, allowed, seed, sample=sample)  # for the marking's messages
         if error := as_record(perform(run, SUBMISSION_TIMEOUT), run)["error"]:
             raise InputError(f"{solver.label} cannot be watched. {error}")
-    results = [run_solver(chosen, solver, allowed, seed, record=True) for solver in configured]
+    terms = Terms(allowed, record=True, sample=sample)
+    results = [run_solver(chosen, solver, terms, seed) for solver in configured]
     best = solve(chosen, "exact", options={"work": _PROOF_WORK})
     best = max([best, *results], key=lambda result: result.on_time)
     return Watch(results, best, watch_page(chosen, configured, results, best, variables))

@@ -14,6 +14,7 @@ import numpy as np
 
 from .common.parallel import Lost, Process
 from .model.problem import TimetableProblem
+from .model.rules import Rules
 from .reading.synthetic import synthetic_history
 from .solvers.loading.options import Configured, SolverSpec, configure
 from .solvers.result import Result
@@ -39,12 +40,12 @@ def check_solver(
     """Raise AssertionError unless a solver behaves, as run here and in a fresh process.
 
     It must spend exactly its budget, unless it reads the model or `may_stop_early`; give the same
-    result for the same seed, 0 included; cope with a route, one variable, fixed variables and a
-    tiny space; write no file; and leave logging and the global random state alone.
+    result for the same seed, 0 included; cope with a route, a line, one variable, fixed variables
+    and a tiny space; write no file; and leave logging and the global random state alone.
     """
     configured = configure(solver, options)
     with Process() as process:
-        for case in (*_TRIPS, "a route"):
+        for case in (*_TRIPS, "a route", "a line"):
             problem, result = _run(configured, case, seed=0)
             spent = result.evaluations == _BUDGET or result.reference or may_stop_early
             _expect(spent, f"spent {result.evaluations} of {_BUDGET} evaluations on {case}")
@@ -57,9 +58,11 @@ def check_solver(
 
 
 def _problem(case: str) -> TimetableProblem:
-    if case == "a route":
+    if case not in _TRIPS:
         history = synthetic_history(routes=1, trips=12, days=10)
         trip = history.network.trip(history.trip_ids[0])
+        if case == "a line":
+            return TimetableProblem.from_line(history, trip.route, 3, Rules(max_shift=3))
         return TimetableProblem.from_route(history, trip.route, trip.direction, periods=3)
     lower, upper = _TRIPS[case]
     runs = np.random.default_rng(0).lognormal(5.7, 0.3, (40, len(lower)))

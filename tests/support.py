@@ -19,7 +19,7 @@ import pytest
 
 from ontime_problem import Comparison, TimetableProblem, cli
 from ontime_problem.common.clock import clock
-from ontime_problem.lab.storage.baselines import read_baselines
+from ontime_problem.lab.storage.shipped_runs import read_baselines
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"

@@ -86,6 +86,14 @@ def test_the_lesson_on_a_ga_and_a_swarm_runs_and_breaking_them_hurts():
     assert all("operators=route" in name for name in names["by_operators"]["solver"][:2])
 
 
+def test_the_lesson_on_noise_runs_and_trusting_samples_fails_in_it():
+    names = run_lesson("lesson_noise")
+    assert names["fooled"].on_time + 0.02 < names["mended"].on_time
+    assert names["ranked"]["solver"].iloc[-1] == "trusting"
+    names["show"](names["trusting"])
+    assert names["beliefs"][-1][1] > names["fooled"].on_time + 0.04
+
+
 def test_the_examples_are_copied_with_answers_on_request_and_a_students_work_is_kept():
     assert ontime("examples").code == 0
     assert not Path("examples/answers").exists()

@@ -20,10 +20,10 @@ from ontime_problem import (
 )
 from support import python
 
-V1, V2, V3, V4 = (Path(__file__).parent / "stored" / name for name in ("v1", "v2", "v3", "v4"))
+V1, V2, V3, V4, V5 = (Path(__file__).parent / "stored" / f"v{n}" for n in range(1, 6))
 
 
-@pytest.mark.parametrize("folder", [V1, V2, V1.with_name("v5")])
+@pytest.mark.parametrize("folder", [V1, V2, V5])
 @pytest.mark.parametrize("name", ["history.csv", "history.parquet"])
 def test_a_history(folder, name):
     stored = pd.read_csv(folder / "history.csv", dtype=str, keep_default_na=False)

@@ -9,7 +9,7 @@ from ontime_problem import Comparison
 from ontime_problem.common.files import write_files
 from ontime_problem.lab.measures import later_day_scores
 from ontime_problem.lab.statistics import ALPHA
-from ontime_problem.lab.storage.baselines import read_baselines
+from ontime_problem.lab.storage.shipped_runs import read_baselines
 from ontime_problem.report.comparison.figures import study_figures
 from ontime_problem.report.comparison.tables import leaderboard_text, markdown
 from ontime_problem.report.figures import render
@@ -20,17 +20,17 @@ WARM_ANNEALING = "annealing[warm_start=true]", "annealing[operators=route,warm_s
 PACKAGES = ["pymoo", "cma", "deap", "pyswarms", "scipy", "optuna", "nevergrad"]
 LIBRARIES = ["pymoo-ga", "deap-ga", "pyswarms-pso"]
 ROUTE_SUITES = ("open-routes", "real-routes", "routes")
-SUITES = (*ROUTE_SUITES, "open-routes-front", "full", "real")
+SUITES = (*ROUTE_SUITES, "open-lines", "sampled-routes", "open-routes-front", "full", "real")
 
 PAGE = """# Leaderboard
 
 Look here to choose a solver, or to see what yours must beat. The gap is how many percentage points a solver ended
-below the proven optimum, and [Comparing](comparing.md#measures-and-tests) defines the rest. To join the tables, see
+below the proven optimum, or below the best known score where there is no proof. [Comparing](comparing.md#measures-and-tests) defines the rest. To join the tables, see
 [`--baselines`](comparing.md#run-a-comparison). This page is generated from the shipped runs.
 
-## On 18 real routes that come with the package
+## On real routes that come with the package
 
-This is the suite `open-routes`. Twelve routes are Boston's, and the other six share the records of one line in Zürich.
+This is the suite `open-routes`. Twelve instances are Boston's routes, and the other six share the records of one line in Zürich.
 Each solver ran with 10 seeds and 10,000 evaluations a run. "Unseen" is the score on later days, which no solver saw.
 The next column gives its lead in points over the published timetable, with a 95% interval over the routes.
 
@@ -54,6 +54,22 @@ Each cell gives the mean gap with a solver's generic operators, and then with
 
 {operators}
 {operators_verdict}
+
+## On 18 real lines
+
+This is the suite [`open-lines`](lines.md#the-suite-open-lines), with 5 seeds and 10,000 evaluations a run. No optimum is proven, so the gaps
+are to the best known scores. Boston's blocks are inferred, and it has only one later day.
+
+{tables[open-lines]}
+{findings[open-lines]}
+
+## With sampled days
+
+This is the suite [`sampled-routes`](sampling.md#the-suite-sampled-routes), whose days are resampled. Each solver ran with 5 seeds, `--sample 32`
+and 100,000 simulated days a run. Its score is that of its last recommendation, on all the days.
+
+{tables[sampled-routes]}
+{findings[sampled-routes]}
 
 ## Two objectives
 

@@ -22,7 +22,7 @@ GENERATED = "<!-- Written by tools/build_reference.py. Edit its sources, and run
 API = {
     "History": ("ontime_problem", "read_history synthetic_history History"),
     "The problem": ("ontime_problem", "TimetableProblem Layout Group Rules Replay"),
-    "Solving": ("ontime_problem", "solve Objective Result Record"),
+    "Solving": ("ontime_problem", "solve Objective SharedDays Result Record"),
     "Planning": ("ontime_problem", "optimize Plan score Score write_report"),
     "Comparing": ("ontime_problem", "compare sweep watch Watch Comparison load_suite Instance"),
     "Moves": (
@@ -32,7 +32,7 @@ API = {
     ),
     "Plots": (
         "ontime_problem.plots",
-        "plot_day plot_landscape plot_convergence plot_delays plot_time_distance plot_front",
+        "plot_day plot_buses plot_landscape plot_convergence plot_delays plot_time_distance plot_front",
     ),
     "Testing": ("ontime_problem.testing", "check_solver"),
     "pymoo": (
@@ -48,7 +48,11 @@ API = {
         "TradeOffProblem nsga2_front exact_front hypervolume_ratio",
     ),
 }
-CONSTRUCTED = ("Rules", "Objective")  # of the project's own classes, those that users call
+CONSTRUCTED = (
+    "Rules",
+    "Objective",
+    "SharedDays",
+)  # of the project's own classes, those that users call
 INTERNAL = {"facts", "account", "close", "hits", "tests", "swept_solver"}
 
 API_INTRODUCTION = """# Python API
@@ -172,7 +176,7 @@ def lesson(notebook):
 def answers():
     parts = [
         "# Worked answers",
-        "These answer the exercises of both lessons. `ontime examples --answers` copies them too.",
+        "These answer the exercises of the lessons. `ontime examples --answers` copies them too.",
     ]
     for path in sorted((ROOT / "examples/answers").glob("lesson*.md")):
         # Headings go one level down. Between the fences are comments, which stay as they are.
@@ -188,6 +192,7 @@ def pages():
         "commands.md": commands(),
         "lessons/timetabling.md": lesson("lesson.ipynb"),
         "lessons/ga-and-swarm.md": lesson("lesson_ga_and_swarm.ipynb"),
+        "lessons/noise.md": lesson("lesson_noise.ipynb"),
         "lessons/answers.md": answers(),
     }
     return {

@@ -8,11 +8,10 @@ import numpy as np
 
 from ontime_problem import Rules, TimetableProblem, read_history
 from ontime_problem.common.files import write_files
-from ontime_problem.lab.real_suite import real_problem
 from ontime_problem.lab.recipes import SHIPPED_SEEDS, drawn, solved
-from ontime_problem.lab.suite import SHIPPED, Instance, index_text, suite_files
-from ontime_problem.model.patterns import choose_pattern, find_patterns
-from ontime_problem.model.scope import route_scope
+from ontime_problem.lab.suite import SHIPPED, Instance, built, index_text, suite_files
+from ontime_problem.model.patterns import choose_pattern, find_patterns, line_patterns
+from ontime_problem.model.scope import line_scope, route_scope
 from ontime_problem.model.trip import held_back
 
 QUICK = [
@@ -25,6 +24,16 @@ QUICK = [
     "block-015",
     "shift-018",
 ]
+
+# Lines with many runs, the pairs that swap buses most, and three terminals' routes; and periods.
+BOSTON_LINES = [
+    ("21", "21", 5), ("09", "09", 6), ("86", "86", 6), ("47", "47", 6), ("70", "70", 8),
+    ("34E", "34E", 5), ("92-93", "92 93", 6), ("74-75", "74 75", 6), ("87-88", "87 88", 6),
+    ("44-45", "44 45", 8), ("104-109", "104 109", 10),
+    ("forest-hills", "30 34 34E 35 36 37 38 40", 5),
+    ("malden", "100 104 106 108 109 110 112 134 137", 7),
+    ("quincy", "210 215 216 220 222 225 230 236 238 240", 7),
+]  # fmt: skip
 
 LEAST_VISITS = 15  # for each variable of an open route
 
@@ -78,6 +87,38 @@ def open_zurich_routes():
         yield posed(name, own, "2015-09-27", next(windows), periods)
 
 
+def posed_line(name, history, routes, until, window, periods):
+    network = history.network
+    patterns = line_patterns(network.trips.values(), routes, None)
+    scope = line_scope(patterns, periods, network.trips, network.successions)
+    seen, unseen = held_back(scope.every_trip, np.datetime64(until))
+    rules = Rules(hold="none", window=window, min_layover=3, max_shift=5)
+    return Instance(TimetableProblem(name, scope.with_trips(seen), rules), unseen=unseen)
+
+
+def open_lines():
+    """Boston's days are those of open-routes, and so are Zürich's timepoints.
+
+    tools/find_records.py then improves on what `exact` finds.
+    """
+    history, windows = (
+        read_history("mbta-saturdays", until="2022-01-22", infer_blocks=True),
+        cycle([(-1, 5), (-1, 3), (0, 4)]),
+    )
+    for name, routes, periods in BOSTON_LINES:
+        yield posed_line(
+            f"boston-line-{name}", history, routes.split(), "2022-01-15", next(windows), periods
+        )
+    windows = cycle([(-1, 2), (-1, 1), (0, 2)])
+    for spacing, periods in (6, 6), (4, 8), (3, 10), (2, 12):
+        spaced = read_history("zurich-33", spacing=spacing).network.trips.values()
+        stops = choose_pattern(spaced, "33", "0", None, None).stops
+        history = read_history("zurich-33", timepoints=stops)
+        yield posed_line(
+            f"zurich-line-{len(stops):02d}", history, ["33"], "2015-09-27", next(windows), periods
+        )
+
+
 def real_recipes():
     """Dublin's ten trips with the most days, and the busiest pattern of Boston's ten top routes.
 
@@ -128,15 +169,24 @@ def real_route_recipes():
         yield f"mbta-route-{pattern.route}-{pattern.direction.lower()}", recipe
 
 
+def sampled_recipes(open_routes):
+    """Boston's first nine open routes, and the coarsest view of Zürich's."""
+    for seed, source in enumerate([*open_routes[:9], open_routes[12]]):
+        yield f"sampled-{source.id}", {"source": source.id, "days": 512, "seed": seed}
+
+
 def main() -> None:
     known = json.loads((SHIPPED / "index.json").read_text())["instances"]
     synthetic = (one for suite, seed in SHIPPED_SEEDS.items() for one in drawn(suite, seed))
     open_routes = [*open_boston_routes(), *open_zurich_routes()]
-    files = suite_files(solved(one) for one in [*synthetic, *open_routes] if one.id not in known)
+    lines = list(open_lines())
+    every = [*synthetic, *open_routes, *lines]
+    files = suite_files(solved(one) for one in every if one.id not in known)
     entries = known | json.loads(files["index.json"])["instances"]
-    for name, recipe in [*real_recipes(), *real_route_recipes()]:
+    sampled = dict(sampled_recipes(open_routes))
+    for name, recipe in [*real_recipes(), *real_route_recipes(), *sampled.items()]:
         if name not in known:
-            instance = solved(Instance(real_problem(name, recipe)[0]))
+            instance = solved(Instance(built(name, recipe)[0]))
             entries[name] = {"recipe": recipe, "checksum": instance.problem.checksum}
             entries[name] |= {
                 "best_known": instance.best_known,
@@ -148,6 +198,8 @@ def main() -> None:
     suites["routes"] = sorted(name for name in ids[62:94] if name.startswith("route-"))
     suites["real-routes"] = [name for name in ids[62:94] if "-route-" in name]
     suites["open-routes"] = [one.id for one in sorted(open_routes, key=lambda i: i.problem.n_var)]
+    suites["open-lines"] = [one.id for one in sorted(lines, key=lambda i: i.problem.n_var)]
+    suites["sampled-routes"] = list(sampled)
     write_files(SHIPPED, files | {"index.json": index_text(suites, entries)})
 
 

@@ -79,6 +79,13 @@ def front():
     ax.figure.savefig(IMAGES / "pareto_front.png", dpi=100)
 
 
+def buses():
+    problem = load_suite("boston-line-47")[0].problem
+    ax = plots.plot_buses(problem, ax=plt.subplots(figsize=(9, 4.2), layout="constrained")[1])
+    ax.set_title(f"{ax.get_title()} (records provided by MassDOT)")
+    ax.figure.savefig(IMAGES / "buses.png", dpi=100)
+
+
 def report(page):
     """A pattern's day, as the report of a plan draws it."""
     with tempfile.TemporaryDirectory() as folder:
@@ -98,3 +105,4 @@ if __name__ == "__main__":
     by_hand()
     tutorial()
     front()
+    buses()

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from ontime_problem.common.files import write_files
 from ontime_problem.lab.probes import plans_by_budget
-from ontime_problem.lab.storage.baselines import BASELINES, packed, read_baselines
 from ontime_problem.lab.storage.folders import read_folder
 from ontime_problem.lab.storage.merging import merged, without
+from ontime_problem.lab.storage.shipped_runs import BASELINES, packed, read_baselines
 
 
 def ship(name, folders):

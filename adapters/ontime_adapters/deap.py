@@ -13,6 +13,7 @@ from ontime_problem import InputError, Objective
 from ontime_problem.common.arrays import Array
 from ontime_problem.common.errors import unknown
 from ontime_problem.moves import Operators
+from ontime_problem.solvers.noise import Noise, remedied
 from ontime_problem.solvers.operators import OPERATORS
 from ontime_problem.solvers.settings import settings
 
@@ -57,6 +58,8 @@ def toolbox(source: Source, operators: Operators = "generic", objectives: int = 
     `operators="route"` registers the moves that fit a route, and `mutate` then takes the keyword
     `weights`. With `objectives=2`, the fitness is `objective.costs` and selection is NSGA-II's.
     `box.from_x(x)` makes an individual from a vector, such as the published one.
+    `box.feasible` and `box.distance` are what `tools.DeltaPenalty` takes: whether an individual
+    keeps every constraint, and the minutes by which it breaks them. They cost no budget.
     """
     if operators not in OPERATORS:
         raise unknown("operators", operators, list(OPERATORS))
@@ -76,7 +79,10 @@ def toolbox(source: Source, operators: Operators = "generic", objectives: int = 
         box.register("mutate", _mutate, objective)
         box.register("select", tools.selTournament, tournsize=3)
     box.register("population", tools.initRepeat, list, box.individual)
-    box.register("evaluate", _evaluate, objective if objectives == 1 else objective.costs)
+    # By keyword, as DEAP's penalties take the first argument for the individual.
+    box.register("evaluate", _evaluate, measure=objective if objectives == 1 else objective.costs)
+    box.register("feasible", _feasible, objective)
+    box.register("distance", _distance, objective)
     if objectives == 2:
         box.register("select", tools.selNSGA2, nd="log")  # the same fronts, several times as fast
     return box
@@ -98,6 +104,7 @@ def ga(
     select: Callable[..., Any] | None = None,
     warm_start: bool = False,
     operators: Operators = "generic",
+    noise: Noise = "ignore",
 ) -> None:
     """DEAP's tournament GA (varAnd) with one elite, and uniform crossover or the route's moves.
 
@@ -107,11 +114,17 @@ def ga(
     for name, operator in {"mate": mate, "mutate": mutate, "select": select}.items():
         if operator is not None:
             box.register(name, operator)
+    objective = remedied(objective, rng, noise, lifetime=population)
     people = _first_population(box, objective, population, warm_start)
     while True:
         _score(people, objective)
+        (elite,) = tools.selBest(people, 1)
+        objective.recommend(elite)
         children = algorithms.varAnd(box.select(people, population - 1), box, crossover, mutation)
-        people = [*tools.selBest(people, 1), *children]
+        people = [elite, *children]
+        if objective.renew():
+            for one in people:
+                del one.fitness.values
 
 
 @settings({"population": (10, 200)})
@@ -157,7 +170,15 @@ def _from_x(x: Any, fitness: type) -> Individual:
     return Individual(np.asarray(x).tolist(), fitness)
 
 
-def _evaluate(measure: Callable[..., Any], individual: Individual) -> tuple[float, ...]:
+def _feasible(objective: Objective, individual: Individual) -> bool:
+    return not _distance(objective, individual)
+
+
+def _distance(objective: Objective, individual: Individual) -> float:
+    return float(objective.violations(individual).clip(min=0).sum())
+
+
+def _evaluate(individual: Individual, measure: Callable[..., Any]) -> tuple[float, ...]:
     return tuple(np.atleast_1d(measure(individual)).tolist())
 
 

@@ -1,11 +1,13 @@
 """pymoo: its Problem and operators, any of its algorithms as a solver, and four ready-made ones."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from copy import deepcopy
+from functools import cached_property, wraps
 from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Interval
+from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA, FitnessSurvival
 from pymoo.algorithms.soo.nonconvex.pso import PSO
@@ -27,6 +29,7 @@ from pymoo.termination.max_gen import MaximumGenerationTermination
 from ontime_problem import InputError, Objective, moves
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Move, Operators
+from ontime_problem.solvers.noise import Noise, remedied
 from ontime_problem.solvers.operators import GENERIC, OPERATORS, ROUTE
 from ontime_problem.solvers.settings import settings
 
@@ -53,13 +56,22 @@ class PymooProblem(Problem):  # type: ignore[misc]
     """Minimise minus the on-time share. Pass `real=True` for a continuous algorithm.
 
     With `cost=True` it minimises the share that is not on time. pymoo's termination "fmin" needs
-    that, as it goes wrong below zero. Other keywords go to pymoo, such as `elementwise_runner`.
+    that, as it goes wrong below zero. With `constraints=True`, G holds `violations(x)`, and F is
+    still the score of the repaired x. Other keywords go to pymoo, such as `elementwise_runner`.
     """
 
     def __init__(
-        self, source: Source, real: bool = False, cost: bool = False, **keywords: Any
+        self,
+        source: Source,
+        real: bool = False,
+        cost: bool = False,
+        *,
+        constraints: bool = False,
+        **keywords: Any,
     ) -> None:
         self.objective, self.cost = objective_of(source), cost
+        self._rules_in_g = len(source.constraints) if constraints else 0
+        keywords.setdefault("n_ieq_constr", self._rules_in_g)
         lower, upper = real_bounds(source) if real else (source.lower, source.upper)
         keywords.setdefault("elementwise", "elementwise_runner" in keywords)
         keywords |= {"xl": lower.copy(), "xu": upper.copy(), "vtype": float if real else int}
@@ -73,7 +85,7 @@ class PymooProblem(Problem):  # type: ignore[misc]
 
     def do(self, x: Array, *args: Any, **kwargs: Any) -> Any:
         """Internal: pymoo's step before `_evaluate`, which a subclass may have replaced."""
-        if self.has_constraints():
+        if self.n_constr > self._rules_in_g:
             self.objective.account.conduct.warnings.add(CONSTRAINED)
         if len(x) and isinstance(x[0], dict):
             x = np.array([[row[name] for name in self.vars] for row in x])
@@ -81,20 +93,22 @@ class PymooProblem(Problem):  # type: ignore[misc]
 
     def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
         out["F"] = self.objective.cost(x) if self.cost else -self.objective(x)
+        self._constrain(x, out)
+
+    def _constrain(self, x: Array, out: dict[str, Array]) -> None:
+        if self._rules_in_g:
+            out["G"] = self.objective.violations(x)
 
 
 def integer_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str, Any]:
-    """Return keyword arguments that make a genetic algorithm of pymoo search whole minutes.
-
-    On a problem with few timetables, add `eliminate_duplicates=False`, or pymoo all but hangs.
-    MOEAD refuses that keyword, so it is not among these.
-    """
+    """Return keyword arguments that make a genetic algorithm of pymoo search whole minutes."""
     # Without vtype=float SBX truncates, and with the usual eta rounding undoes most mutations.
     whole = {"eta": 3, "vtype": float, "repair": RoundingRepair()}
     return {
         "sampling": IntegerRandomSampling(),
         "crossover": SBX(prob=crossover, **whole),
         "mutation": PM(prob=mutation, **whole),
+        "eliminate_duplicates": False,  # it all but hangs on a small space
     }
 
 
@@ -135,13 +149,29 @@ def route_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str, 
         "sampling": RouteSampling(),
         "crossover": RouteCrossover(crossover),
         "mutation": RouteMutation(mutation),
+        "eliminate_duplicates": False,
     }
 
 
 def genetic(kind: type, size: int, operators: Operators, crossover: float, mutation: float) -> Any:
-    """Set up a genetic algorithm. Eliminating duplicates would all but hang on a small space."""
     translate = {GENERIC: integer_operators, ROUTE: route_operators}[OPERATORS[operators]]
-    return kind(pop_size=size, eliminate_duplicates=False, **translate(crossover, mutation))
+    return kind(pop_size=size, **translate(crossover, mutation))
+
+
+def _accept_no_elimination(algorithm: Any) -> None:
+    """MOEAD never eliminates duplicates, and yet it fails on being told not to, as ours tell it."""
+    initialise = algorithm.__init__
+
+    @wraps(initialise)
+    def tolerant(*args: Any, **keywords: Any) -> None:
+        if keywords.get("eliminate_duplicates") is False:
+            del keywords["eliminate_duplicates"]
+        initialise(*args, **keywords)
+
+    algorithm.__init__ = tolerant
+
+
+_accept_no_elimination(MOEAD)
 
 
 class _FromPublished(Sampling):  # type: ignore[misc]
@@ -174,6 +204,23 @@ class _Generations(_Budget, MaximumGenerationTermination):  # type: ignore[misc]
         return progress
 
 
+class _Recommender:
+    """For a run with a sample: recommends pymoo's best, and scores survivors again on new days."""
+
+    def __init__(self, callback: Callable[[Any], object]) -> None:
+        self.callback, self.best = callback, np.inf  # `best` outlives a restart
+
+    def __call__(self, algorithm: Any) -> None:
+        self.callback(algorithm)
+        problem, leader = algorithm.problem, algorithm.opt[0]
+        if leader.F[0] <= self.best:
+            self.best, x = leader.F[0], leader.X
+            problem.objective.recommend([*map(x.get, problem.vars)] if isinstance(x, dict) else x)
+        if problem.objective.renew():
+            self.best = np.inf
+            algorithm.evaluator.eval(problem, algorithm.pop, skip_already_evaluated=False)
+
+
 def solver(
     algorithm: Any, problem: Callable[[Objective, bool], Any] = PymooProblem
 ) -> Callable[[Objective, np.random.Generator], None]:
@@ -194,11 +241,14 @@ def solver(
             type(getattr(algorithm, "eliminate_duplicates", None)) is DefaultDuplicateElimination
         )
         check_population(objective, size, distances or isinstance(algorithm, PSO))
+        recommender = _Recommender(deepcopy(algorithm.callback))
         for seed in restarts(objective, rng):
             posed = problem(objective, not whole)
             _check_objectives(algorithm, posed.n_obj)
             termination = _Budget() if posed.n_obj == 1 else _Generations()
-            minimize(posed, algorithm, termination, seed=seed)
+            advised = objective.sample and posed.n_obj == 1
+            keywords = {"callback": recommender} if advised else {}
+            minimize(posed, algorithm, termination, seed=seed, **keywords)
 
     run.__name__ = f"pymoo:{name}"
     return run
@@ -242,6 +292,7 @@ def ga(
     mutation: Rate = 1.0,
     warm_start: bool = False,
     operators: Operators = "generic",
+    noise: Noise = "ignore",
 ) -> None:
     """pymoo's genetic algorithm, with rounded SBX and polynomial mutation, or the route's moves.
 
@@ -249,6 +300,7 @@ def ga(
     """
     population = population or OPERATORS[operators].population
     algorithm = genetic(GA, population, operators, crossover, mutation)
+    objective = remedied(objective, rng, noise, lifetime=2 * algorithm.pop_size)
     solver(warmed(algorithm, objective, warm_start))(objective, rng)
 
 

@@ -4,6 +4,7 @@ Left alone, pyswarms replaces the program's logging and writes report.log, on im
 each object it builds. Importing this module first prevents both.
 """
 
+import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
@@ -14,9 +15,10 @@ from unittest.mock import patch
 import numpy as np
 from annotated_types import Ge, Interval
 
-from ontime_problem import InputError, Layout, Objective
+from ontime_problem import Group, InputError, Layout, Objective
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Operators
+from ontime_problem.solvers.noise import Noise, remedied
 from ontime_problem.solvers.operators import OPERATORS, OperatorSet
 from ontime_problem.solvers.settings import settings
 
@@ -74,6 +76,7 @@ def pso(
     neighbours: Annotated[int, Ge(2)] = 3,
     warm_start: bool = False,
     operators: Operators = "generic",
+    noise: Noise = "ignore",
 ) -> None:
     """pyswarms' particle swarm: global best, restarted after `patience` idle iterations.
 
@@ -83,7 +86,11 @@ def pso(
     if not hasattr(topology, "compute_gbest"):
         raise InputError(f"topology must be a pyswarms object such as Ring(), not {topology!r}.")
     check_population(objective, particles)
-    flight = _Flight(particles, {"w": w, "c1": c1, "c2": c2}, clamp, topology, neighbours)
+    plain, objective = objective, remedied(objective, rng, noise, lifetime=4 * particles)
+    patience = patience if objective is plain else None  # new days would look like progress
+    flight = _Flight(
+        objective, particles, {"w": w, "c1": c1, "c2": c2}, clamp, topology, neighbours
+    )
     if OPERATORS[operators].cross:
         steps = _period_by_period(objective, rng, flight, warm_start, OPERATORS[operators])
     else:
@@ -96,6 +103,7 @@ def pso(
 class _Flight:
     """The loop of pyswarms' optimiser classes, which would keep every iteration in memory."""
 
+    objective: Objective
     particles: int
     coefficients: dict[str, float]
     clamp: float  # the top speed, as a share of the bounds
@@ -122,6 +130,8 @@ class _Flight:
             swarm.velocity = self.topology.compute_velocity(swarm, speeds, on_speeds, bounds)
             swarm.position = self.topology.compute_position(swarm, bounds, on_bounds)
             yield swarm
+            if self.objective.renew():
+                swarm.pbest_cost, swarm.best_cost = cost(swarm.pbest_pos), np.inf
 
 
 @cache
@@ -134,13 +144,17 @@ def _restarted(
     objective: Objective, flight: _Flight, patience: int | None, warm_start: bool
 ) -> Iterator[None]:
     first = objective.published[None] if warm_start else np.empty((0, objective.n_var))
+    record = np.inf  # of the swarms before this one
     while True:
         best, idle = np.inf, 0
         for swarm in flight(*cost_and_bounds(objective), first):
+            if objective.sample and swarm.pbest_cost.min() < record:
+                objective.recommend(swarm.pbest_pos[swarm.pbest_cost.argmin()])
             best, idle = swarm.best_cost, 0 if swarm.best_cost < best else idle + 1
             yield
             if idle == patience:
                 break
+        record = min(record, swarm.pbest_cost.min())
 
 
 def _period_by_period(
@@ -152,24 +166,30 @@ def _period_by_period(
     """
     layout, count = objective.layout, flight.particles
     x = objective.published if warm else moves.sample(objective, rng)
-    if layout.boundaries and not warm:
-        row = layout.positions[0]
+    # A line has many more periods to visit than a route, so each gets a shorter flight.
+    day_iterations, period_iterations = (
+        math.ceil(iterations / len(layout.groups) ** 0.5) if layout.in_periods else iterations
+        for iterations in (_DAY_ITERATIONS, _PERIOD_ITERATIONS)
+    )
+    for group in layout.groups if layout.boundaries and not warm else ():
+        row = slice(group.first_row, group.first_row + group.width)
         lower, upper = (side[row] - x[row] for side in real_bounds(objective))
         first = np.array([moves.sample(objective, rng)[row] for _ in range(count)]) - x[row]
-        whole_day = _Subspace(objective, x, _in_every_period(layout))
-        x = yield from whole_day.search(flight, (lower, upper), first, _DAY_ITERATIONS)
-    half_a_period = (layout.starts[-1] - layout.starts[0]) / layout.periods / 2
-    for period in cycle(range(layout.periods)):
-        ends = [end for end in (period - 1, period) if 0 <= end < layout.boundaries]
-        reach = np.array([half_a_period] * len(ends) + [_REACH] * layout.widths[period]) + 0.499
+        whole_day = _Subspace(objective, x, _in_every_period(layout, group))
+        x = yield from whole_day.search(flight, (lower, upper), first, day_iterations)
+    for group, period in cycle((g, period) for g in layout.groups for period in range(g.periods)):
+        half_a_period = (group.starts[-1] - group.starts[0]) / group.periods / 2
+        ends = [end for end in (period - 1, period) if 0 <= end < group.periods - 1]
+        reach = np.array([half_a_period] * len(ends) + [_REACH] * group.width) + 0.499
         first = rng.uniform(-reach, reach, (count, len(reach)))
         first[rng.random(first.shape) > _SCATTER] = first[0] = 0
-        one_period = _Subspace(objective, x, _in_one_period(layout, period, ends))
-        x = yield from one_period.search(flight, (-reach, reach), first, _PERIOD_ITERATIONS)
+        one_period = _Subspace(objective, x, _in_one_period(layout, group, period, ends))
+        x = yield from one_period.search(flight, (-reach, reach), first, period_iterations)
 
         # Of equal scores the first is taken, so x comes last and plateaus are crossed.
         tried = np.array([*(moves.mutate(objective, x, rng) for _ in range(count - 1)), x])
         x = tried[objective(tried).argmax()]
+        objective.recommend(x)
         yield
 
 
@@ -192,7 +212,7 @@ class _Subspace:
             swarm = next(swarms)
             yield
         best = self.timetables(swarm.pbest_pos[swarm.pbest_cost.argmin()])
-        best[: self.objective.layout.boundaries].sort()
+        self.objective.layout.sort_boundaries(best)
         return best.clip(self.objective.lower, self.objective.upper).astype(np.int64)
 
     def timetables(self, positions: Array) -> Array:
@@ -200,19 +220,19 @@ class _Subspace:
         return changed
 
 
-def _in_every_period(layout: Layout) -> Array:
-    """Return an effect for each segment, which lengthens it all day."""
-    width = layout.widths[0]
-    rows = np.eye(width)[:, None].repeat(layout.periods, axis=1)
-    return layout.join(np.zeros((width, layout.boundaries)), rows)
+def _in_every_period(layout: Layout, group: Group) -> Array:
+    """Return an effect for each segment of a group, which lengthens it all day."""
+    effects = np.zeros((group.width, len(layout.names)))
+    group.split(effects)[1][:] = np.eye(group.width)[:, None]
+    return effects
 
 
-def _in_one_period(layout: Layout, period: int, ends: list[int]) -> Array:
+def _in_one_period(layout: Layout, group: Group, period: int, ends: list[int]) -> Array:
     """Return an effect for each of some boundaries, and one for each timepoint, which moves it."""
-    width = layout.widths[period]
-    effects = np.zeros((len(ends) + width, len(layout.names)))
-    effects[range(len(ends)), ends] = 1
-    effects[len(ends) :, layout.positions[period]] = np.eye(width) - np.eye(width, k=1)
+    effects = np.zeros((len(ends) + group.width, len(layout.names)))
+    boundaries, rows = group.split(effects)
+    boundaries[range(len(ends)), ends] = 1
+    rows[len(ends) :, period] = np.eye(group.width) - np.eye(group.width, k=1)
     return effects
 
 

@@ -50,6 +50,7 @@ class TradeOffProblem(PymooProblem):
 
     def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
         out["F"] = self.objective.costs(x) if self.cost else self.objective.point(x) * [1, -1]
+        self._constrain(x, out)
 
     def _calc_pareto_set(self, *args: Any, **kwargs: Any) -> Array | None:
         # pymoo's display asks unbidden, which must not cost a run its rank. A subclass may have

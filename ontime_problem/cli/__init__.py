@@ -20,7 +20,7 @@ app = typer.Typer(
 for _command in (
     teaching.demo, teaching.watch, teaching.check, teaching.examples,
     plan.optimize, plan.score, data.inspect, data.convert, data.record, data.fetch,
-    listings.solvers, listings.suite, lab.compare, lab.sweep, lab.tune, lab.report,
+    listings.solvers, listings.suite, listings.verify, lab.compare, lab.sweep, lab.tune, lab.report,
 ):  # fmt: skip
     app.command()(_command)
 

@@ -30,6 +30,10 @@ Timeout = Annotated[
 Solvers = Annotated[
     list[str] | None, Option(metavar="A,B", help="Names, name[option=value] or module:function.")
 ]
+Sample = Annotated[
+    int | None,
+    Option(metavar="DAYS", help="Score on so many random days, and count the budget in days."),
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 

@@ -14,6 +14,7 @@ from ..common.names import parse_pairs
 from .flags import (
     Jobs,
     Out,
+    Sample,
     Scheduler,
     Solvers,
     Timeout,
@@ -55,7 +56,7 @@ def studying(
         str | None,
         Option(
             metavar="NAME",
-            help="open-routes, routes, real-routes, full, quick, real, instance ids, or a folder.",
+            help="Such as open-routes, open-lines or sampled-routes; or instance ids, or a folder.",
         ),
     ] = None,
     trips: Annotated[
@@ -67,12 +68,16 @@ def studying(
     periods: Annotated[
         int | None, Option(metavar="N", help="Take the history's routes, each in N periods.")
     ] = None,
+    lines: Annotated[
+        bool, Option("--lines", help="Take each route in all its directions, with its buses.")
+    ] = False,
     seeds: Annotated[int | None, Option(help="Runs on each instance.  [default: 5]")] = None,
     budget: Annotated[
         str | None,
         Option(metavar="N", help="Evaluations a run; 100n is 100 a variable.  [default: 3000]"),
     ] = None,
     seconds: Annotated[float | None, Option(help="Wall time a run, as its budget.")] = None,
+    sample: Sample = None,
     goal: Annotated[
         str | None,
         Option(
@@ -87,9 +92,11 @@ def studying(
         trips=listed(trips),
         blocks=blocks or None,
         periods=periods,
+        lines=lines or None,
         seeds=seeds,
         budget=budget,
         seconds=seconds,
+        sample=sample,
         goal=goal,
     )
 

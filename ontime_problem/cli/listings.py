@@ -1,4 +1,4 @@
-"""Commands that list what is installed."""
+"""Commands that list what is installed, and check it."""
 
 import inspect
 from pathlib import Path
@@ -35,7 +35,7 @@ def suite(
         str,
         Argument(
             metavar="[NAME]",
-            help="open-routes, routes, real-routes, full, quick, train, real, ids or a folder.",
+            help="Such as open-routes, open-lines or sampled-routes; or instance ids, or a folder.",
         ),
     ] = "full",
     recompute: Annotated[bool, Option("--recompute", help="Solve each again, and check.")] = False,
@@ -44,9 +44,10 @@ def suite(
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where the fresh suite goes.")] = None,
 ) -> None:
-    """List the benchmark instances, with their optima.
+    """List the benchmark instances, with their best known scores and bounds.
 
-    The suites open-routes, real-routes and real have real records. The others are synthetic.
+    The suites open-routes, open-lines, real-routes and real have real records, and sampled-routes
+    is resampled from them. The suites routes, full, quick and train are synthetic.
     """
     from ..lab.suite import load_suite
     from ..reading.files.datasets import credit_lines
@@ -77,8 +78,11 @@ def suite(
             )
             if recompute:
                 result = solve(problem, "exact")
-                # A stored bound may come from a longer search, and so be the tighter.
-                same = result.on_time == stored[0] and (result.upper_bound or 0) >= (stored[1] or 0)
+                # A stored record or bound may come from a longer search, and so be the better.
+                found = result.on_time
+                if instance.best_x is not None:
+                    found = max(found, problem.evaluate(instance.best_x))
+                same = found == stored[0] and (result.upper_bound or 0) >= (stored[1] or 0)
                 same &= result.proven == instance.proven
                 rows[-1].append(
                     "same" if same else f"{result.on_time:.2%} to {result.upper_bound:.2%}"
@@ -87,12 +91,37 @@ def suite(
             if progress:
                 progress(done, len(instances))
     print_table(rows)
+    if any(instance.inferred for instance in instances):
+        print("Some blocks are inferred from trip ids, and are not the agency's own.")
+    if any(instance.resampled for instance in instances):
+        print("Days that are resampled were drawn from real runs, and did not happen as they are.")
     for line in credit_lines(name for instance in instances for name in instance.datasets):
         print(line)
     if out is not None:
         print(f"Wrote the suite to {out}. Its index.json holds the optima, so keep it to yourself.")
     if not agree:
         raise Exit(1)
+
+
+def verify(
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="From a comparison's records folder, or a plain x.")
+    ],
+    suite: Annotated[
+        str | None, Option(metavar="NAME", help="The instance's id, or a folder that holds it.")
+    ] = None,
+) -> None:
+    """Score a saved x against its instance, and compare it with the best known."""
+    from ..lab import records
+
+    instance, on_time, faults = records.verify(file, suite)
+    print(f"{instance.id}: {on_time:.4%} on time.", *faults)
+    if faults:
+        raise Exit(1)
+    if (known := instance.best_known) is not None:
+        best = "the optimum" if instance.proven else "the best known"
+        relation = "BEATS" if on_time > known else "equals" if on_time == known else "is below"
+        print(f"It keeps every rule, and {relation} {best}, {known:.4%}.")
 
 
 def _write_fresh(name: str, seed: int, out: Path) -> None:

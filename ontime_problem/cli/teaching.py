@@ -1,5 +1,6 @@
 """Commands that show what the project does."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from ..common.display import counted
 from ..common.errors import InputError
-from .flags import Out, Solvers, Timeout, listed, overrule, reading, ruling, with_flags
+from .flags import Out, Sample, Solvers, Timeout, listed, overrule, reading, ruling, with_flags
 from .plan import plan_and_report
 from .terminal import progress_bar, warn
 
@@ -80,6 +81,7 @@ def watch(
     variables: Annotated[
         list[str] | None, Option(metavar="I,J", help="The two variables to draw, counted from 0.")
     ] = None,
+    sample: Sample = None,
 ) -> None:
     """Write watch.html, a page on which solvers search side by side."""
     from .. import study
@@ -105,7 +107,9 @@ def watch(
     )
     names = split_list(",".join(solvers or study.LIBRARY_SOLVERS))
     drawn: Any = tuple(map(int, listed(variables))) or None
-    watched = study.watch(instance.problem, names, budget=budget, seed=seed, variables=drawn)
+    watched = study.watch(
+        instance.problem, names, budget=budget, seed=seed, variables=drawn, sample=sample
+    )
     print(watched)
     warn(f"{result.solver} {mistake}" for result in watched.results for mistake in result.warnings)
     print(f"Wrote {watched.save(out)}, for {instance.id}")
@@ -120,6 +124,7 @@ def check(
     suite: Annotated[str, Option(metavar="NAME", help="The instances to try it on.")] = "routes",
     budget: Annotated[str, Option(metavar="N", help="Evaluations a run.")] = "3000",
     timeout: Timeout = 30,
+    sample: Sample = None,
 ) -> None:
     """Try a solver's file as a class's marking would, before you hand it in."""
     from .. import study
@@ -130,17 +135,16 @@ def check(
         raise InputError(
             f"{file} is missing, or is no .py file. Give the one that holds your function solve."
         )
+    compare = partial(study.compare, suite, seeds=1, budget=budget, sample=sample)
     with progress_bar(f"Running {file.name}") as progress:
-        own = study.compare(
-            suite, [str(file)], seeds=1, budget=budget, timeout=timeout, progress=progress
-        )
+        own = compare([str(file)], timeout=timeout, progress=progress)
     if fault := _why_unranked(own):
         print(f"{file.name} would not be ranked. {fault}")
         raise Exit(1)
     with progress_bar("Running the yardsticks") as progress:
-        others = study.compare(suite, yardsticks(), seeds=1, budget=budget, progress=progress)
+        others = compare(yardsticks(), progress=progress)
     print(f"{own.facts()['study']}.")
-    print("Mean points below the optimum, where less is better:")
+    print(f"Mean points below the {own.reference}, where less is better:")
     rows = [row for one in (others, own) for row in one.leaderboard[["gap", "solver"]].to_numpy()]
     for gap, name in sorted(rows, key=lambda row: row[0]):
         print(f"{gap:7.2f}  {name}")

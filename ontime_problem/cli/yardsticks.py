@@ -24,6 +24,7 @@ def yardsticks() -> list[Configured]:
 
 def published(objective: Objective, rng: np.random.Generator) -> None:
     """Score the timetable in force, and stop. Stored experiments name this function."""
+    objective.recommend(objective.published)
     objective(objective.published)
 
 

@@ -1,5 +1,6 @@
 """Names: making them unique, and reading lists of them and name=value."""
 
+import re
 from collections.abc import Iterable
 
 from .errors import InputError
@@ -31,3 +32,8 @@ def as_texts(names: object) -> list[str]:
     """Take one id or several, which may have been written as numbers."""
     several = isinstance(names, Iterable) and not isinstance(names, str)
     return [str(name) for name in (names if several else [names])]  # type: ignore[attr-defined]
+
+
+def file_name(text: str) -> str:
+    """Keep of a user's text what any system allows in the name of a file."""
+    return re.sub(r"[^A-Za-z0-9-]+", "-", text).strip("-")[:60]

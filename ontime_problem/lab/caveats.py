@@ -11,16 +11,18 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..common.display import counted
-from ..solvers.budget import evaluations
+from ..solvers.budget import describe_budget, evaluations
 from ..solvers.diagnostics import UNREPEATABLE
 from . import measures
 from .goals import goal_named
 from .probes import plans_by_budget
+from .records import new_records, record_path
 from .statistics import ALPHA, RankTests
 from .storage.folders import Manifest, Records
 
 PUBLISHED_YARDSTICK = "yardstick: published"  # in a class's marks; it is meant to stop at once
 _ONE_LINE = ("dublin-84a", "zurich-33")  # the datasets that hold a single bus line
+_UNSPENDABLE = 0.05  # of a budget in days
 _MOST_NAMED = 5  # in one sentence
 
 
@@ -38,6 +40,7 @@ def caveats_of(
     manifest: Manifest, records: Records, runs: pd.DataFrame, tests: RankTests
 ) -> list[Caveat]:
     return [
+        *_new_records(manifest, runs),
         *_unfinished(manifest, runs),
         *_failures(runs),
         *_mistakes(manifest, records, runs),
@@ -45,10 +48,47 @@ def caveats_of(
         *map(Caveat, manifest["caveats"]),
         *_cut_baselines(manifest, records),
         *_earlier_budgets(manifest, records, tests),
+        *_instances(manifest, runs),
+        *_sample(manifest),
         *_too_few(tests),
         *_shared_records(manifest, tests),
         *_later_days(manifest, runs),
     ]
+
+
+def _new_records(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:
+    for record in new_records(manifest, runs):
+        yield Caveat(
+            f"NEW RECORD: {record['solver']} reached {record['on_time']:.2%} on "
+            f"{record['instance']}, where the best known was {record['beats']:.2%}. Gaps there "
+            "are to the new value.",
+            f"A report's folder has its x in {record_path(record)}, for `ontime verify`.",
+        )
+
+
+def _instances(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:
+    instances = manifest["instances"]
+    unproven = runs.loc[~runs["optimum_proven"], "instance"].nunique()
+    inferred = sum(one.get("inferred", False) for one in instances)
+    resampled = sum(one.get("resampled", False) for one in instances)
+    counts = {
+        "gaps are to the best known value, which is not proven optimal": unproven,
+        "the blocks are inferred from trip ids": inferred,
+        "the days are resampled from real runs, and did not happen as they are": resampled,
+    }
+    for fact, count in counts.items():
+        if count:
+            some = "every instance" if count == len(instances) else counted(count, "instance")
+            yield Caveat(f"On {some}, {fact}.", warns=False)
+
+
+def _sample(manifest: Manifest) -> Iterator[Caveat]:
+    if sample := manifest["sample"]:
+        yield Caveat(
+            f"Solvers saw only estimates, from {counted(sample, 'day')} drawn at random unless "
+            "they chose otherwise. A run is scored by its last recommendation, on all the days.",
+            warns=False,
+        )
 
 
 def _unfinished(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:
@@ -88,19 +128,22 @@ def _unspent(manifest: Manifest, runs: pd.DataFrame, tests: RankTests) -> Iterat
     budget = manifest["budget"]
     allowed = {one["instance"]: evaluations(budget, one["n_var"]) for one in manifest["instances"]}
     runs = runs[runs["solver"].isin(tests.ranks.index) & (runs["solver"] != PUBLISHED_YARDSTICK)]
-    short = runs["evaluations"] < runs["instance"].map(allowed)
+    # With a sample, the last few days may not pay for a row.
+    spare = _UNSPENDABLE if manifest["sample"] else 0
+    short = runs["evaluations"] < (1 - spare) * runs["instance"].map(allowed)
     if manifest["seconds"]:
         short &= runs["seconds"] < manifest["seconds"]
     spent = runs[runs["solver"].isin(runs["solver"][short])].groupby("solver")["evaluations"].mean()
     if names := [f"{name} {count:,.0f}" for name, count in spent.items()]:
-        listed = _some(names, "; ")
-        yield Caveat(f"Some solvers stopped short of the budget. Mean evaluations: {listed}.")
+        listed, unit = _some(names, "; "), "days" if manifest["sample"] else "evaluations"
+        yield Caveat(f"Some solvers stopped short of the budget. Mean {unit}: {listed}.")
 
 
 def _cut_baselines(manifest: Manifest, records: Records) -> Iterator[Caveat]:
     longest = max(records.get(key, {}).get("cut_from", 0) for *_, key in manifest["runs"])
     if longest:
-        text = f"The baselines are runs of {longest:,} evaluations, cut at this budget."
+        budget = describe_budget(longest, None, manifest["sample"])
+        text = f"The baselines are runs of {budget}, cut at this budget."
         yield Caveat(text + goal_named(manifest["goal"]).when_cut)
     if left_out := [label for label in manifest["left_out"] if label not in manifest["solvers"]]:
         yield Caveat(

@@ -41,7 +41,7 @@ class Comparison(Summarised):
         With the goal "front", the score is `hypervolume`: a ratio whose optimum is 1.
     traces
         The best score so far, at each improvement of each run. With a limit on seconds, it has
-        their times too.
+        their times too. With a sample, it has the true score of each recommendation.
     manifest
         The budget, instances, planned runs, versions and hardware.
     computed
@@ -196,10 +196,27 @@ class Comparison(Summarised):
 
     @cached_property
     def routes(self) -> set[str]:
-        """Internal: the instances that are routes. Before version 4, only unseen days told."""
-        held_back = self.runs.dropna(subset="unseen_on_time")["instance"]
-        posed = (one["instance"] for one in self.manifest["instances"] if one.get("periods"))
-        return {*held_back, *posed}
+        """Internal: the instances whose day is cut into periods, where gaps range widely."""
+        instances = self.manifest["instances"]
+        # Version 4 told by its periods alone, and earlier ones only by their unseen days.
+        posed = (one["instance"] for one in instances if one.get("in_periods", one.get("periods")))
+        return {*posed, *self.runs.dropna(subset="unseen_on_time")["instance"]}
+
+    @property
+    def unit(self) -> str:
+        """Internal: what the budget counts, for an axis."""
+        return "Simulated days" if self.manifest["sample"] else "Evaluations"
+
+    @property
+    def reference(self) -> str:
+        """Internal: what the gaps are to."""
+        return "optimum" if self.runs["optimum_proven"].all() else "best known"
+
+    @property
+    def gap_words(self) -> str:
+        """Internal: ends the sentence that says what a run's gap is."""
+        best = "the proven optimum" if self.reference == "optimum" else "the best known value"
+        return self.goal.gap.format(which="final" if self.manifest["sample"] else "best", best=best)
 
     @cached_property
     def baselines(self) -> set[str]:
@@ -282,6 +299,11 @@ class Comparison(Summarised):
         return any(instance["synthetic"] for instance in self.manifest["instances"])
 
     @property
+    def resampled(self) -> bool:
+        """Internal: whether any instance has days that were drawn from real runs."""
+        return any(instance.get("resampled") for instance in self.manifest["instances"])
+
+    @property
     def swept_solver(self) -> str:
         names = (self.manifest["solvers"][label] for label, _, _ in self.manifest["swept"])
         return ", ".join(dict.fromkeys(names))
@@ -305,8 +327,9 @@ class Comparison(Summarised):
         return {name: evaluations(budget, size) for name, size in self._sizes.items()}
 
     def facts(self) -> dict[str, str]:
-        size = counted(len(self.manifest["instances"]), "synthetic " * self.synthetic + "instance")
-        budget = describe_budget(self.manifest["budget"], self.manifest["seconds"])
+        origin = "synthetic " * self.synthetic + "resampled " * self.resampled
+        size = counted(len(self.manifest["instances"]), f"{origin}instance")
+        budget = describe_budget(*(self.manifest[key] for key in ("budget", "seconds", "sample")))
         facts = {"study": f"{size}, {counted(self.manifest['seeds'], 'seed')}, {budget} a run"}
         facts["study"] += self.goal.suffix
         if self.swept_solver:
@@ -318,7 +341,7 @@ class Comparison(Summarised):
         for row in each_row(self.leaderboard):
             role = "reference" if row.reference else f"mean rank {row.rank:.2f}"
             role += ", warm start" * row.warm_start
-            result = f"gap {row.gap:5.2f} points, optimum in {row.success:4.0%}, {role}"
+            result = f"gap {row.gap:5.2f} points, {self.reference} in {row.success:4.0%}, {role}"
             facts[row.solver] = f"{counted(row.failed, 'run')} failed" if row.failed else result
         return facts
 
@@ -354,7 +377,7 @@ def checkpoints(manifest: Manifest, at: Iterable[int | str] = ()) -> list[int | 
             one = settle_budget(one)
             beyond = any(evaluations(one, size) > evaluations(budget, size) for size in sizes)
         if beyond:
-            limit = describe_budget(budget, seconds)
+            limit = describe_budget(budget, seconds, manifest["sample"])
             raise InputError(f"There are no standings at {one}: the runs ended at {limit}.")
         found.append(one)
     return found

@@ -12,14 +12,14 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..common.display import counted
-from ..common.errors import InputError, check_whole, unknown
+from ..common.errors import InputError, unknown
 from ..common.files import check_format, read_toml
 from ..common.names import unused_name
 from ..model.encoding.limits import Conflict
-from ..model.patterns import find_patterns
+from ..model.patterns import find_patterns, line_patterns
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules
-from ..model.scope import route_scope
+from ..model.scope import Scope, line_scope, route_scope
 from ..reading.files.datasets import named_dataset
 from ..reading.history import History
 from ..reading.read import read_history
@@ -27,11 +27,11 @@ from ..solvers.budget import settle_budget
 from ..solvers.loading.options import Configured, configure_each
 from .goals import ON_TIME, goal_named
 from .runner import Study
-from .storage.baselines import baseline_budget
 from .storage.copies import COPIES, Copies
+from .storage.shipped_runs import baseline_budget
 from .suite import Instance, load_suite
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 HEADER = "# Rerun with: ontime compare experiment.toml --out DIR\n"
 
 
@@ -71,11 +71,13 @@ class Experiment(BaseModel):
     trips: list[str] = []
     blocks: bool = False
     periods: int | None = None
+    lines: bool = False
     solvers: list[str | SolverEntry] | None = None
     goal: str = ON_TIME.name
     seeds: int = 5
     budget: int | str | None = None
     seconds: float | None = None
+    sample: int | None = None
     timeout: float | None = None
     baselines: bool = False
     show: list[str] = []
@@ -93,15 +95,15 @@ class Experiment(BaseModel):
 
     def study(self, cases: Cases, solvers: list[Configured]) -> Study:
         unset = self.budget is None and self.seconds is None
-        usual = baseline_budget(instance.problem for instance in cases.instances)
+        usual = baseline_budget((instance.problem for instance in cases.instances), self.sample)
         budget = settle_budget(usual if self.baselines and unset else self.budget, self.seconds)
-        study = Study(cases.instances, solvers, self.seeds, budget, self.seconds, self.swept)
-        return study.aimed_at(self.goal)
+        settings = self.seeds, budget, self.seconds, self.swept, self.sample
+        return Study(cases.instances, solvers, *settings).aimed_at(self.goal)
 
     def cases(self) -> Cases:
         """Load the instances."""
         source = self.model_dump(
-            include={"read", "rules", "trips", "blocks", "periods"}, exclude_defaults=True
+            include={"read", "rules", "trips", "blocks", "periods", "lines"}, exclude_defaults=True
         )
         if not self.history:
             if source:
@@ -127,12 +129,14 @@ class Experiment(BaseModel):
             name: math.inf if name in ("max_wait", "max_added") and value == "none" else value
             for name, value in self.rules.items()
         }
-        if self.periods is None:
+        if self.periods is None and not self.lines:
             instances = history_instances(history, Rules(**rules), self.blocks, self.trips)
             return Cases(instances, source, history.network.inputs, history.notes)
         if self.blocks:
             raise InputError("Give --periods for routes or --blocks for blocks, not both.")
-        instances, notes = route_instances(history, Rules(**rules), self.periods, self.trips)
+        periods = 6 if self.periods is None else self.periods
+        scopes = (_line_scopes if self.lines else _route_scopes)(history, periods, self.trips)
+        instances, notes = _posed(history, scopes, Rules(**rules))
         return Cases(instances, source, history.network.inputs, history.notes, tuple(notes))
 
 
@@ -187,7 +191,7 @@ def experiment_toml(
     swept = [[label, option, str(value)] for label, option, value in study.swept]
     content: dict[str, Any] = {"format_version": FORMAT_VERSION, "goal": study.goal.name}
     content |= {"seeds": study.seeds, "budget": study.budget, "seconds": study.seconds}
-    content |= source | {"solvers": solvers, "swept": swept}
+    content |= {"sample": study.sample} | source | {"solvers": solvers, "swept": swept}
     warning = "# Some solvers were Python objects. Move them into a module to rerun from here.\n"
     given = {key: value for key, value in content.items() if value}
     return HEADER + warning * (not portable) + tomli_w.dumps(given)
@@ -210,32 +214,43 @@ def history_instances(
     ]
 
 
-def route_instances(
-    history: History, rules: Rules, periods: int, only: Collection[str] = ()
-) -> tuple[list[Instance], list[str]]:
-    """Return the problem of each route and direction, or of the patterns of some trips.
-
-    Also return a note on those that were left out.
-    """
-    check_whole("periods", periods, 1)
+def _route_scopes(history: History, periods: int, only: Collection[str]) -> dict[str, Scope]:
+    """Return each route and direction by name, or else the patterns of some trips."""
     wanted = {history.network.trip(name).id for name in only}
-    trips = [trip for trip in history.network.trips.values() if len(trip.stops) > 1]
-    patterns = find_patterns(trips)
+    patterns = find_patterns(t for t in history.network.trips.values() if len(t.stops) > 1)
     patterns.sort(key=lambda pattern: (pattern.route, pattern.direction, -pattern.runs))
-    instances, left_out, lines, names = [], [], set(), set[str]()
+    scopes, ways, names = {}, set(), set[str]()
     for pattern in patterns:
-        line = pattern.route, pattern.direction
-        chosen = wanted.intersection(t.id for t in pattern.trips) if wanted else line not in lines
-        lines.add(line)
+        way = pattern.route, pattern.direction
+        chosen = wanted.intersection(t.id for t in pattern.trips) if wanted else way not in ways
+        ways.add(way)
         if chosen and pattern.runs:
-            name = unused_name("-".join(filter(None, line)) or "route", names)
-            scope = route_scope(pattern.trips, periods)
-            try:
-                instances.append(Instance(TimetableProblem.within(history, name, scope, rules)))
-            except Conflict as conflict:
-                left_out.append(f"{name}: {conflict}")
+            name = unused_name("-".join(filter(None, way)) or "route", names)
+            scopes[name] = route_scope(pattern.trips, periods)
+    return scopes
+
+
+def _line_scopes(history: History, periods: int, only: Collection[str]) -> dict[str, Scope]:
+    """Return the line of each route, or of the routes of some trips."""
+    network, scopes = history.network, {}
+    trips = [network.trip(name) for name in only] or network.trips.values()
+    for route in sorted({trip.route for trip in trips if len(trip.stops) > 1 and len(trip.dates)}):
+        patterns = line_patterns(network.trips.values(), [route], None)
+        scopes[route or "line"] = line_scope(patterns, periods, network.trips, network.successions)
+    return scopes
+
+
+def _posed(
+    history: History, scopes: dict[str, Scope], rules: Rules
+) -> tuple[list[Instance], list[str]]:
+    """Return the instances, and a note on those that were left out as their rules conflict."""
+    instances, left_out = [], []
+    for name, scope in scopes.items():
+        try:
+            instances.append(Instance(TimetableProblem.within(history, name, scope, rules)))
+        except Conflict as conflict:
+            left_out.append(f"{name}: {conflict}")
     if left_out and not instances:
         raise Conflict(left_out[0])
-    return instances, [
-        f"{counted(len(left_out), 'route')} left out, such as {one}" for one in left_out[:1]
-    ]
+    count = counted(len(left_out), "route")
+    return instances, [f"{count} left out, such as {one}" for one in left_out[:1]]

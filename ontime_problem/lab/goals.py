@@ -18,7 +18,7 @@ class Goal:
     name, column = "on-time", "on_time"  # the column of the runs and traces that is maximised
     solvers: tuple[str, ...] = ("pymoo-ga", "deap-ga", "pyswarms-pso", "random", "greedy")
     heading, axis, suffix = "On time (%)", "On time, fitted (%)", ""
-    gap = "its best on-time share lies below {best}"
+    gap = "its {which} on-time share lies below {best}"
     shows_later_days = True
     when_cut = ""  # what a reader must know if baselines are cut short
 

@@ -47,7 +47,9 @@ def _is_ranked(record: Record) -> bool:
 
 def _unrepeatable(runs: dict[str, Run], make: Make) -> list[str]:
     """Return the keys of the runs that give other results when they are made twice."""
-    short = [replace(run, budget=min(run.budget, _REPEAT)) for run in runs.values()]
+    short = [
+        replace(run, budget=min(run.budget, _REPEAT * (run.sample or 1))) for run in runs.values()
+    ]
     made = make(short * 2)
     pairs = zip(runs, made[: len(runs)], made[len(runs) :], strict=True)
     return [key for key, one, other in pairs if _differ(one, other, runs[key].seconds)]
@@ -68,12 +70,14 @@ def _probe_budgets(
     for key, run in runs.items():
         # Runs against the clock never repeat, so the probe gets the evaluations that were made.
         budget = records[key]["evaluations"] if run.seconds else run.budget
-        budget = min(budget, _MOST_VALUES // run.problem.n_var)
+        budget = min(budget, _MOST_VALUES // run.problem.n_var * (run.sample or 1))
         marks = {evaluations(count, run.problem.n_var) for count in counts}
         marks |= {budget // 10, 3 * budget // 10}
-        earlier = tuple(sorted(mark for mark in marks if 0 < mark < budget))
+        earlier = tuple(sorted(mark for mark in marks if (run.sample or 1) <= mark < budget))
         if not set(earlier) <= set(records[key].get("probed_at", ())):
-            wholes[key] = Run(run.problem, run.solver, budget, run.seed, digest_at=earlier)
+            wholes[key] = Run(
+                run.problem, run.solver, budget, run.seed, sample=run.sample, digest_at=earlier
+            )
 
     probes = [
         replace(whole, budget=budget)

@@ -98,7 +98,10 @@ def fresh(name: str, seed: int) -> list[Instance]:
 
 def solved(instance: Instance) -> Instance:
     result = solve(instance.problem, "exact")
-    return replace(instance, best_known=result.on_time, upper_bound=result.upper_bound)
+    best_x = None if result.proven else result.x
+    return replace(
+        instance, best_known=result.on_time, upper_bound=result.upper_bound, best_x=best_x
+    )
 
 
 def _renamed(instance: Instance, name: str) -> Instance:

@@ -13,7 +13,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError, check_whole, unknown
 from ..common.parallel import Progress, Workers, jobs_for, timed_out
 from ..common.versions import hardware, versions
-from ..solvers.budget import check_seconds, evaluations
+from ..solvers.budget import check_sample, check_seconds, evaluations
 from ..solvers.front import NoProvenFront
 from ..solvers.isolated_run import Run, as_record, isolation, perform
 from ..solvers.loading.options import Configured, configure
@@ -61,6 +61,7 @@ class Study:
     budget: int | str  # as settle_budget returns it
     seconds: float | None = None
     swept: list[tuple[str, str, Any]] = field(default_factory=list)
+    sample: int | None = None
     goal: Goal = ON_TIME
     fronts: dict[str, Array] = field(default_factory=dict)  # the goal's references, by instance
     caveats: list[str] = field(default_factory=list)
@@ -79,6 +80,8 @@ class Study:
             name, count = Counter(own).most_common(1)[0]
             if count > 1:
                 raise InputError(f"The {kind} {name!r} is given twice. Give each its own name.")
+        for instance in self.instances:
+            check_sample(self.sample, evaluations(self.budget, instance.problem.n_var))
         for label, _, _ in self.swept:
             if label not in names["solver"]:
                 raise unknown("swept solver", label, names["solver"])
@@ -86,6 +89,8 @@ class Study:
     def aimed_at(self, name: str) -> Self:
         """Return the study for a goal. Instances whose score would be unknown are left out."""
         goal, instances, fronts, reasons = goal_named(name), [], {}, {}
+        if self.sample and goal is not ON_TIME:
+            raise InputError(f"The goal {name} needs exact scores. Leave out --sample.")
         for instance in self.instances:
             try:
                 if (front := goal.reference(instance.problem)) is not None:
@@ -108,6 +113,7 @@ class Study:
             "goal": self.goal.name,
             "budget": self.budget,
             "seconds": self.seconds,
+            "sample": self.sample,
             "seeds": self.seeds,
             "versions": dict(sorted((self._libraries | versions()).items())),
             "hardware": hardware(),
@@ -122,10 +128,14 @@ class Study:
                 {
                     "instance": instance.id,
                     "n_var": instance.problem.n_var,
+                    "kind": instance.problem.kind,
+                    "in_periods": instance.problem.layout.in_periods,
                     "periods": instance.problem.periods,
                     "visits": instance.problem.visits,
                     "checksum": instance.problem.checksum,
                     "synthetic": instance.synthetic,
+                    "resampled": instance.resampled,
+                    "inferred": instance.inferred,
                     "datasets": list(instance.datasets),
                     "optimum": instance.best_known,
                     "upper_bound": instance.upper_bound,
@@ -198,7 +208,8 @@ class Study:
         known, ends = len(records), self._ends()
         for key, record in list(records.items()):
             keep(key, record)
-        work = sum(run.seconds or run.budget * _SECONDS_AN_EVALUATION for run in missing.values())
+        each = _SECONDS_AN_EVALUATION / (self.sample or 1)
+        work = sum(run.seconds or run.budget * each for run in missing.values())
         with execution.workers(work, tuple(self._libraries)) as workers:
             complete(proofs, timed=False)
             complete(key for own in ends.values() for key in own if key in handed_in)
@@ -230,7 +241,8 @@ class Study:
             problem, front = instance.problem, self.fronts.get(instance.id)
             budget = evaluations(self.budget, problem.n_var)
             for solver, (digest, _) in zip(self.solvers, self._fingerprints, strict=True):
-                runs.append(_keyed(Run(problem, solver, budget, seed, self.seconds, front), digest))
+                run = Run(problem, solver, budget, seed, self.seconds, front, self.sample)
+                runs.append(_keyed(run, digest))
         return runs
 
     @cached_property
@@ -260,6 +272,8 @@ def _keyed(run: Run, digest: str) -> tuple[str, Run]:
     identity = f"{run.problem.checksum} {digest} {run.budget} {run.seed}"
     if run.front is not None:
         identity += " front"
+    if run.sample:
+        identity += f" sample {run.sample}"
     if run.seconds:
         identity += f" {float(run.seconds)} {hardware()}"
     return hashlib.sha256(identity.encode()).hexdigest()[:24], run

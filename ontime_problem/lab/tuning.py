@@ -12,7 +12,7 @@ from ..solvers.budget import evaluations
 from ..solvers.isolated_run import Run, as_record, perform
 from ..solvers.loading.options import Configured, configure, option_parameters
 from .runner import Execution, Study
-from .storage.baselines import reported_checksums
+from .storage.shipped_runs import reported_checksums
 from .suite import Instance, load_suite, suite_members
 
 Range = tuple[float, float] | list[Any]  # two limits, or choices

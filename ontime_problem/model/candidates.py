@@ -62,8 +62,9 @@ def checked(rows: Array, bounds: Array) -> Array:
 def rounded(rows: Array, bounds: Array) -> Array:
     """Return the rows rounded and clipped to the bounds, or none at all unless each is finite."""
     xs, finite = np.empty(rows.shape, np.int64), True
+    lower, upper = bounds[0], bounds[1]
     for row in range(len(rows)):
         for i in range(rows.shape[1]):
             finite &= np.isfinite(rows[row, i])
-            xs[row, i] = min(max(np.rint(rows[row, i]), bounds[0, i]), bounds[1, i])
+            xs[row, i] = min(max(np.rint(rows[row, i]), lower[i]), upper[i])
     return xs if finite else xs[:0]

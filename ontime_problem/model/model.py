@@ -1,21 +1,24 @@
 """The model of a problem: x is repaired, decoded into timetables, and those are simulated."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
+
+import numpy as np
 
 from ..common.arrays import Array
 from .encoding.chain import Chain
 from .encoding.day import Day
+from .encoding.gaps import Gaps
 from .encoding.layout import Layout
-from .encoding.limits import build_limits
+from .encoding.limits import build_limits, shift_bounds
 from .encoding.pattern_runs import PatternRuns
 from .encoding.timetables import layout_arrays, scheduled_minutes, timetables
+from .encoding.violations import Constraints
 from .habits import with_habits
 from .rules import Rules
 from .scope import Scope
-from .simulation.legs import build_legs
 from .simulation.vehicles import Simulation
 from .trip import Trip
 
@@ -25,21 +28,33 @@ class Model:
     """Internal. Its methods take a matrix of whole numbers within the bounds, a row for each x."""
 
     scope: Scope
-    rules: Rules
     simulation: Simulation
     chain: Chain | None = None  # the trips, if one bus runs them and each has a row of its own
     days: tuple[Day, ...] = ()  # the groups whose trips share rows
+    gaps: Gaps | None = None  # the rules between those rows
 
     @classmethod
     def of(cls, scope: Scope, rules: Rules) -> Self:
-        if rules.hold == "observed" and any(trip.lag is None for trip in scope.trips):
-            scope = scope.with_trips(with_habits(scope.trips))
-        simulation = simulation_of(scope, rules)
+        if rules.hold == "observed" and any(trip.lag is None for trip in scope.every_trip):
+            scope = scope.with_trips(with_habits(scope.every_trip))
+        simulation = Simulation.of(rules, scope.trips, scope.others, scope.successions)
         if not scope.in_periods:
-            limits = build_limits(scope.trips, simulation.legs, rules, scope.bounds)
-            return cls(scope, rules, simulation, Chain(simulation, *limits))
-        days = (Day.of(PatternRuns.of(own, rules), scope.periods) for own in scope.groups.values())
-        return cls(scope, rules, simulation, days=tuple(days))
+            legs = simulation.legs
+            limits = build_limits(scope.trips, legs, rules, scope.bounds, scope.successions)
+            return cls(scope, simulation, Chain(simulation, *limits))
+        days = []
+        for trips in scope.groups.values():
+            runs = PatternRuns.of(trips, rules).starting(simulation.own_delays(trips))
+            days.append(Day.of(runs, scope.periods))
+        model = cls(scope, simulation, days=tuple(days))
+        if not scope.keeps_order:
+            return model
+        gaps = Gaps.of(model.layout, days, np.array(model.variables()[:2]), scope.layovers, rules)
+        return replace(model, gaps=gaps)
+
+    @property
+    def rules(self) -> Rules:
+        return self.simulation.rules
 
     @property
     def trips(self) -> tuple[Trip, ...]:
@@ -52,28 +67,60 @@ class Model:
     @property
     def independent(self) -> bool:
         """Whether no trip affects another. Scores then add up, and optima can be proven."""
-        return len(self.trips) == 1 or not self.chain
+        return len(self.trips) == 1 or not (self.chain or self.gaps)
 
     @cached_property
     def layout(self) -> Layout:
         scope, shifts = self.scope, self.scope.shifts and self.rules.max_shift > 0
         return Layout.of(scope.groups, scope.periods, shifts, scope.in_periods)
 
+    @cached_property
+    def constraints(self) -> Constraints:
+        trips = tuple(trip for day in self.days for trip in day.trips) or self.trips
+        scope = self.scope
+        return Constraints.of(self.layout, trips, scope.layovers, self.rules, scope.keeps_order)
+
     def variables(self) -> tuple[Array, Array, Array]:
         """Return the lower bounds, the upper bounds and the published x."""
-        return self._part.variables()
+        if self.chain:
+            return self.chain.variables()
+        by_day = zip(*(day.variables() for day in self.days), strict=True)
+        lower, upper, published = map(self.joined, by_day)
+        for group, day in zip(self.layout.groups, self.days, strict=True):
+            if group.shifts:
+                least, most = shift_bounds(day.trips[0], self.rules)
+                group.split(lower)[1][:, 0], group.split(upper)[1][:, 0] = least, most
+        if self.gaps:
+            self.repair(published[None])
+        return lower, upper, published
 
     def joined(self, vectors: Sequence[Array]) -> Array:
-        """Return the x in which each of `days` has an x of its own."""
-        return vectors[0]
+        """Return the x in which each of `days` has an x of its own, and no start is shifted."""
+        x = np.zeros(len(self.layout.names), np.int64)
+        for positions, own in zip(self._positions, vectors, strict=True):
+            x[positions] = own
+        return x
 
     def content(self) -> bytes:
         """Return all that a solver can see."""
-        return self._part.content()
+        parts = self.chain, *self.days, self.gaps, self.gaps and self.simulation
+        return b"".join(part.content() for part in parts if part)
 
     def repair(self, xs: Array) -> None:
         """Change each x in place, so that it meets the rules."""
-        self._part.repair(xs)
+        if not self.gaps:
+            (self.chain or self.days[0]).repair(xs)
+            return
+        # A cut for a gap may break a rule of its row, whose repair then cuts again.
+        self._repair_rows(xs)
+        while self.gaps.repair(xs) and self._repair_rows(xs):
+            pass
+
+    def violations(self, xs: Array) -> Array:
+        """Return a number for each x and each of the constraints."""
+        in_order = xs.copy()
+        self.layout.sort_boundaries(in_order)
+        return self.constraints.violations(xs, self.timetables(in_order))
 
     def timetables(self, xs: Array) -> Array:
         """Return the times that each repaired x stands for."""
@@ -83,14 +130,40 @@ class Model:
         """Return the running time of all the trips together, for each repaired x."""
         return scheduled_minutes(xs, *self._layout_arrays)
 
+    def simulate(self, xs: Array, days: Array | None = None) -> Array:
+        """Repair each x in place and count its visits on time: on all days, or on its own few."""
+        self.repair(xs)
+        return self.simulation.count(self.timetables(xs), days)
+
     @cached_property
     def score(self) -> Callable[[Array], Array]:
-        """The function that repairs each x in place and counts its visits on time."""
-        return self._part.score
+        """The quickest function that does what `simulate` does, on all days."""
+        if self.chain:
+            return self.chain.score
+        return self.simulate if self.gaps else self.days[0].score
 
-    @property
-    def _part(self) -> Chain | Day:
-        return self.chain or self.days[0]
+    def _repair_rows(self, xs: Array) -> bool:
+        """Clip the rows of each day to their own rules. Return whether any changed."""
+        changed = False
+        for day, positions in self._ruled_days:
+            before = xs.take(positions, axis=1)
+            after = day.repaired_where_used(before)
+            xs[:, positions], changed = after, changed or (after != before).any()
+        return changed
+
+    @cached_property
+    def _ruled_days(self) -> list[tuple[Day, Array]]:
+        days = zip(self.days, self._positions, strict=True)
+        return [(day, positions) for day, positions in days if day.has_rules]
+
+    @cached_property
+    def _positions(self) -> list[Array]:
+        """Where the x of each of `days` lies within the whole."""
+        every, positions = np.arange(len(self.layout.names)), []
+        for group in self.layout.groups:
+            boundaries, rows = group.split(every)
+            positions.append(np.append(boundaries, rows[:, group.shifts :]))
+        return positions
 
     @cached_property
     def _layout_arrays(self) -> tuple[Array, Array]:
@@ -98,15 +171,11 @@ class Model:
 
     @cached_property
     def _anchors(self) -> Array:
-        return self.chain.points["anchor"].copy() if self.chain else self.days[0].anchors()
+        if self.chain:
+            return self.chain.points["anchor"].copy()
+        return np.concatenate([day.anchors() for day in self.days])
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.chain:  # the planner poses chains of days that no trip records
-            return Model, (self.scope, self.rules, self.simulation, self.chain)
+            return Model, (self.scope, self.simulation, self.chain)
         return Model.of, (self.scope, self.rules)
-
-
-def simulation_of(scope: Scope, rules: Rules) -> Simulation:
-    """Return the recorded days of a scope's vehicles."""
-    following = () if scope.in_periods else None
-    return Simulation(scope.trips, *build_legs(scope.trips, rules, following))

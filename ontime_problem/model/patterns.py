@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -73,6 +74,32 @@ def choose_pattern(
     if not any(pattern.runs for pattern in patterns):
         raise InputError(f"Route {route} needs two timepoints and an observed run. Choose another.")
     return max(patterns, key=lambda pattern: pattern.runs)
+
+
+def line_patterns(trips: Iterable[Trip], routes: list[str], service: str | None) -> list[Pattern]:
+    """Return the pattern with the most runs in each direction of some routes, on one service."""
+    trips = list(trips)
+    known = sorted({trip.route for trip in trips})
+    if not routes:
+        raise InputError("A line needs at least one route.")
+    for route in routes:
+        if route not in known:
+            raise unknown("route", route, known)
+    patterns = find_patterns(t for t in trips if t.route in routes and len(t.stops) > 1)
+    labels = dict.fromkeys(pattern.service for pattern in patterns)
+    if service is not None and service not in labels:
+        raise unknown("service", service, labels)
+    patterns = sorted(filter(attrgetter("runs"), patterns), key=lambda pattern: -pattern.runs)
+    main = next((pattern for pattern in patterns if service in (None, pattern.service)), None)
+    chosen: dict[tuple[int, str], Pattern] = {}
+    for pattern in patterns:
+        # Few records may give the same service another label in another direction.
+        if main and 2 * len(pattern.days & main.days) >= min(len(pattern.days), len(main.days)):
+            chosen.setdefault((routes.index(pattern.route), pattern.direction), pattern)
+    for route in sorted(set(routes) - {pattern.route for pattern in chosen.values()}):
+        on = f" on {main.service}" if main else ""
+        raise InputError(f"Route {route} needs two timepoints and an observed run{on}.")
+    return [chosen[key] for key in sorted(chosen)]
 
 
 def days_of(trip: Trip) -> frozenset[int]:

@@ -1,6 +1,7 @@
 """The optimisation problem."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, Protocol, Self
 
@@ -11,14 +12,16 @@ from ..common.arrays import Array, frozen
 from ..common.clock import DAY
 from ..common.display import Summarised, counted
 from ..common.errors import InputError
+from ..common.names import as_texts
 from .candidates import as_floats, as_integers, checked, refuse
 from .encoding.chain import Chain
 from .encoding.layout import Layout
 from .model import Model
-from .patterns import choose_pattern
+from .patterns import choose_pattern, line_patterns
 from .rules import Rules, check_pins, check_rules
-from .scope import Scope, block_scope, route_scope, trip_scope
+from .scope import Scope, block_scope, line_scope, route_scope, trip_scope
 from .simulation.replay import Replay
+from .successions import Succession
 from .trip import Trip, end_to_end
 
 if TYPE_CHECKING:
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
 class _Network(Protocol):
     @property
     def trips(self) -> dict[str, Trip]: ...
+    @property
+    def successions(self) -> list[Succession]: ...
     def trip(self, trip_id: str) -> Trip: ...
     def block(self, block_id: str) -> tuple[Trip, ...]: ...
 
@@ -44,8 +49,8 @@ class TripSource(Protocol):
 class TimetableProblem(Summarised):
     """Choose the minutes between timepoints so that the most visits are on time.
 
-    Build one with `from_route`, `from_history`, `from_block` or `from_arrays`. It is immutable
-    and picklable.
+    Build one with `from_route`, `from_line`, `from_history`, `from_block` or `from_arrays`. It is
+    immutable and picklable.
 
     Attributes
     ----------
@@ -54,14 +59,14 @@ class TimetableProblem(Summarised):
     n_var, lower, upper
         The number of integer variables and their bounds, both ends included.
     published
-        The published timetable as a vector, rounded to minutes. For a route, it is the nearest
-        that the periods can come to it.
+        The published timetable as a vector, rounded to minutes. For a route or a line, it is the
+        nearest that the periods can come to it.
     kind
-        "trip", "block" or "route".
+        "trip", "block", "route" or "line".
     layout
         What the variables mean: their names, and how x splits into boundaries and rows.
     periods
-        The number of a route's periods, or None for a trip or block.
+        The number of periods in each direction of a route or line; None for a trip or block.
     visits
         The number of observed visits that a timetable is scored on.
     model
@@ -88,10 +93,10 @@ class TimetableProblem(Summarised):
         self.__setstate__((name, Model.of(scope, rules)))
 
     @classmethod
-    def of_chain(cls, name: str, rules: Rules, chain: Chain) -> Self:
+    def of_chain(cls, name: str, chain: Chain) -> Self:
         """Internal: pose one row of times, whose arrays are ready."""
         problem, scope = object.__new__(cls), trip_scope(chain.simulation.trips[0])
-        problem.__setstate__((name, Model(scope, rules, chain.simulation, chain)))
+        problem.__setstate__((name, Model(scope, chain.simulation, chain)))
         return problem
 
     def __getstate__(self) -> tuple[str, Model]:
@@ -145,6 +150,35 @@ class TimetableProblem(Summarised):
         return cls.within(history, name, route_scope(trips, periods), rules)
 
     @classmethod
+    def from_line(
+        cls,
+        history: TripSource,
+        route_id: str | Iterable[str],
+        periods: int = 6,
+        rules: Rules | None = None,
+        *,
+        service: str | None = None,
+    ) -> Self:
+        """The problem of a route in all its directions, with the buses that run it.
+
+        Each direction has `periods` periods of its own. The variables are the boundaries of each
+        direction in turn, and then their rows. With `rules.max_shift`, each row starts with a shift
+        of its trips' starts. A bus that ends a trip late may start its next one late. Layovers and
+        the order of trips are kept, and trips of other routes and patterns keep their times.
+
+        Parameters
+        ----------
+        route_id
+            One route, or a list of routes that share buses.
+        service
+            As for `from_route`.
+        """
+        network, routes = history.network, list(dict.fromkeys(as_texts(route_id)))
+        patterns = line_patterns(network.trips.values(), routes, service)
+        scope = line_scope(patterns, periods, network.trips, network.successions)
+        return cls.within(history, "+".join(routes) or "line", scope, rules)
+
+    @classmethod
     def from_history(cls, history: TripSource, trip_id: str, rules: Rules | None = None) -> Self:
         """The problem of one trip: a variable for each segment between timepoints."""
         scope = trip_scope(history.network.trip(str(trip_id)))
@@ -157,7 +191,7 @@ class TimetableProblem(Summarised):
         The variables are each trip's segments in turn. With `rules.max_shift`, the shift of a
         trip's first departure comes before its segments.
         """
-        scope = block_scope(history.network.block(str(block_id)))
+        scope = block_scope(history.network.block(str(block_id)), history.network.successions)
         return cls.within(history, str(block_id), scope, rules)
 
     @classmethod
@@ -201,13 +235,29 @@ class TimetableProblem(Summarised):
         return counts / self.visits if values.ndim == 2 else counts.item() / self.visits
 
     def repair(self, x: ArrayLike) -> Array:
-        """Return x with each variable in turn clipped to the rules. Feasible x is unchanged.
+        """Return x, changed so that it meets the rules. Feasible x is unchanged.
 
-        A route's boundaries are sorted too.
+        Boundaries are sorted, and each variable in turn is clipped. On a line, times are then
+        brought forward until every layover and the order of trips are kept.
         """
         repaired = self._within_bounds(x)
         self.model.repair(repaired.reshape(-1, self.n_var))
         return repaired
+
+    def violations(self, x: ArrayLike) -> Array:
+        """Return the minutes by which x breaks each of `constraints`: at most 0 where it is kept.
+
+        A matrix gives a row for each x. The numbers tell nothing of the recorded times, and so
+        `max_wait` is not among them: only `repair` keeps that.
+        """
+        values = self._within_bounds(x)
+        lacking = self.model.violations(values.reshape(-1, self.n_var))
+        return lacking if values.ndim == 2 else lacking[0]
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """A name for each number that `violations` returns, such as "layover from A to B"."""
+        return self.model.constraints.names
 
     def timetable(self, x: ArrayLike | None = None) -> Array:
         """Return the time of each timepoint in seconds; the published times if x is None."""
@@ -220,7 +270,7 @@ class TimetableProblem(Summarised):
 
     def replay(self, x: ArrayLike | None = None) -> Replay:
         """Replay every day in detail; against the published times if x is None."""
-        return self.model.simulation.replay(self.timetable(x), self.rules)
+        return self.model.simulation.replay(self.timetable(x))
 
     def scheduled_minutes(self, x: ArrayLike | None = None) -> Any:
         """Return the running time of all the trips together, as published if x is None.
@@ -241,6 +291,7 @@ class TimetableProblem(Summarised):
         `from` and `to` are the starts of the period's first and last trips, and are empty if it
         has none. `visits` and `on_time` count the visits at the segment's end. A period's first
         segment also counts the departures that start it, so the totals are those of `evaluate`.
+        For a line, the columns `group` and `shift` give each period's direction and its shift.
         """
         from .tables import period_frame
 
@@ -278,17 +329,23 @@ class TimetableProblem(Summarised):
         )
         facts = {"name": self.name, "history": ", ".join(counted(*size) for size in sizes)}
         published = f"{self.replay().on_time:.2%} on time"
-        if self.layout.in_periods:  # every period has the same bounds
-            lower, upper = (self.layout.split(side)[1][0] for side in (self.lower, self.upper))
+        if self.layout.in_periods:
+            periods = counted(self.layout.groups[0].periods, "period")
+            groups = self.layout.groups
+            each = f" in each of {len(groups)} directions" * (len(groups) > 1)
             facts["variables"] = (
-                f"{self.n_var}, for {counted(self.layout.periods, 'period')} of "
-                f"{counted(len(lower), 'segment')} and the boundaries between them"
+                f"{self.n_var}, for {periods}{each} and the boundaries between them"
             )
-            facts["segments"] = f"from {lower.tolist()} to {upper.tolist()} minutes"
+            for group in groups:  # every period has the same bounds
+                lower, upper = (group.split(side)[1][0].tolist() for side in self._bounds)
+                row = "shift and " * group.shifts + "segments"
+                facts[f"{group.name} {row}".strip()] = f"from {lower} to {upper} minutes"
         else:
             facts |= {"variables": f"{self.n_var}", "lower": str(self.lower.tolist())}
             facts["upper"] = str(self.upper.tolist())
             published = f"{self.published.tolist()}, {published}"
+        if any(trip.inferred for trip in self.model.trips) and not self.model.independent:
+            facts["blocks"] = "inferred from the trip ids"
         return facts | {"published": published, "rules": repr(self.rules)}
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:

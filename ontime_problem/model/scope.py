@@ -4,19 +4,24 @@
     trip   one, of one trip                          one, of one trip
     block  one for each trip                         one
     route  one, in periods                           one for each trip
+    line   one for each direction, in periods        one for each bus and day
 
 A new kind needs a function here, and a constructor in `problem.py` that calls it. If it has rules
 of a new sort, they are a new part of the `Model`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 from weakref import WeakKeyDictionary
 
 from ..common.errors import check_whole
 from .encoding.limits import Bounds
 from .habits import with_habits
+from .patterns import Pattern
+from .successions import Succession
 from .trip import Trip
 
 _MOST_PERIODS = 500
@@ -30,6 +35,9 @@ class Scope:
     in_periods: bool = False  # if not, one bus runs the groups in turn, and each is one trip
     periods: int = 1  # of each group
     shifts: bool = False  # whether starts may move, if the rules allow it
+    keeps_order: bool = False  # whether trips in periods must keep their order and layovers
+    successions: tuple[Succession, ...] = ()  # those of its trips, and those among `others`
+    others: tuple[Trip, ...] = ()  # which the same buses run earlier, and which keep their times
     bounds: Bounds | None = None  # if they were given
     stops: frozenset[str] = frozenset()  # those that may be pinned, besides its trips' own
 
@@ -37,33 +45,88 @@ class Scope:
     def trips(self) -> tuple[Trip, ...]:
         return tuple(trip for group in self.groups.values() for trip in group)
 
-    def with_trips(self, trips: Iterable[Trip]) -> Self:
+    @property
+    def every_trip(self) -> tuple[Trip, ...]:
+        return self.trips + self.others
+
+    @property
+    def layovers(self) -> list[Succession]:
+        """The successions in which one trip or both may be retimed."""
+        own = {trip.id for trip in self.trips}
+        return [link for link in self.successions if link.before in own or link.after in own]
+
+    def with_trips(self, every_trip: Iterable[Trip]) -> Self:
         """Take other records of the same trips, in the same order."""
-        new = iter(trips)
+        new = iter(every_trip)
         groups = {name: tuple(next(new) for _ in own) for name, own in self.groups.items()}
-        return replace(self, groups=groups)
+        return replace(self, groups=groups, others=tuple(new))
 
     def within(self, network: Iterable[Trip], stops: frozenset[str]) -> Self:
         """Add what the rest of a history tells: its stops, and the habits of each route's drivers.
 
         Habits are learned whatever the rules are, as `with_rules` has no history to turn to.
         """
-        if routes := {trip.route for trip in self.trips if trip not in _WITH_HABITS}:
+        if routes := {trip.route for trip in self.every_trip if trip not in _WITH_HABITS}:
             alike = [trip for trip in network if trip.route in routes]
             _WITH_HABITS.update(zip(alike, with_habits(alike), strict=True))
-        return replace(self.with_trips(_WITH_HABITS[trip] for trip in self.trips), stops=stops)
+        return replace(self.with_trips(_WITH_HABITS[trip] for trip in self.every_trip), stops=stops)
 
 
 def trip_scope(trip: Trip, bounds: Bounds | None = None) -> Scope:
     return Scope("trip", {"": (trip,)}, bounds=bounds)
 
 
-def block_scope(trips: Sequence[Trip]) -> Scope:
-    several = len(trips) > 1
+def block_scope(trips: Sequence[Trip], successions: Iterable[Succession] = ()) -> Scope:
+    """`successions` may add deadheads, and links to trips of other blocks."""
+    ids, several = {trip.id for trip in trips}, len(trips) > 1
+    links = {
+        (one.id, other.id): Succession(one.id, other.id, other.published[0] - one.published[-1])
+        for one, other in pairwise(trips)
+    }
+    for link in successions:
+        if link[:2] in links or (link.before in ids) != (link.after in ids):
+            links[link[:2]] = link
     groups = {f"trip {number}" * several: (trip,) for number, trip in enumerate(trips, 1)}
-    return Scope("block", dict(groups), shifts=several)
+    return Scope("block", dict(groups), shifts=several, successions=tuple(links.values()))
 
 
 def route_scope(trips: Sequence[Trip], periods: int) -> Scope:
     check_whole("periods", periods, 1, _MOST_PERIODS)
     return Scope("route", {"": tuple(trips)}, in_periods=True, periods=int(periods))
+
+
+def line_scope(
+    patterns: Sequence[Pattern],
+    periods: int,
+    network: Mapping[str, Trip],
+    successions: Iterable[Succession],
+) -> Scope:
+    check_whole("periods", periods, 1, _MOST_PERIODS)
+    groups = {f"{one.route} {one.direction}".strip(): one.trips for one in patterns}
+    own = {trip.id for pattern in patterns for trip in pattern.trips}
+    links, leading_to = set(), defaultdict(list)
+    for link in successions:
+        leading_to[link.after].append(link)
+        if link.before in own or link.after in own:
+            links.add(link)
+
+    # Lateness may reach the line's trips through any that their buses ran earlier.
+    others, waiting = {}, list(own)
+    while waiting:
+        for link in leading_to[waiting.pop()]:
+            trip = network.get(link.before)
+            if trip and len(trip.dates) and len(trip.stops) > 1:
+                links.add(link)
+                if trip.id not in own and trip.id not in others:
+                    others[trip.id] = trip
+                    waiting.append(trip.id)
+    return Scope(
+        "line",
+        groups,
+        in_periods=True,
+        periods=int(periods),
+        shifts=True,
+        keeps_order=True,
+        successions=tuple(sorted(links)),
+        others=tuple(sorted(others.values(), key=lambda trip: (trip.by_times(), trip.id))),
+    )

@@ -46,6 +46,7 @@ class Trip:
     waited: Array | None = None
     unscored: Array | None = None  # marks the timepoints without passengers, if it has any
     datasets: tuple[str, ...] = ()  # the named records that it comes from, which reports credit
+    resampled: bool = False  # its days are drawn from real runs
 
     @property
     def synthetic(self) -> bool:

@@ -13,7 +13,7 @@ from ..common.display import Summarised
 from ..common.errors import InputError
 from ..common.files import PathLike, write_files
 from ..model.problem import TimetableProblem
-from ..plots import day_steps, landscape, recorded_runs
+from ..plots import day_steps, group_of, landscape, recorded_runs
 from ..reading.files.datasets import credit_lines
 from ..solvers.loading.options import Configured
 from ..solvers.result import Record, Result
@@ -85,6 +85,7 @@ def watch_page(
         "clock": max(result.evaluations for result in results),
         "optimum": best.on_time,
         "goal": "optimum" if best.proven else "best known",
+        "sample": results[0].sample,
         "lone": _LONE_CANDIDATES,
         "window": [float(minutes) for minutes in problem.rules.window],
         "runs": [
@@ -102,6 +103,7 @@ def watch_page(
     thinned = any(run.get("stride", 1) > 1 for run in own)
     return page(
         "watch.html", data=data, script=script, problem=problem, synthetic=synthetic,
+        resampled=any(trip.resampled for trip in problem.model.trips),
         days=len(problem.model.dates), most_days=_MOST_DAYS, thinned=thinned,
         credits=credit_lines(problem.model.trips[0].datasets),
         hints=list(map(hint, solvers, results)),
@@ -110,6 +112,9 @@ def watch_page(
 
 def _improvements(result: Result) -> list[tuple[int, Array, float]]:
     """Return each best timetable so far, with its evaluation and its share."""
+    if result.answers is not None:
+        answers = zip(result.trace, result.answers, strict=True)
+        return [(int(at), x, share) for (at, share), x in answers]
     record = _record(result)
     steps = [(int(at), record.x[int(at) - 1], share) for at, share in result.trace]
     # The last is the result itself, which may be a later timetable of equal score.
@@ -146,14 +151,14 @@ def _route_pictures(
             "bests": [{"at": at, "steps": _steps(problem, x)} for at, x, _ in bests],
             "generations": [
                 {
-                    "at": rows[-1] + 1,
+                    "at": int(record.spent[rows[-1]]),
                     "members": [_steps(problem, x) for x in record.x[rows]],
                     "shares": record.on_time[rows].round(3).tolist(),
                 }
                 for rows in _generations(record, most)
             ],
         })  # fmt: skip
-    dots = recorded_runs(problem.model.trips).round(2).tolist()
+    dots = recorded_runs(group_of(problem, 0)[0]).round(2).tolist()
     return {"dots": dots, "target": _steps(problem, best.x)}, own
 
 
@@ -205,7 +210,7 @@ def _run(
     problem: TimetableProblem, result: Result, axes: tuple[int, int], solvers: int
 ) -> dict[str, Any]:
     record = _record(result)
-    stride = -(-result.evaluations * solvers // _MOST_CANDIDATES)
+    stride = -(-len(record.x) * solvers // _MOST_CANDIDATES)
     positions = record.asked.clip(problem.lower - 0.5, problem.upper + 0.5)[::stride, list(axes)]
     starts = np.flatnonzero(np.diff(record.call[::stride], prepend=0))
 
@@ -215,6 +220,7 @@ def _run(
     kept = _evenly(len(steps), pictures)
     return {
         "stride": stride,
+        "pace": stride * result.evaluations / len(record.x),  # budget between candidates drawn
         "positions": np.rint(10 * positions).astype(int).ravel().tolist(),  # tenths of a minute
         "calls": starts.tolist() if len(starts) * 2 <= len(positions) else None,
         "bests": [_best(problem, *steps[number][:2], axes, days) for number in kept],

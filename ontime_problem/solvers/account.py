@@ -14,9 +14,11 @@ from ..common.errors import InputError, check_whole
 from ..model.candidates import rounded
 from ..model.problem import TimetableProblem
 from .log import Log
+from .sampling import NO_SAMPLE, Days, Sampler
 
 UNLIMITED_BUDGET = sys.maxsize
 _ROUNDING = 1e-12  # a target such as optimum - 0.01 is met by the share that it stands for
+_NOT_FINITE = "A solver asked for a NaN or infinite x. Keep its positions finite."
 _MOMENT = 1e-3  # seconds
 
 Callback: TypeAlias = Callable[[int, Array, float], object]  # evaluation, x, share on time
@@ -39,6 +41,7 @@ class Terms:
     target: float | None = None
     record: bool = False
     callback: Callback | None = None
+    sample: int | None = None
 
 
 @dataclass
@@ -55,11 +58,15 @@ class Conduct:
 class Account:
     """Scores rows for as long as the budget lasts. The clock starts when it is opened.
 
-    `on_refusal` is called in any thread that asks for more.
+    `on_refusal` is called in any thread that asks for more. With a sample, `rng` draws the days.
     """
 
     def __init__(
-        self, problem: TimetableProblem, terms: Terms, on_refusal: Callable[[], object] = int
+        self,
+        problem: TimetableProblem,
+        terms: Terms,
+        on_refusal: Callable[[], object] = lambda: None,
+        rng: np.random.Generator | None = None,
     ) -> None:
         check_whole("budget", terms.budget, 1)
         _check_not_overridden(problem)
@@ -67,11 +74,13 @@ class Account:
         self.budget, self.spent = int(terms.budget), 0
         self.seconds = 0.0  # spent on scoring
         self.log = Log(problem)
-        self.asked: list[Array] = []  # the rows of each call, if they are recorded
+        self.sampler = Sampler(problem, terms.sample, rng) if terms.sample and rng else None
+        self.asked: list[tuple[Array, int]] = []  # if recorded: each call's rows, and their price
         self.lock = threading.Lock()
-        self._bounds = np.array([problem.lower, problem.upper])
+        self._bounds = np.array([problem.lower, problem.upper], float)
+        self._score = problem.model.score
         self._watched = terms != Terms(terms.budget)
-        self._best_share = -1.0
+        self._best_share, self._closed = -1.0, False
         self._on_refusal, self._thread = on_refusal, threading.get_ident()
         self.started = self._last_call = perf_counter()
         self._call_ends = [(0, self.started)]  # what was spent by then, and when
@@ -84,24 +93,26 @@ class Account:
             spent = max(spent, (perf_counter() - self.started) / self.terms.seconds)
         return min(spent, 1.0)
 
-    def score(self, rows: Array) -> tuple[Array, Array]:
+    def score(self, rows: Array, days: Days = None) -> tuple[Array, Array]:
         """Return the rows as they were scored and their visits on time, which the log now owns."""
-        started, asked = perf_counter(), len(rows)
+        started, asked, sampler, price = perf_counter(), len(rows), self.sampler, 1
+        if sampler:
+            price, named_days = sampler.settle(days)
+        elif days is not None:
+            raise InputError(NO_SAMPLE)
         with self.lock:
             before = self.spent
             if started > self._deadline and before:
                 self.budget = before
-            if before + asked > self.budget:
-                rows = rows[: self.budget - before]
+            if before + asked * price > self.budget:
+                rows = rows[: (self.budget - before) // price]
             xs = rounded(rows, self._bounds)
             if len(xs) < len(rows):
-                raise InputError(
-                    "A solver asked for a NaN or infinite x. Keep its positions finite."
-                )
-            counts = self.problem.model.score(xs)
-            self.spent = before + len(xs)
+                raise InputError(_NOT_FINITE)
+            counts = sampler.estimate(xs, price, named_days) if sampler else self._score(xs)
+            self.spent = before + len(xs) * price
             self.log.add(xs, counts)
-            improvements = self._watch(rows, xs, counts) if self._watched else ()
+            improvements = self._watch(rows, xs, counts, price) if self._watched else ()
             self.seconds += perf_counter() - started
         if self.terms.callback:
             for improvement in improvements:
@@ -110,6 +121,15 @@ class Account:
             self._on_refusal()
             raise BudgetSpent if threading.get_ident() == self._thread else BudgetSpentInThread
         return xs, counts
+
+    def recommend(self, x: Array) -> None:
+        """Note the solver's present answer, unless the run is over."""
+        xs = rounded(x[None], self._bounds)
+        if not len(xs):
+            raise InputError(_NOT_FINITE)
+        with self.lock:
+            if self.sampler and not self._closed:
+                self.sampler.recommend(self.spent, xs[0])
 
     def front(self) -> tuple[Array, Array]:
         """Return the front of all that was scored, and the x behind each of its points."""
@@ -126,18 +146,22 @@ class Account:
     def close(self) -> None:
         """Score nothing more, even for a thread that the solver left running."""
         with self.lock:
-            self.budget = self.spent
+            self.budget, self._closed = self.spent, True
             self.log.settle()
 
-    def _watch(self, rows: Array, xs: Array, counts: Array) -> list[tuple[int, Array, float]]:
-        """Do what cannot wait for the log. Return the rows that raised the best share."""
+    def _watch(
+        self, rows: Array, xs: Array, counts: Array, price: int
+    ) -> list[tuple[int, Array, float]]:
+        """Do what cannot wait for the log. Return the rows that raised the best share seen."""
         terms, improvements = self.terms, []
         if terms.record:
-            self.asked.append(rows.copy())
+            self.asked.append((rows.copy(), price))
         for row, count in enumerate(counts.tolist()):
             if (share := count / self.problem.visits) > self._best_share:
-                improvements.append((self.spent - len(xs) + row + 1, xs[row].copy(), share))
-                self._best_share = share
+                self._best_share, spent = share, self.spent - (len(xs) - row - 1) * price
+                improvements.append((spent, xs[row].copy(), share))
+                if self.sampler:
+                    self.sampler.looked_best(spent, xs[row].copy())
         if terms.seconds:
             self._note_time(bool(improvements))
         if terms.target is not None and self._best_share >= terms.target - _ROUNDING:

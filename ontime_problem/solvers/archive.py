@@ -6,7 +6,6 @@ A front is an array with a row of (minutes, on-time share) for each point, by as
 import numpy as np
 
 from ..common.arrays import Array
-from ..model.problem import TimetableProblem
 from ..model.simulation.jit import compiled
 
 TRACE_STEPS = 1000  # a trace has a row each time that the ratio passes another thousandth
@@ -16,22 +15,18 @@ _SLIVER = 1e-9  # below the lowest share, so that a front of one point has an ar
 class Archive:
     """Keeps each timetable that no other beats in both minutes and visits on time."""
 
-    def __init__(self, problem: TimetableProblem) -> None:
+    def __init__(self, n_var: int) -> None:
         self.points = np.empty((0, 2))
-        self.xs = np.empty((0, problem.n_var), np.int64)  # the x behind each point
-        self._model = problem.model
+        self.xs = np.empty((0, n_var), np.int64)  # the x behind each point
         self._entrants: list[Array] = []  # evaluation, minutes, share: all that may have improved
 
-    def add(self, evaluations: Array, xs: Array, shares: Array) -> None:
-        minutes = self._model.scheduled_minutes(xs)
-        shorter = np.searchsorted(self.points[:, 0], minutes, side="right")
-        new = np.flatnonzero(shares > np.append(-1, self.points[:, 1])[shorter])
-        if len(new):
-            entrants = np.column_stack([evaluations[new], minutes[new], shares[new]])
-            self._entrants.append(entrants)
-            points = np.vstack([self.points, entrants[:, 1:]])
-            kept = non_dominated(points)
-            self.points, self.xs = points[kept], np.vstack([self.xs, xs[new]])[kept]
+    def add(self, evaluations: Array, xs: Array, minutes: Array, shares: Array) -> None:
+        entrants = np.column_stack([evaluations, minutes, shares])
+        self._entrants.append(entrants)
+        points = np.vstack([self.points, entrants[:, 1:]])
+        kept = non_dominated(points)
+        self.points = np.ascontiguousarray(points[kept])
+        self.xs = np.vstack([self.xs, xs])[kept]
 
     def trace(self, true_front: Array) -> Array:
         """Return rows of (evaluation, hypervolume ratio), from the first to the last gain.

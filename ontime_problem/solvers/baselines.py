@@ -36,8 +36,7 @@ def percentile(
     percent: Annotated[float, Interval(ge=0, le=100)] = 30,
 ) -> None:
     """The scheduler's rule: a percentile of the time to reach each timepoint. Reads the model."""
-    model = objective.problem.model
-    objective(_row_by_row(model, partial(_percentile, percent=percent, hold=model.rules.hold)))
+    objective(_row_by_row(objective.problem.model, partial(_percentile, percent=percent)))
 
 
 def _row_by_row(model: Model, rule: Callable[[Chain], Array]) -> Array:
@@ -57,14 +56,14 @@ def greedy_minutes(chain: Chain) -> Array:
     return _greedy(chain.simulation.legs, chain.points, chain.variables()[2])
 
 
-def _percentile(chain: Chain, percent: float, hold: str) -> Array:
+def _percentile(chain: Chain, percent: float) -> Array:
     """Time a bus that starts as it did and never waits, but for a scheduled dwell."""
     trips, steps = chain.simulation.trips, []
     for trip, legs in zip(trips, by_trip(trips, chain.simulation.legs), strict=True):
         legs, planned = legs[:, :, legs[:, SEEN].any(axis=0)], trip.published_dwell[:, None]
         stands = np.maximum(legs[:, DWELL], planned)
         # Released results rest on a bus that never starts early; `observed` came later.
-        if hold == "observed":
+        if chain.simulation.rules.hold == "observed":
             stands[0] = legs[0, LAG]
         elapsed = np.cumsum(np.maximum(legs[:, RUN], 0) + stands, axis=0) - stands + planned
         seconds = np.percentile(elapsed, percent, axis=1) if elapsed.size else np.zeros(len(legs))

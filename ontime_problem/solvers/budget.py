@@ -34,8 +34,20 @@ def evaluations(budget: int | str, n_var: int) -> int:
     return count
 
 
-def describe_budget(budget: int | str, seconds: float | None) -> str:
-    counted = f"{budget:,} evaluations" if isinstance(budget, int) else f"{budget} evaluations"
+def check_sample(sample: int | None, budget: int) -> None:
+    if sample is not None:
+        check_whole("sample", sample, 1)
+        if sample > budget:
+            raise InputError(f"A budget of {budget:,} days cannot pay for a sample of {sample:,}.")
+
+
+def describe_sample(sample: int | None) -> str:
+    return f"--sample {sample}" if sample else "no --sample"
+
+
+def describe_budget(budget: int | str, seconds: float | None, sample: int | None = None) -> str:
+    unit = "simulated days" if sample else "evaluations"
+    counted = f"{budget:,} {unit}" if isinstance(budget, int) else f"{budget} {unit}"
     if seconds is None:
         return counted
     return f"{seconds:g} seconds" + f" or {counted}" * (budget != TIMED_BUDGET)

@@ -16,11 +16,13 @@ from ..common.errors import InputError
 from ..common.parallel import Isolation, Lost, timed_out
 from ..model.problem import TimetableProblem
 from ..model.scope import route_scope
+from .account import Terms
 from .loading.options import Configured, configure
 from .loading.submission import Submission
+from .result import Record
 from .solve import run_solver
 
-_UNSTORED = ("record", "layout", "front", "front_x")
+_UNSTORED = ("record", "layout", "front", "front_x", "sample", "answers")
 
 
 class _TimedOut(BaseException):
@@ -35,6 +37,7 @@ class Run:
     seed: int
     seconds: float | None = None
     front: Array | None = None  # the true one, if the run is scored by its hypervolume
+    sample: int | None = None
     digest_at: tuple[int, ...] = ()  # numbers of evaluations, to digest the candidates up to
 
 
@@ -49,11 +52,9 @@ def perform(run: Run, timeout: float | None = None) -> dict[str, Any] | Lost:
         alarm.ring_after(timeout)
     try:
         with threadpool_limits(1):  # more threads would change both timings and rounding
-            settings = run.problem, run.solver, run.budget, run.seed, run.seconds
-            record = bool(run.digest_at)
-            result = alarm.watch(
-                partial(run_solver, *settings, record=record, true_front=run.front)
-            )
+            terms = Terms(run.budget, run.seconds, record=bool(run.digest_at), sample=run.sample)
+            settings = run.problem, run.solver, terms, run.seed, run.front
+            result = alarm.watch(partial(run_solver, *settings))
     except KeyboardInterrupt:
         raise
     except _TimedOut as error:
@@ -68,10 +69,16 @@ def perform(run: Run, timeout: float | None = None) -> dict[str, Any] | Lost:
         facts["hypervolume"] = result.trace[-1, 1]
         facts["front"] = np.rint(result.front * [1, run.problem.visits]).astype(int)
     if result.record:
-        candidates = result.record.x
-        facts["digests"] = [sha256(candidates[:end].tobytes()).hexdigest() for end in run.digest_at]
+        facts["digests"] = [_digest(result.record, result.trace, end) for end in run.digest_at]
     arrays = {name: value.tolist() for name, value in facts.items() if hasattr(value, "tolist")}
     return facts | arrays | {"error": ""}
+
+
+def _digest(record: Record, trace: Array, end: int) -> str:
+    """With a sample, a solver may also plan its days or its recommendations by the budget."""
+    rows = record.spent <= end
+    parts = record.x[rows], record.spent[rows], trace[trace[:, 0] <= end]
+    return sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
 def as_record(outcome: dict[str, Any] | Lost, run: Run) -> dict[str, Any]:
@@ -98,4 +105,4 @@ def _warm_up() -> None:
     trip = TimetableProblem.from_arrays([0, 300, 600], [[0, 200, 700], [0, 400, 800]])
     route = TimetableProblem("route", route_scope(trip.model.trips, 2))
     for problem in (trip, route):
-        run_solver(problem, configure("random"), 200, 0)
+        run_solver(problem, configure("random"), Terms(200), 0)

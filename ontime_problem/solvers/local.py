@@ -9,12 +9,14 @@ from annotated_types import Ge, Gt, Interval
 
 from ..common.arrays import Array
 from ..moves import Operators, Space
+from .noise import Noise, remedied
 from .objective import Objective
 from .operators import GENERIC, OPERATORS, OperatorSet
 from .settings import settings
 
 Rate = Annotated[float, Interval(gt=0, le=20)]
 
+_LIFETIME = 30  # rows on the same days, with noise="share"
 _MEMORY = 200  # the number of recent losses that a typical loss follows
 
 
@@ -25,15 +27,19 @@ def one_plus_one(
     rate: Rate | None = None,
     warm_start: bool = False,
     operators: Operators = "generic",
+    noise: Noise = "ignore",
 ) -> None:
     """The (1+1) evolutionary algorithm: make about `rate` changes, and keep them if no worse.
 
     The rate is 1.5 by default, and 0.5 with the route's moves. At least one change is made.
     """
-    chosen = OPERATORS[operators]
+    chosen, objective = OPERATORS[operators], remedied(objective, rng, noise, _LIFETIME)
     x = objective.published if warm_start else chosen.sample(objective, rng)
     score = objective(x)
     while True:
+        objective.recommend(x)
+        if objective.renew():
+            score = objective(x)
         child = moved(objective, rng, x, max(1, rng.poisson(rate or chosen.rate)), chosen)
         if (new_score := objective(child)) >= score:
             x, score = child, new_score
@@ -47,6 +53,7 @@ def annealing(
     cooling: Annotated[float, Interval(gt=0, le=1)] = 0.01,
     warm_start: bool = False,
     operators: Operators = "generic",
+    noise: Noise = "ignore",
 ) -> None:
     """Simulated annealing, whose temperature falls to `cooling` of its start over the budget.
 
@@ -55,8 +62,23 @@ def annealing(
     """
     chosen = OPERATORS[operators]
     x = objective.published if warm_start else chosen.sample(objective, rng)
+    anneal(remedied(objective, rng, noise, _LIFETIME), rng, x, chosen, heat, cooling)
+
+
+def anneal(
+    objective: Objective,
+    rng: np.random.Generator,
+    x: Array,
+    chosen: OperatorSet,
+    heat: float | None = None,
+    cooling: float = 0.01,
+) -> None:
+    """Anneal from x, until the budget is spent."""
     score, log_loss, losses = objective(x), 0.0, 0
     while True:
+        objective.recommend(x)
+        if objective.renew():
+            score = objective(x)
         progress = objective.progress
         changes = 1 if chosen.adaptive else int(rng.integers(1, 3))
         neighbour = moved(objective, rng, x, changes, chosen)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..model.problem import TimetableProblem
+from ..model.simulation.jit import direct
 from .archive import Archive
 
 _BATCH = 1024  # rows wait for this many, as entering them one by one would slow every run
@@ -16,7 +17,7 @@ class Log:
     """Call `settle` before reading it."""
 
     def __init__(self, problem: TimetableProblem) -> None:
-        self.archive = Archive(problem)
+        self.archive = Archive(problem.n_var)
         self.best_x = problem.lower
         self.improvements: list[tuple[int, float]] = []  # evaluation, and best share so far
         self._problem = problem
@@ -40,12 +41,18 @@ class Log:
         xs, counts = map(np.concatenate, zip(*self._waiting, strict=True))
         self._waiting, self._rows_waiting = [], 0
         shares = counts / self._problem.visits
-        evaluations = len(self._shares) + np.arange(1, len(xs) + 1)
-        self._shares.frombytes(shares.tobytes())
-        self._fingerprints.frombytes((xs @ np.full(xs.shape[1], _PRIME).cumprod()).tobytes())
-        self.archive.add(evaluations, xs, shares)
-        if shares.max() >= self._best[0]:
-            self._note_best(evaluations, xs, shares)
+        minutes, fingerprints = (
+            self._problem.model.scheduled_minutes(xs),
+            np.empty(len(xs), np.int64),
+        )
+        known = self.archive.points, self._problem.published, *self._best
+        notable = _notable(xs, minutes, shares, fingerprints, *known)
+        if len(notable):
+            evaluations = len(self._shares) + 1 + notable
+            self.archive.add(evaluations, xs[notable], minutes[notable], shares[notable])
+            self._note_best(evaluations, xs[notable], shares[notable])
+        self._shares.frombytes(shares.data.cast("B"))
+        self._fingerprints.frombytes(fingerprints.data.cast("B"))
 
     @property
     def shares(self) -> Array:
@@ -56,14 +63,49 @@ class Log:
         """Count the different timetables that were scored."""
         fingerprints = np.frombuffer(self._fingerprints, np.int64)
         fingerprints.sort()
-        return 1 + int(np.count_nonzero(fingerprints[1:] != fingerprints[:-1]))
+        return min(len(fingerprints), 1) + int(
+            np.count_nonzero(fingerprints[1:] != fingerprints[:-1])
+        )
 
     def _note_best(self, evaluations: Array, xs: Array, shares: Array) -> None:
         best = np.maximum.accumulate(np.append(self._best[0], shares))
         rises = np.flatnonzero(np.diff(best))
         self.improvements += zip(evaluations[rises].tolist(), shares[rises].tolist(), strict=True)
 
-        tied = xs[shares == best[-1]]
+        tied = xs[shares == shares.max()]
         changes = np.abs(tied - self._problem.published).sum(axis=1)
-        if (rank := (float(best[-1]), -int(changes.min()))) > self._best:
+        if (rank := (float(shares.max()), -int(changes.min()))) > self._best:
             self._best, self.best_x = rank, tied[changes.argmin()].copy()
+
+
+@direct
+def _notable(
+    xs: Array,
+    minutes: Array,
+    shares: Array,
+    fingerprints: Array,
+    front: Array,
+    published: Array,
+    best_share: float,
+    best_closeness: int,
+) -> Array:
+    """Fill in the fingerprints. Return the few rows that may improve the front or the best."""
+    notable, count = np.empty(len(xs), np.int64), 0
+    for row in range(len(xs)):
+        fingerprint = closeness = 0
+        for i in range(xs.shape[1]):
+            fingerprint = fingerprint * _PRIME + xs[row, i]
+        fingerprints[row] = fingerprint
+        # The last point of the front that is no longer, by a binary search without branches.
+        rival, size = 0, len(front)
+        while size > 1:
+            rival += (size // 2) * (front[rival + size // 2, 0] <= minutes[row])
+            size -= size // 2
+        is_new = not size or minutes[row] < front[rival, 0] or shares[row] > front[rival, 1]
+        if shares[row] == best_share:
+            for i in range(xs.shape[1]):
+                closeness -= abs(xs[row, i] - published[i])
+            is_new |= closeness > best_closeness
+        notable[count] = row
+        count += is_new
+    return notable[:count]

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
+from ..common.errors import InputError
 from ..model.candidates import as_floats
 from ..model.problem import TimetableProblem
 from .account import UNLIMITED_BUDGET, Account, Terms
+from .sampling import Days
 
 ONE_CALL = (
     "Evaluations in another process cannot be counted against the budget. Pass the whole "
@@ -33,6 +35,10 @@ class Objective:
     and repairs each candidate, and remembers the best and the front. Every row counts, repeats
     too. A call that passes the budget scores the rows that fit and then ends the run.
 
+    In a run with a `sample`, the budget is in simulated days, and every score is an unbiased
+    estimate. `objective(x)` draws `sample` days afresh for each row, `objective(x, days=16)` draws
+    16, and `objective(x, days=[3, 7, 9])` uses those. A row costs as many days as it uses.
+
     Threads and copies share the one budget. In another process it raises an error.
 
     Attributes
@@ -41,6 +47,8 @@ class Objective:
         The number of integer variables and their bounds, both ends included.
     layout
         What the variables mean. Reading it does not affect a solver's rank.
+    days, sample
+        The number of recorded days, and how many a call draws. Without a sample, that is None.
     account
         The account of the run. It is internal, and may change.
     """
@@ -59,22 +67,23 @@ class Objective:
         self.account, problem = account, account.problem
         self.n_var, self.layout = problem.n_var, problem.layout
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
+        self.days, self.sample = len(problem.model.dates), account.terms.sample
         self._visits, self._key = problem.visits, uuid4().hex
         _COUNTED_HERE[self._key] = self
 
     @property
     def budget(self) -> int:
-        """Rows allowed."""
+        """Rows allowed or, with a sample, days."""
         return self.account.budget
 
     @property
     def evaluations(self) -> int:
-        """Rows scored."""
+        """Rows scored or, with a sample, days."""
         return self.account.spent
 
     @property
     def remaining(self) -> int:
-        """Rows left in the budget."""
+        """What is left of the budget."""
         return self.account.budget - self.account.spent
 
     @property
@@ -105,30 +114,55 @@ class Objective:
         """The x behind each point of `front`."""
         return self.account.front()[1]
 
-    def __call__(self, x: ArrayLike) -> Any:
+    def __call__(self, x: ArrayLike, days: Days = None) -> Any:
         values = as_floats(x, self.layout)
         if values.ndim == 2:
-            return self.account.score(values)[1] / self._visits
-        return self.account.score(values[None])[1].item() / self._visits
+            return self.account.score(values, days)[1] / self._visits
+        return self.account.score(values[None], days)[1].item() / self._visits
 
-    def cost(self, x: ArrayLike) -> Any:
+    def cost(self, x: ArrayLike, days: Days = None) -> Any:
         """The share of visits that are not on time: the form for a library that minimises."""
-        return 1 - self(x)
+        return 1 - self(x, days)
 
-    def costs(self, x: ArrayLike) -> Array:
+    def costs(self, x: ArrayLike, days: Days = None) -> Array:
         """Both objectives, to be minimised: the scheduled minutes of all trips, and `cost`.
 
         A vector gives one pair, and a matrix a row for each. A pair counts as one evaluation.
         """
-        pairs = self.point(x)
+        pairs = self.point(x, days)
         pairs[..., 1] = 1 - pairs[..., 1]
         return pairs
 
-    def point(self, x: ArrayLike) -> Array:
+    def recommend(self, x: ArrayLike) -> None:
+        """Name the solver's present answer, at no cost. Without a sample, it has no effect.
+
+        With a sample, the result is the last x that was recommended, scored on all the days.
+        """
+        if self.sample:
+            values = as_floats(x, self.layout)
+            if values.ndim != 1:
+                raise InputError("Recommend one vector, not a matrix.")
+            self.account.recommend(values)
+
+    def renew(self) -> bool:
+        """Internal: whether scores so far are out of date, as those of `SharedDays` may be."""
+        return False
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """A name for each number that `violations` returns."""
+        return self.account.problem.constraints
+
+    def violations(self, x: ArrayLike) -> Array:
+        """`problem.violations`, for x once rounded and clipped. It costs no budget and no rank."""
+        values = np.clip(np.rint(as_floats(x, self.layout)), self.lower, self.upper)
+        return self.account.problem.violations(values)
+
+    def point(self, x: ArrayLike, days: Days = None) -> Array:
         """Internal: like `costs`, with the share on time as it is."""
         values, account = as_floats(x, self.layout), self.account
         account.conduct.two_objectives = True
-        xs, counts = account.score(values.reshape(-1, self.n_var))
+        xs, counts = account.score(values.reshape(-1, self.n_var), days)
         pairs = np.empty((len(xs), 2))
         pairs[:, 0] = account.problem.model.scheduled_minutes(xs)
         pairs[:, 1] = counts / self._visits
@@ -154,7 +188,7 @@ class _Elsewhere:
     def _refuse(self) -> NoReturn:
         raise Uncounted(ONE_CALL)
 
-    score = front = problem = conduct = property(_refuse)
+    score = recommend = front = problem = conduct = property(_refuse)
 
 
 def _unpickled(key: str, attributes: dict[str, Any]) -> Objective:

@@ -1,6 +1,6 @@
 """What a run found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,12 +26,15 @@ class Record:
         The score of each.
     call
         The call of the objective that each came in, from 1. For most libraries it is a generation.
+    spent
+        The budget that was spent once each was scored: evaluations or, with a sample, days.
     """
 
     asked: Array
     x: Array
     on_time: Array
     call: Array
+    spent: Array = field(default_factory=lambda: np.empty(0, int))
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row for each evaluation: evaluation, call, on_time, x0, x1 and so on."""
@@ -73,6 +76,11 @@ class Result(Summarised):
         The front of all that was scored, as rows of (minutes, on-time share), and the x of each.
     layout
         The problem's layout, by which x is printed.
+    sample
+        As given to `solve`. With one, `x` is the last recommendation, `evaluations` are days, and
+        `trace` has the true share of each recommendation, which may fall. There is then no front.
+    answers
+        With a sample and `record=True`: the x behind each row of `trace`.
     """
 
     solver: str
@@ -92,6 +100,8 @@ class Result(Summarised):
     front: Array | None = None
     front_x: Array | None = None
     layout: Layout | None = None
+    sample: int | None = None
+    answers: Array | None = None
 
     @property
     def proven(self) -> bool:
@@ -102,31 +112,31 @@ class Result(Summarised):
         status = ", proven optimal" if self.proven else ""
         if self.upper_bound is not None and not self.proven:
             status = f", unproven; the optimum is at most {self.upper_bound:.2%}"
+        spent = "simulated days" if self.sample else "evaluations"
         return {
             "solver": self.solver,
             "on time": f"{self.on_time:.2%} on the fitted days{status}",
             **self._timetable(),
-            "evaluations": f"{self.evaluations:,} ({self.distinct:,} distinct)",
+            spent: f"{self.evaluations:,} ({self.distinct:,} distinct)",
             "seconds": f"{self.seconds:.3f} ({self.objective_seconds:.3f} in the objective)",
         } | ({"warning": f"It {self.warnings[0]}"} if self.warnings else {})
 
     def _timetable(self) -> dict[str, str]:
-        """Show a route's x as a line for each period, and any other x as it is."""
-        layout = self.layout
-        if layout is None or not layout.in_periods:
+        """Show x as a line for each period if it has periods, and else as it is."""
+        if self.layout is None or not self.layout.in_periods:
             return {"x": str(self.x.tolist())}
-        periods, lines = layout.period_of_trips(self.x), {}
-        rows = layout.split(self.x)[1]
-        width = len(str(rows.max()))
-        for period, row in enumerate(rows):
-            starts = np.array(layout.starts)[periods == period]
-            if not len(starts):
-                lines[f"period {period + 1}"] = "no trips"
-                continue
-            first, last = (clock(60 * start)[:-3] for start in starts[[0, -1]])
-            trips = counted(len(starts), "trip")
-            minutes = " + ".join(f"{segment:{width}}" for segment in row)
-            lines[f"period {period + 1}"] = (
-                f"{first} to {last} {trips:>9}   {minutes} = {row.sum()} minutes"
-            )
+        lines, width = {}, len(str(self.x[self.layout.boundaries :].max()))
+        for group in self.layout.groups:
+            periods = group.period_of_trips(self.x)
+            for period, row in enumerate(group.split(self.x)[1]):
+                name = f"{group.name} period {period + 1}".strip()
+                starts, segments = np.array(group.starts)[periods == period], row[group.shifts :]
+                if not len(starts):
+                    lines[name] = "no trips"
+                    continue
+                first, last = (clock(60 * start)[:-3] for start in starts[[0, -1]])
+                trips = counted(len(starts), "trip") + f", shifted {row[0]:+3}" * group.shifts
+                minutes = " + ".join(f"{segment:{width}}" for segment in segments)
+                trips = trips.rjust(21 if group.shifts else 9)
+                lines[name] = f"{first} to {last} {trips}   {minutes} = {segments.sum()} minutes"
         return lines

@@ -18,11 +18,12 @@ from ..common.arrays import Array, frozen
 from ..common.errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
 from .account import Account, BudgetSpent, BudgetSpentInThread, Callback, Terms
-from .budget import evaluations, settle_budget
+from .budget import check_sample, evaluations, settle_budget
 from .diagnostics import likely_mistakes
 from .loading.options import Configured, SolverSpec, configure
 from .objective import ONE_CALL, Objective
 from .result import Record, Result
+from .sampling import NOT_RECOMMENDED
 from .seeding import seeded_globals
 
 _GRACE = 1  # second, for a solver's threads to wind down once the budget is spent
@@ -42,6 +43,7 @@ def solve(
     record: bool = False,
     target: float | None = None,
     callback: Callback | None = None,
+    sample: int | None = None,
 ) -> Result:
     """Run a solver and return the best timetable that it evaluated.
 
@@ -65,6 +67,10 @@ def solve(
         A share from 0 to 1. The run ends with the call of the objective that reaches it.
     callback
         Called as `callback(evaluation, x, on_time)` at each improvement of the best share.
+    sample
+        Score each candidate on so many days, drawn at random, and count the budget in days. The
+        result is then what the solver last recommended, scored on all the days. `target`,
+        `callback` and `record` go by the sampled scores, as the solver does.
     """
     check_type("problem", problem, TimetableProblem, "a TimetableProblem, such as instance.problem")
     check_whole("seed", seed, 0)
@@ -74,7 +80,9 @@ def solve(
     if callback is not None and not callable(callback):
         raise InputError("callback must be a function of (evaluation, x, on_time).")
     configured = configure(solver, options)
-    result = run_solver(problem, configured, allowed, seed, seconds, record, target, callback)
+    check_sample(sample, allowed)
+    terms = Terms(allowed, seconds, target, record, callback, sample)
+    result = run_solver(problem, configured, terms, seed)
     for warning in result.warnings:
         warnings.warn(f"Solver {result.solver} {warning}", stacklevel=2)
     return result
@@ -83,38 +91,40 @@ def solve(
 def run_solver(
     problem: TimetableProblem,
     solver: Configured,
-    budget: int,
+    terms: Terms,
     seed: int,
-    seconds: float | None = None,
-    record: bool = False,
-    target: float | None = None,
-    callback: Callback | None = None,
     true_front: Array | None = None,
 ) -> Result:
     """Do the work of `solve`, with arguments that have been checked.
 
     Given the true front, the result's trace follows the hypervolume ratio, and not the best share.
     """
-    if seconds:
-        _rehearse(problem, solver, min(budget, _REHEARSAL), seconds)
-    Objective(problem, 1)(problem.lower)  # loads compiled code before the clock starts
+    if terms.seconds:
+        _rehearse(problem, solver, terms)
+    # This loads compiled code before the clock starts.
+    Account(problem, Terms(1, sample=terms.sample and 1), rng=np.random.default_rng(0)).score(
+        1.0 * problem.lower[None]
+    )
     stream = np.random.SeedSequence([int(seed), int(problem.checksum[:16], 16)])
-    terms = Terms(budget, seconds, target, record, callback)
     with seeded_globals(int(stream.generate_state(1)[0])):
-        account = _call(solver, problem, terms, np.random.default_rng(stream))
+        account = _call(solver, problem, terms, stream)
         elapsed = perf_counter() - account.started
-    if not account.spent:
+    log, conduct, sampler = account.log, account.conduct, account.sampler
+    if not account.spent and not (sampler and sampler.recommended):
         raise InputError(f"Solver {solver.label} evaluated nothing. Call objective(x) in it.")
 
-    log, conduct = account.log, account.conduct
     distinct, mistakes = log.distinct(), tuple[str, ...]()
     if not conduct.read_model:
         mistakes = likely_mistakes(problem, log.shares, distinct, conduct.two_objectives)
-    trace = np.array(log.improvements) if true_front is None else log.archive.trace(true_front)
+        mistakes += (NOT_RECOMMENDED,) if sampler and not sampler.recommended else ()
+    xs, trace = sampler.trace() if sampler else ([log.best_x], np.array(log.improvements))
+    on_time = float(trace[-1, 1])
+    if true_front is not None:
+        trace = log.archive.trace(true_front)
     return Result(
         solver=solver.label,
-        x=frozen(log.best_x),
-        on_time=log.improvements[-1][1],
+        x=frozen(xs[-1]),
+        on_time=on_time,
         evaluations=account.spent,
         distinct=distinct,
         trace=frozen(trace),
@@ -122,29 +132,33 @@ def run_solver(
         reference=conduct.read_model,
         seconds=elapsed,
         objective_seconds=account.seconds,
-        trace_seconds=account.times_of(trace[:, 0]) if seconds else None,
-        record=_record(problem, account.asked, log.shares) if record else None,
+        trace_seconds=account.times_of(trace[:, 0]) if terms.seconds else None,
+        record=_record(problem, account.asked, log.shares) if account.asked else None,
         warm_start=conduct.warm_start,
         warnings=(*sorted(conduct.warnings), *mistakes),
-        front=frozen(log.archive.points),
-        front_x=frozen(log.archive.xs),
+        front=None if sampler else frozen(log.archive.points),
+        front_x=None if sampler else frozen(log.archive.xs),
         layout=problem.layout,
+        sample=terms.sample,
+        answers=frozen(xs) if sampler and terms.record else None,
     )
 
 
-def _rehearse(problem: TimetableProblem, solver: Configured, budget: int, seconds: float) -> None:
+def _rehearse(problem: TimetableProblem, solver: Configured, terms: Terms) -> None:
     """Let a solver import what it needs before its clock starts, once in each process."""
+    budget = min(terms.budget, _REHEARSAL * (terms.sample or 1))
+    short = Terms(budget, terms.seconds, sample=terms.sample)
     while (solver.name, solver.label) not in _REHEARSED:
         modules = len(sys.modules)
         with seeded_globals(0):
-            account = _call(solver, problem, Terms(budget, seconds), np.random.default_rng(0))
+            account = _call(solver, problem, short, np.random.SeedSequence(0))
         # An import may have used up the time, and hidden a later one.
         if account.spent == budget or len(sys.modules) == modules:
             _REHEARSED.add((solver.name, solver.label))
 
 
 def _call(
-    solver: Configured, problem: TimetableProblem, terms: Terms, rng: np.random.Generator
+    solver: Configured, problem: TimetableProblem, terms: Terms, stream: np.random.SeedSequence
 ) -> Account:
     """A solver may swallow the end of its budget, in any thread. It is then made to stop."""
     alarm, caller, over = Alarm(BudgetSpent), threading.current_thread(), threading.Event()
@@ -161,7 +175,9 @@ def _call(
         elif deaf and alarm.ringing and not over.is_set():
             break_out(BudgetSpent, refused[thread])
 
-    account = Account(problem, terms, on_refusal)
+    # The days have a stream of their own, which no draw by the solver disturbs.
+    rng, days = np.random.default_rng(stream), np.random.SeedSequence(stream.generate_state(8))
+    account = Account(problem, terms, on_refusal, np.random.default_rng(days))
     objective = Objective.of(account)
     try:
         alarm.watch(lambda: solver.function(objective, rng, **solver.options))
@@ -187,8 +203,9 @@ def _call(
     return account
 
 
-def _record(problem: TimetableProblem, calls: list[Array], shares: Array) -> Record:
-    asked = np.vstack(calls)
+def _record(problem: TimetableProblem, calls: list[tuple[Array, int]], shares: Array) -> Record:
+    asked, sizes = np.vstack([rows for rows, _ in calls]), [len(rows) for rows, _ in calls]
     x = problem.repair(np.rint(asked).clip(problem.lower, problem.upper))
-    numbers = np.repeat(np.arange(1, len(calls) + 1), [len(rows) for rows in calls])
-    return Record(frozen(asked), frozen(x), frozen(shares), frozen(numbers))
+    numbers = np.repeat(np.arange(1, len(calls) + 1), sizes)
+    spent = np.repeat([price for _, price in calls], sizes).cumsum()
+    return Record(*map(frozen, (asked, x, shares, numbers, spent)))

@@ -87,7 +87,7 @@ def test_rvea_plans_for_the_generations_that_the_budget_allows():
             planned.add(self.termination.n_max_gen)
             super()._advance(**keywords)
 
-    algorithm = Watched(DIRECTIONS, eliminate_duplicates=False, **route_operators())
+    algorithm = Watched(DIRECTIONS, **route_operators())
     solve(ROUTE, solver(algorithm, TradeOffProblem), budget=200)
     assert planned == {10}
 

@@ -21,12 +21,14 @@ from ontime_problem import (
     Rules,
     TimetableProblem,
     load_suite,
+    moves,
     optimize,
     read_history,
     solve,
     synthetic_history,
 )
 from ontime_problem.common.versions import hardware, versions
+from ontime_problem.model.scope import route_scope
 
 ROOT, RELEASE = Path(__file__).parents[2], "903f636"
 DATA = ROOT.parent / "shared/data"
@@ -153,6 +155,66 @@ def routes():
     ):
         detail = f"the worst of {len(ratios)} routes, with {min(sizes)} to {max(sizes)} variables"
         show(what, f"{min(ratios):.0f}x", "10x", min(ratios) >= 10, detail)
+
+
+def lines():
+    ratios, costs = [], []
+    for instance in load_suite("open-lines"):
+        problem, rng = instance.problem, np.random.default_rng(0)
+        xs = np.array([moves.mutate(problem, instance.best_x, rng) for _ in range(50)])
+        ways = (
+            partial(problem.evaluate, xs),
+            partial(rivals.numpy_line(problem), problem.repair(xs)),
+        )
+        assert np.array_equal(ways[0](), ways[1]())
+        ours, vectorised = fastest(15, *ways)
+        ratios.append(vectorised / ours)
+        if instance.id.startswith("boston"):  # all of which have two days
+            costs.append((len(problem.model.trips), 1e9 * ours / len(xs) / problem.visits))
+    detail = f"the worst of {len(ratios)} lines; the median is {np.median(ratios):.0f}x"
+    show("evaluate, against NumPy", f"{min(ratios):.1f}x", "10x", min(ratios) >= 10, detail)
+    (few, small), (many, large) = min(costs), max(costs)
+    detail = f"{large:.1f} ns with {many} trips, and {small:.1f} ns with {few}"
+    show("the cost of a visit, large over small", f"{large / small:.2f}x", "1.5x", large < 1.5 * small, detail)  # fmt: skip
+
+
+def line_search():
+    """On single lines: annealing, against the times of the two routes' proven optima."""
+    leads, cut = [], []
+    for instance in load_suite("open-lines"):
+        problem, model = instance.problem, instance.problem.model
+        if len(problem.layout.groups) == 2:
+            scopes = (route_scope(trips, problem.periods) for trips in model.scope.groups.values())
+            routes = (TimetableProblem("route", scope, problem.rules) for scope in scopes)
+            x = model.joined([solve(route, "exact").x for route in routes])
+            as_they_are = model.simulation.replay(model.timetables(x[None])[0].astype(int)).on_time
+            found = solve(problem, "annealing[operators=route,warm_start=true]", budget=100_000)
+            later = instance.unseen_on_time(found.x) - instance.unseen_on_time(x)
+            leads.append([found.on_time - as_they_are, found.on_time - problem.evaluate(x), later])
+            cut.append((problem.violations(x) > 0).sum())
+    raw, repaired, later = 100 * np.mean(leads, axis=0)
+    detail = (
+        f"{len(leads)} lines, whose routes break {min(cut)} to {max(cut)} constraints; once repaired "
+        f"{repaired:+.2f}, and on later days {later:+.2f}"
+    )
+    show("points over the routes' optima", f"{raw:+.2f}", "+0.6", raw >= 0.6, detail)
+
+
+def sampled():
+    ratios = []
+
+    def time_both(objective, rng):
+        x, every = objective.published, np.arange(objective.days)
+        turns = (partial(timeit, partial(objective, x, days), number=20) for days in (4, every))
+        ratios.append(np.divide(*fastest(20, *turns)))
+        objective.recommend(x)
+
+    for instance in load_suite("sampled-routes"):
+        solve(instance.problem, time_both, budget=10**6, sample=4)
+    detail = f"the worst of {len(ratios)} routes"
+    show(
+        "4 days of 512, over all of them", f"{max(ratios):.3f}x", "0.1x", max(ratios) <= 0.1, detail
+    )
 
 
 def operators():
@@ -423,6 +485,9 @@ if __name__ == "__main__":
         f.__name__: f
         for f in (
             routes,
+            lines,
+            line_search,
+            sampled,
             operators,
             loading,
             fronts,

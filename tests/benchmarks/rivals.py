@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 
-from ontime_problem.model.simulation.kernel import DWELL, RUN
+from ontime_problem.model.simulation.kernel import DWELL, LAG, RUN, SEEN
 
 
 def arrays(problem):
@@ -43,6 +43,37 @@ def numpy_route(problem):
         )
         delay = elapsed - due[np.arange(len(xs))[:, None], period[:, day.trip_of]]
         return (at_start + ((delay >= -60) & (delay <= 300)).sum(axis=(1, 2))) / problem.visits
+
+    return evaluate
+
+
+def numpy_line(problem):
+    """A line, over all timetables and days at once. It takes repaired x, and repairs nothing."""
+    simulation, (early, late) = problem.model.simulation, 60 * np.array(problem.rules.window)
+    trips, days = simulation.trips + simulation.others, np.arange(len(simulation.dates))
+    legs = simulation.legs[:, :, : len(days)]
+    firsts = np.cumsum([0, *(len(trip.stops) for trip in trips)])
+    order = np.argsort([trip.published[0] for trip in trips], kind="stable")
+
+    def evaluate(xs):
+        due = []
+        for group in problem.layout.groups:
+            boundaries, rows = group.split(xs)
+            period = (boundaries[:, :, None] <= group.starts).sum(axis=1)
+            due += list(60 * rows.cumsum(axis=2)[np.arange(len(xs)), period.T])
+        ends, count = np.zeros((len(trips), len(xs), len(days)), np.int64), 0
+        for number in order:
+            trip, own = trips[number], legs[firsts[number] : firsts[number + 1]]
+            times = trip.published[0] + due[number] if number < len(due) else trip.published[None]
+            left = ends[simulation.follows[number].clip(0), :, days].T
+            delays = np.empty((len(own), len(xs), len(days)))
+            for j, leg in enumerate(own):
+                arrived = left + leg[RUN]
+                left = np.maximum(times[:, j, None] + leg[LAG], arrived + leg[DWELL])
+                delays[j] = (arrived + trip.published_dwell[j] if j else left) - times[:, j, None]
+            on_time = (delays >= early) & (delays <= late) & (own[:, None, SEEN] != 0)
+            ends[number], count = left, count + on_time.sum(axis=(0, 2))
+        return count / problem.visits
 
     return evaluate
 

@@ -123,11 +123,7 @@ def test_no_fold_learns_habits_or_borrows_runs_from_its_own_weeks():
         for trip, rows in timetable.groupby("trip_id"):
             problem = TimetableProblem.from_history(history, trip, DEFAULT_RULES)
             model, times = problem.model, rows["new_time"].map(seconds).to_numpy()
-            total += (
-                model.simulation.replay(times, problem.rules)
-                .punctual[outer_folds(model.dates) == fold]
-                .sum()
-            )
+            total += model.simulation.replay(times).punctual[outer_folds(model.dates) == fold].sum()
     assert optimize(history, months="never").on_time["held_out_optimized"] == total / len(table)
 
 

@@ -36,7 +36,7 @@ _INSTANCE_KEYS = ("instance", "n_var", "checksum", "synthetic", "optimum", "uppe
 _RECORD_KEYS = {"error", "x", "on_time", "trace", "evaluations", "distinct", "reference"}
 SINCE_VERSION_1: Manifest = {
     "seconds": None, "origins": [], "untimed": [], "notes": [], "goal": ON_TIME.name,
-    "caveats": [], "left_out": [],
+    "caveats": [], "left_out": [], "sample": None,
 }  # fmt: skip
 _CAVEATS_AMONG_NOTES = ("Left out, with no", "The baselines are")  # up to version 4
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from ...common.errors import InputError
-from ...solvers.budget import describe_budget
+from ...solvers.budget import describe_budget, describe_sample
 from .folders import FORMAT_VERSION, Manifest, Records
 
 Part = tuple[Manifest, Records]
@@ -97,8 +97,12 @@ def _same_machine(one: Manifest, other: Manifest) -> bool:
 def _check_protocols(one: Manifest, other: Manifest) -> None:
     if one["goal"] != other["goal"]:
         raise _incomparable(f"one has the goal {one['goal']} and another {other['goal']}")
+    if one["sample"] != other["sample"]:
+        samples = [describe_sample(manifest["sample"]) for manifest in (one, other)]
+        raise _incomparable(f"one has {samples[0]} and another {samples[1]}")
     budgets = [
-        describe_budget(manifest["budget"], manifest["seconds"]) for manifest in (one, other)
+        describe_budget(manifest["budget"], manifest["seconds"], one["sample"])
+        for manifest in (one, other)
     ]
     if budgets[0] != budgets[1]:
         raise _incomparable(f"one has a budget of {budgets[0]} and another of {budgets[1]}")

@@ -1,13 +1,17 @@
 """The trips of one bus, each with a row of running times of its own."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
 from ...common.arrays import Array, aligned, frozen
+from ..rules import Rules
 from ..simulation import kernel
 from ..simulation.jit import direct
+from ..simulation.legs import ALONE
 from ..simulation.vehicles import Simulation
 from ..trip import Trip, by_trip
 from .limits import feasible_minutes
@@ -27,7 +31,7 @@ class Chain:
         self.points.flags.writeable = self.feasible.flags.writeable = False
 
     @classmethod
-    def of_period(cls, trip: Trip, legs: Array, points: Array) -> Self | None:
+    def of_period(cls, trip: Trip, legs: Array, points: Array, rules: Rules) -> Self | None:
         """Pose one row of times for some runs, or return None if no row meets its limits.
 
         `trip` is the first of the period, and the legs and points are a PatternRuns'.
@@ -39,7 +43,9 @@ class Chain:
         if stuck >= 0 or not points["visits"].any():
             return None
         trip, dates = trip.retimed(trip.published, points["dwell"]), np.arange(legs.shape[2])
-        return cls(Simulation((trip,), dates.astype("M8[D]"), legs), points, feasible)
+        follows = np.full((1, len(dates)), ALONE)
+        simulation = Simulation(rules, (trip,), dates.astype("M8[D]"), legs, follows)
+        return cls(simulation, points, feasible)
 
     def variables(self) -> tuple[Array, Array, Array]:
         """Return the lower bounds, the upper bounds and the published x."""
@@ -65,11 +71,12 @@ class Chain:
         """Clip each variable in turn to the rules, in place."""
         limits_waits = (self.points["max_wait"] < kernel.UNLIMITED).any()
         legs = self.simulation.legs  # only a limit on waits needs the days
-        _score(xs, legs if limits_waits else frozen(legs[:, :, :0]), self.points, self.feasible)
+        _score(legs if limits_waits else frozen(legs[:, :, :0]), self.points, self.feasible, xs)
 
-    def score(self, xs: Array) -> Array:
-        """Repair rows in place and count their visits on time, in one pass."""
-        return _score(xs, self.simulation.legs, self.points, self.feasible)
+    @cached_property
+    def score(self) -> Callable[[Array], Array]:
+        """The function that repairs rows in place and counts their visits on time, in one pass."""
+        return partial(_score, self.simulation.legs, self.points, self.feasible)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Chain, (self.simulation, self.points, self.feasible)

@@ -104,7 +104,7 @@ class Day:
         if not pooled_waits:
             points["max_wait"] = UNLIMITED
         legs = period_legs(self.runs.legs, firsts[first], firsts[end])
-        return Chain.of_period(self.trips[first], legs, points)
+        return Chain.of_period(self.trips[first], legs, points, self.runs.rules)
 
     def variables(self) -> tuple[Array, Array, Array]:
         """Return the lower bounds, the upper bounds and the published x."""
@@ -131,6 +131,18 @@ class Day:
         elif self._limits_rows:
             _repair_rows(xs, edges, self.limits)
         return edges
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether a row within the bounds may still need repair."""
+        return self._limits_waits or self._limits_rows
+
+    def repaired_where_used(self, xs: Array) -> Array:
+        """Return repaired copies, in which a period without trips keeps its row."""
+        repaired, first = xs.copy(), self.periods - 1
+        empty = (np.diff(self.repair(repaired)) == 0).repeat(len(self.feasible), axis=1)
+        repaired[:, first:][empty] = xs[:, first:][empty]
+        return repaired
 
     def score(self, xs: Array) -> Array:
         """Repair rows in place and count their visits on time, if no trip affects another."""
@@ -212,7 +224,7 @@ def _simulate(
             start = periods - 1 + period * segments
             row = xs[number : number + 1, start : start + segments].copy()
             own = period_legs(legs, first_run[first], first_run[end])
-            counts[number] += score(row, own, period_points(limits, first, end), feasible)[0]
+            counts[number] += score(own, period_points(limits, first, end), feasible, row)[0]
             for j in range(segments):
                 xs[number, start + j] = row[0, j]
     return counts

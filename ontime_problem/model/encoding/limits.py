@@ -1,7 +1,9 @@
 """Rules become limits on each timepoint, and a timetable that meets them all is found."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,15 +23,24 @@ class Conflict(InputError):
 
 
 def build_limits(
-    trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds | None = None
+    trips: tuple[Trip, ...],
+    legs: Array,
+    rules: Rules,
+    bounds: Bounds | None = None,
+    successions: Sequence[Succession] = (),
 ) -> tuple[Array, Array]:
     """Return the kernel's `points` array and a feasible x, or name the rules in conflict."""
-    bounds = bounds or segment_bounds(trips, legs)
-    points = limit_points(trips, legs, rules, bounds)
+    limited = partial(limit_points, trips, legs, bounds=bounds or segment_bounds(trips, legs))
+    points = limited(rules, successions=successions)
     feasible, stuck = feasible_minutes(legs, points)
-    if stuck >= 0:
-        raise _conflict(trips, legs, rules, bounds, stuck)
-    return points, feasible
+    if stuck < 0:
+        return points, feasible
+
+    def conflicts(relaxed: Rules) -> bool:
+        return feasible_minutes(legs, limited(relaxed, successions=successions))[1] >= 0
+
+    trip = trips[np.searchsorted(first_timepoints(trips), stuck, side="right") - 1]
+    raise Conflict(f"The rules conflict for trip {trip.id}: {_cause(rules, conflicts)}.")
 
 
 def for_visits(points: Array, visits: Array, rules: Rules) -> Array:
@@ -72,7 +83,13 @@ def published_offsets(trip: Trip) -> Array:
     return minutes
 
 
-def limit_points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds) -> Array:
+def limit_points(
+    trips: tuple[Trip, ...],
+    legs: Array,
+    rules: Rules,
+    bounds: Bounds,
+    successions: Sequence[Succession] = (),
+) -> Array:
     points = np.zeros(len(legs), POINT)
     points["early"], points["late"] = window_seconds(rules)
     points["visits"] = (legs[:, SEEN] != 0).sum(axis=1)
@@ -86,17 +103,27 @@ def limit_points(trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bou
         own = slice(first, first + len(trip.stops))
         segments = slice(own.start - number, own.stop - number - 1)
         lower, upper = bounds[0][segments], bounds[1][segments]
-        _limit_trip(points[own], trip, rules, rules.max_shift * shifts, (lower, upper))
-        if number:
-            before = trips[number - 1]
-            link = Succession(before.id, trip.id, trip.published[0] - before.published[-1])
-            points["layover"][first] = link.least(rules)
+        _limit_trip(points[own], trip, rules, (lower, upper))
+        if shifts and not trip.fixed:
+            points["lower"][first], points["upper"][first] = shift_bounds(trip, rules)
+    numbers = {trip.id: number for number, trip in enumerate(trips)}
+    for link in successions:
+        before, after = numbers.get(link.before), numbers.get(link.after)
+        spare = link.layover - link.least(rules)
+        if before is not None and after == before + 1:
+            points["layover"][firsts[after]] = link.least(rules)
+        elif before is not None and after is None:  # on some day, its bus goes on to another block
+            end = points[firsts[before] + len(trips[before].stops) - 1]
+            latest = (trips[before].published[-1] + spare - end["anchor"]) // 60
+            end["deadline"] = min(end["deadline"], latest)
+        elif before is None and after is not None:
+            points["lower"][firsts[after]] = max(points["lower"][firsts[after]], -(spare // 60))
     look_ahead(points)
     points.flags.writeable = False
     return points
 
 
-def _limit_trip(points: Array, trip: Trip, rules: Rules, max_shift: int, bounds: Bounds) -> None:
+def _limit_trip(points: Array, trip: Trip, rules: Rules, bounds: Bounds) -> None:
     start, dwell, offsets = trip.published[0], trip.published_dwell, published_offsets(trip)
     published = steps(offsets)
     pinned = np.array([trip.fixed or stop in rules.pinned for stop in trip.stops])
@@ -119,14 +146,18 @@ def _limit_trip(points: Array, trip: Trip, rules: Rules, max_shift: int, bounds:
         points["late"] -= dwell
     if trip.fixed:
         return
-    if max_shift and not pinned.any():
-        points["lower"][0] = -np.clip(start // 60, 0, max_shift)
-        points["upper"][0] = max_shift
     if (added := allowed_growth(rules)) < math.inf:
         longest = (trip.published[-1] + 60 * added - anchor[-1]) // 60
         points["max_offset"][-1] = min(points["max_offset"][-1], longest)
     if rules.hold != "none" and rules.max_wait not in (None, math.inf):
         points["max_wait"][1:-1] = _total_wait(rules, points["visits"][1:-1])
+
+
+def shift_bounds(trip: Trip, rules: Rules) -> tuple[int, int]:
+    """Return how far a trip's start may move: never before midnight, and not if it has a pin."""
+    if not set(rules.pinned).isdisjoint(trip.stops):
+        return 0, 0
+    return -int(np.clip(trip.published[0] // 60, 0, rules.max_shift)), rules.max_shift
 
 
 def allowed_growth(rules: Rules) -> float:
@@ -185,9 +216,7 @@ def _latest_timetable(legs: Array, points: Array, minutes: Array, left: Array, o
             return -1
 
 
-def _conflict(
-    trips: tuple[Trip, ...], legs: Array, rules: Rules, bounds: Bounds, stuck: int
-) -> Conflict:
+def _cause(rules: Rules, conflicts: Callable[[Rules], bool]) -> str:
     """Lift every rule that the conflict outlives; those left are its cause."""
     lifted = {
         "min_layover": 0,
@@ -199,16 +228,13 @@ def _conflict(
     causes = []
     for name, value in lifted.items():
         relaxed = replace(rules, **{name: value})  # type: ignore[arg-type]
-        if feasible_minutes(legs, limit_points(trips, legs, relaxed, bounds))[1] >= 0:
+        if conflicts(relaxed):
             rules = relaxed
         else:
             shown = allowed_growth(rules) if name == "max_added" else getattr(rules, name)
             causes.append(f"{name}={shown}")
-    trip = trips[np.searchsorted(first_timepoints(trips), stuck, side="right") - 1]
     if len(causes) > 1:
-        problem = f"{' and '.join(causes)} cannot be met together. Relax one of them"
-    elif causes:
-        problem = f"{causes[0]} cannot be met within the bounds of its segments. Relax it"
-    else:
-        problem = "no whole-minute times keep it clear of the trips before and after it"
-    return Conflict(f"The rules conflict for trip {trip.id}: {problem}.")
+        return f"{' and '.join(causes)} cannot be met together. Relax one of them"
+    if causes:
+        return f"{causes[0]} cannot be met within the bounds of its segments. Relax it"
+    return "no whole-minute times keep it clear of the trips before and after it"

@@ -50,6 +50,12 @@ class PatternRuns:
         """Take the runs of the same trips, as they were on other days or with other habits."""
         return self._with(*_runs(trips, self.rules))
 
+    def starting(self, delays: Array) -> Self:
+        """Give each run another start delay."""
+        legs = self.legs.copy()
+        legs[0, LAG], legs[0, DWELL] = delays, np.maximum(delays, 0)
+        return self._with(legs, self.trip_of, self.dates)
+
     def on(self, runs: Array) -> Self:
         """Keep the runs that a mask selects."""
         if runs.all():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...common.arrays import Array
-from ..simulation.jit import compiled, inlined
+from ..simulation.jit import direct, inlined
 from .layout import Layout
 
 GROUP = np.dtype(
@@ -36,7 +36,7 @@ def find_rows(x: Array, groups: Array, starts: Array, rows: Array) -> None:
                 trip += 1
 
 
-@compiled
+@direct
 def timetables(xs: Array, groups: Array, starts: Array, anchors: Array) -> Array:
     """Return a timetable for each x. `anchors` are the times under rows of zeros."""
     times, rows = np.empty((len(xs), len(anchors)), np.int32), np.empty(len(starts), np.uint64)
@@ -57,7 +57,7 @@ def timetables(xs: Array, groups: Array, starts: Array, anchors: Array) -> Array
     return times
 
 
-@compiled
+@direct
 def scheduled_minutes(xs: Array, groups: Array, starts: Array) -> Array:
     """Return the running time of all the trips together, for each x."""
     totals = np.zeros(len(xs), np.int64)

@@ -1,4 +1,4 @@
-"""The simulator. Every score in the project comes from `visit_range`.
+"""The simulator for one chain of trips, which drives all its days at once.
 
 A problem reaches compiled code as two arrays, in which a trip and a block look alike:
 
@@ -49,6 +49,16 @@ POINT = np.dtype(
 )
 
 
+@inlined
+def leaving(arrived: Any, dwell: Any, held: Any) -> Any:
+    """Equation 4: a bus leaves when its passengers have boarded, and its driver is willing to.
+
+    `held` is the due time plus a lag: 0 holds an early bus, NEVER lets it go, and at a first
+    timepoint it is the start delay.
+    """
+    return max(held, int32(arrived + dwell))
+
+
 @spliced
 def visit_range(
     legs: Array, j: int, point: Any, due: int, least: Any, most: Any, least_out: Any, most_out: Any
@@ -65,9 +75,8 @@ def visit_range(
     for day in range(legs.shape[2]):
         run, dwell, seen = legs[j, RUN, day], legs[j, DWELL, day], legs[j, SEEN, day]
         first, last = int32(least[day] + run), int32(most[day] + run)
-        # Equation 4. A lag of 0 holds an early bus, NEVER lets it go, and a start delay adds on.
         held = int32(time + legs[j, LAG, day])
-        first_out, last_out = max(held, int32(first + dwell)), max(held, int32(last + dwell))
+        first_out, last_out = leaving(first, dwell, held), leaving(last, dwell, held)
         least_out[day], most_out[day] = first_out, last_out
         wait = max(int32(held - int32(last + max(dwell, planned))), int32(0))
         waited = int32(waited + int32(wait & seen))
@@ -131,7 +140,7 @@ def _drive(
 
 
 @compiled
-def score(xs: Array, legs: Array, points: Array, feasible: Array) -> Array:
+def score(legs: Array, points: Array, feasible: Array, xs: Array) -> Array:
     """Repair each row of xs in place, and count its visits on time."""
     counts = np.empty(len(xs), np.int64)
     rows = np.empty((3, legs.shape[2]), int32)

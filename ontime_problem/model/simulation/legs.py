@@ -1,7 +1,7 @@
 """History becomes what the simulator replays: running times, dwells and start delays."""
 
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +16,7 @@ Days = tuple[Array, Array]  # dates, and their legs
 
 _LONE_LEGS: "WeakKeyDictionary[Trip, dict[object, Array]]" = WeakKeyDictionary()
 _FILLED: "WeakKeyDictionary[Trip, tuple[Array, Array]]" = WeakKeyDictionary()  # for any rules
+ALONE, NO_RUN = -1, -2  # in place of the trip that a run follows
 LANES = 32  # days are padded to whole vector steps, with days that score nothing
 
 
@@ -26,25 +27,47 @@ def build_legs(
 
     Each trip follows the one before it in a block, or only those whose ids are in `following`.
     """
+    followers = (n for n in range(1, len(trips)) if following is None or trips[n].id in following)
+    return linked_legs(trips, rules, {number: [number - 1] for number in followers})[:2]
+
+
+def linked_legs(
+    trips: tuple[Trip, ...], rules: Rules, leaders: Mapping[int, list[int]]
+) -> tuple[Array, Array, Array]:
+    """Return the dates, the legs, and by trip and day the trip that its run follows.
+
+    `leaders` lists, in order, the trips that a trip may follow. On a day, it follows the last of
+    them that had the same vehicle, if the records show that it left after that one had ended.
+    """
     dates = np.unique(end_to_end(trips, "dates")) if len(trips) > 1 else trips[0].dates
     width = max(1, -(-len(dates) // LANES)) * LANES
     legs = np.zeros((sum(len(trip.stops) for trip in trips), 4, width), np.int32)
     _prepare_lone_legs(trips, rules)
-    ended = np.full(width, np.nan)  # when the previous trip reached its end, and with what
-    vehicle = np.zeros(width, np.int64)
-    for trip, first in zip(trips, first_timepoints(trips), strict=True):
+    follows = np.full((len(trips), len(dates)), NO_RUN)
+    for number, (trip, first) in enumerate(zip(trips, first_timepoints(trips), strict=True)):
         own, days = legs[first : first + len(trip.stops)], np.searchsorted(dates, trip.dates)
-        vehicles = 0 if trip.vehicles is None else trip.vehicles
-        own[0, RUN] = NEVER
-        if len(days) and not (first and (following is None or trip.id in following)):
+        own[0, RUN], follows[number, days] = NEVER, ALONE
+        if len(days) and number not in leaders:
             own[:, :, days] = lone_legs(trip, rules)
         elif len(days):
-            previous_end = np.where(vehicle[days] == vehicles, ended[days], np.nan)
+            previous_end = np.full(len(days), np.nan)
+            for leader in leaders[number]:
+                runs, earlier_runs = _same_vehicle(trip, trips[leader])
+                previous_end[runs] = trips[leader].arrival[earlier_runs, -1]
+                follows[number, days[runs]] = leader
             own[:, :, days] = _run_legs((trip,), rules, previous_end)
-        ended[:] = np.nan
-        ended[days], vehicle[days] = trip.arrival[:, -1], vehicles
+            follows[number, days[own[0, RUN, days] == NEVER]] = ALONE
     legs.flags.writeable = False
-    return dates, legs
+    return dates, legs, follows
+
+
+def _same_vehicle(one: Trip, other: Trip) -> tuple[Array, Array]:
+    """Return the runs of two trips that one vehicle made on one day."""
+    _, runs, others = np.intersect1d(one.dates, other.dates, True, return_indices=True)
+    if one.vehicles is None or other.vehicles is None:
+        return runs, others
+    same = one.vehicles[runs] == other.vehicles[others]
+    return runs[same], others[same]
 
 
 def lone_legs(trip: Trip, rules: Rules) -> Array:

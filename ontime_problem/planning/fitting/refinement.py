@@ -18,6 +18,7 @@ from ...model.problem import TimetableProblem
 from ...model.simulation.kernel import SEEN
 from ...model.simulation.resample import resampled_legs
 from ...model.trip import Trip
+from ...solvers.account import Terms
 from ...solvers.exact import auto
 from ...solvers.exact.diagram_search import climb
 from ...solvers.isolated_run import Run, as_record, perform
@@ -51,7 +52,7 @@ def _weighted_chain(
     # If the rules are met so narrowly that resampled days break them, only the real days will do.
     for legs in choices:
         limits = for_visits(points, (legs[:, SEEN] != 0).sum(axis=1), rules)
-        if chain := Chain.of_period(trip, legs, limits):
+        if chain := Chain.of_period(trip, legs, limits, rules):
             return chain
     return None
 
@@ -64,17 +65,21 @@ def _within_own_runs(runs: PatternRuns, chosen: Array, points: Array) -> Array:
     narrow["upper"][1:] = np.clip(upper, narrow["lower"][1:], points["upper"][1:])
     look_ahead(narrow)
     legs = period_legs(own.legs, 0, chosen.sum())
-    return narrow if chosen.any() and Chain.of_period(runs.trips[0], legs, narrow) else points
+    return (
+        narrow
+        if chosen.any() and Chain.of_period(runs.trips[0], legs, narrow, runs.rules)
+        else points
+    )
 
 
 def _solve(chain: Chain, start: Array, settings: Settings) -> tuple[Array, bool]:
     """Return the segment minutes, and whether they are proven best for the days posed."""
     if settings.solver.function is auto and settings.guard:  # resampled days are not worth a proof
         return climb(chain, start), False
-    problem = TimetableProblem.of_chain(chain.simulation.trips[0].id, settings.rules, chain)
+    problem = TimetableProblem.of_chain(chain.simulation.trips[0].id, chain)
     run = Run(problem, settings.solver, settings.budget, settings.seed)
     if settings.isolation is None:
-        result = run_solver(problem, run.solver, run.budget, run.seed)
+        result = run_solver(problem, run.solver, Terms(run.budget), run.seed)
         return result.x, result.proven
     isolated = partial(perform, timeout=settings.isolation.timeout)
     record = as_record(call_apart(isolated, run, settings.isolation), run)

@@ -14,7 +14,7 @@ from ...common.frames import each_row
 from ...lab import measures
 from ...lab.comparison import Comparison
 from ...lab.statistics import ALPHA
-from ...lab.storage.baselines import cut_front
+from ...lab.storage.shipped_runs import cut_front
 from ...plots import (
     BLUE,
     DARK_GREY,
@@ -54,8 +54,9 @@ def study_figures(comparison: Comparison) -> dict[str, Figure]:
             ax.tick_params(which="both", labelsize=_POINTS)
             for text in (ax.xaxis.label, ax.yaxis.label, ax.xaxis.offsetText, ax.yaxis.offsetText):
                 text.set_fontsize(_POINTS)
-        if comparison.synthetic:
-            figure.suptitle("Synthetic data", x=0.99, ha="right", fontsize=6, color=DARK_GREY)
+        if comparison.synthetic or comparison.resampled:
+            label = "Synthetic data" if comparison.synthetic else "Resampled data"
+            figure.suptitle(label, x=0.99, ha="right", fontsize=6, color=DARK_GREY)
     return figures
 
 
@@ -139,7 +140,7 @@ def _ecdf(comparison: Comparison) -> Figure:
     for name, style in line_styles(comparison).items():
         if not shown["reference"][name]:
             ax.plot(grid, measures.ecdf(hits[hits["solver"] == name], grid), **style)
-    ax.set(xscale="log", ylim=(0, 1.01), xlabel="Evaluations", ylabel="Share of targets reached")
+    ax.set(xscale="log", ylim=(0, 1.01), xlabel=comparison.unit, ylabel="Share of targets reached")
     _legend_below(figure, ax)
     return figure
 

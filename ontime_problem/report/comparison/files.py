@@ -7,6 +7,7 @@ import pandas as pd
 from ...common.files import as_csv, refuse_overwrite, write_files
 from ...lab import measures
 from ...lab.comparison import Comparison
+from ...lab.records import record_files
 from ...lab.storage import folders
 from ...lab.storage.copies import COPIES
 from ...lab.storage.folders import FRONTS, TABLES
@@ -51,7 +52,7 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
         files[FRONTS] = as_csv(comparison.fronts)
     whole = leaderboard_text(comparison, keep_empty=True)
     files |= {"leaderboard.md": markdown(whole), "leaderboard.tex": latex(whole)}
-    files |= paper_files(comparison)
+    files |= paper_files(comparison) | record_files(comparison.manifest, comparison.runs)
     pictures = {}
     for name, figure in study_figures(comparison).items():
         png = files[f"figures/{name}.png"] = render(figure, "png")

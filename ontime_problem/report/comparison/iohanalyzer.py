@@ -1,10 +1,10 @@
 """Export in the layout that IOHanalyzer and iohinspector read."""
 
-import re
 from typing import Any
 
 from ...common.files import as_json
 from ...common.frames import each_row
+from ...common.names import file_name
 from ...lab.comparison import Comparison
 from ...lab.measures import finished
 from ...lab.suite import shipped_numbers
@@ -18,19 +18,22 @@ def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
     traces = dict(iter(comparison.traces.groupby(["solver", "instance", "seed"])))
     files = {}
     for number, (solver, own) in enumerate(finished(comparison.runs).groupby("solver"), 1):
-        folder = f"{number}-{_file_name(str(solver))}"
+        folder = f"{number}-{file_name(str(solver))}"
         algorithm = {"name": solver, "info": ""}
         if own["reference"].any():
             algorithm = {"name": f"{solver} (reference)", "info": "Reads the model: no black box"}
         for instance, runs in own.groupby("instance"):
             function, dimension = instances[str(instance)]
-            name = f"f{function}_{_file_name(str(instance))}"
+            name = f"f{function}_{file_name(str(instance))}"
             data = f"data_{name}/IOHprofiler_f{function}_DIM{dimension}.dat"
             lines, summaries = [], []
             for run in each_row(runs):
                 trace = traces[solver, instance, run.seed]
                 scores = trace[comparison.goal.column].tolist()
-                steps = dict(zip(trace["evaluation"].tolist(), scores, strict=True))
+                # Readers tell runs apart by a row for evaluation 1, which a sample lacks.
+                steps = {1: scores[0]} | dict(
+                    zip(trace["evaluation"].tolist(), scores, strict=True)
+                )
                 best = {"evals": max(steps), "y": scores[-1], "x": list(map(int, run.x.split()))}
                 summaries.append({"instance": 1, "evals": run.evaluations, "best": best})
                 steps[run.evaluations] = scores[-1]
@@ -61,7 +64,3 @@ def _functions(instances: list[dict[str, Any]]) -> dict[str, tuple[int, int]]:
         taken.add(number)
         found[one["instance"]] = number, one["n_var"]
     return found
-
-
-def _file_name(text: str) -> str:
-    return re.sub(r"[^A-Za-z0-9-]+", "-", text).strip("-")[:60]

@@ -150,7 +150,9 @@ def _data(comparison: Comparison) -> str:
     sizes = sorted({one["n_var"] for one in instances})
     span = f"{sizes[0]} to {sizes[-1]} variables" if sizes[1:] else counted(sizes[0], "variable")
     synthetic = sum(one["synthetic"] for one in instances)
-    kinds = {"synthetic instance": synthetic, "recorded instance": len(instances) - synthetic}
+    resampled = sum(one.get("resampled", False) for one in instances)
+    kinds = {"synthetic instance": synthetic, "resampled instance": resampled}
+    kinds["recorded instance"] = len(instances) - synthetic - resampled
     used = _listed([counted(count, kind) for kind, count in kinds.items() if count])
     sentences = [f"We used {used}, with {span}."]
     for name in comparison.datasets:
@@ -161,17 +163,12 @@ def _data(comparison: Comparison) -> str:
 
 def _protocol(comparison: Comparison) -> list[str]:
     manifest, runs = comparison.manifest, comparison.runs
-    budget = describe_budget(manifest["budget"], manifest["seconds"])
-    budget = re.sub(r"(\d)n evaluations", r"\1 evaluations per variable", budget)
-    proven = runs.groupby("instance")["optimum_proven"].all()
-    optimum = "the proven optimum"
-    if not proven.all():
-        optimum = f"the best known value, proven optimal on {counted(proven.sum(), 'instance')}"
-    gap = comparison.goal.gap.format(best=optimum)
+    budget = describe_budget(manifest["budget"], manifest["seconds"], manifest["sample"])
+    budget = re.sub(r"(\d)n (evaluations|simulated days)", r"\1 \2 per variable", budget)
     sentences = [
         f"Each of {counted(len(manifest['solvers']), 'solver')} was run with "
         f"{counted(manifest['seeds'], 'seed')} on each instance, for at most {budget} a run.",
-        f"A run's gap is the number of percentage points by which {gap}.",
+        f"A run's gap is the number of percentage points by which {comparison.gap_words}.",
     ]
     if manifest["seconds"]:
         sentences.append(f"The processor was {latex_text(manifest['hardware']['processor'])}.")

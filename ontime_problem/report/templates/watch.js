@@ -56,7 +56,7 @@ function dot(pen, x, y, radius, fillStyle, strokeStyle = "transparent", lineWidt
 
 // The range of candidates in the latest call of the objective, which is usually a generation.
 function population(run, now) {
-  const last = Math.floor((Math.min(now, run.evaluations) - 1) / run.stride);
+  const last = Math.floor((Math.min(now, run.evaluations) - 1) / run.pace);
   if (!run.calls) return [Math.max(0, last + 1 - data.lone), last + 1];
   const call = run.calls.findLastIndex((start) => start <= last);
   const size = (run.calls[call + 1] ?? run.positions.length / 2) - run.calls[call];
@@ -129,7 +129,8 @@ function drawDay(canvas, generation, best, colour) {
 
 // Timetables of the same length from end to end hide each other in the day, but not by their scores.
 function drawScores(canvas, generation, colour) {
-  const { pen, x, y } = chart(canvas, [0, 1], [0, 100 * data.optimum + 3], "Population", "On time (%)", []);
+  const top = 100 * data.optimum + (data.sample ? 15 : 3); // a lucky sample may pass the optimum
+  const { pen, x, y } = chart(canvas, [0, 1], [0, top], "Population", data.sample ? "Sampled on time (%)" : "On time (%)", []);
   line(pen, [0, 1].map((side) => [x(side), y(100 * data.optimum)]), INK, 2, [7, 5]);
   generation.shares.forEach((share, i) => dot(pen, x((i + 2) / (generation.shares.length + 2)), y(100 * share), 3.5, `${colour}a0`));
 }
@@ -138,7 +139,7 @@ function drawScores(canvas, generation, colour) {
 function drawProgress(canvas, now) {
   const lowest = Math.min(data.optimum - 0.05, ...data.runs.map((run) => shareAt(run, now)));
   const range = [Math.max(0, 5 * Math.floor(20 * lowest) - 5), 100 * data.optimum + 1];
-  const { pen, x, y, crop } = chart(canvas, [0, data.clock], range, "Evaluations", "Best on time (%)");
+  const { pen, x, y, crop } = chart(canvas, [0, data.clock], range, ...(data.sample ? ["Simulated days", "Truly on time (%)"] : ["Evaluations", "Best on time (%)"]));
   crop();
   line(pen, [0, data.clock].map((at) => [x(at), y(100 * data.optimum)]), INK, 2, [7, 5]);
   data.runs.forEach((run, number) => {
@@ -150,7 +151,7 @@ function drawProgress(canvas, now) {
 
 function show(moment) {
   const now = (byId("clock").value = Math.min(data.clock, Math.max(1, moment)));
-  byId("time").textContent = `Evaluation ${now.toLocaleString("en")} of ${data.clock.toLocaleString("en")}`;
+  byId("time").textContent = `${data.sample ? "Day" : "Evaluation"} ${now.toLocaleString("en")} of ${data.clock.toLocaleString("en")}`;
   document.querySelectorAll("section").forEach((section, number) => {
     const run = data.runs[number], part = (name) => section.querySelector(`.${name}`);
     const best = latest(run.bests, ({ at }) => at <= now), share = shareAt(run, now);

@@ -12,6 +12,7 @@ from ...model.encoding.segmentation import best_rows
 from ...model.simulation.kernel import UNLIMITED
 from ..objective import Objective
 from .diagram_search import DiagramSearch
+from .linked import annealed, bound_with_lateness
 
 _PROVABLE = 14  # variables; beyond this `auto` does not try for a proof
 _QUICK = 100  # million steps, which `auto` spends on a proof
@@ -23,22 +24,28 @@ def exact(
     objective: Objective, rng: np.random.Generator, work: Annotated[int, Ge(0)] = 15_000
 ) -> None:
     """A proven optimum; past `work` million steps, its best and a bound. Reads the model."""
-    _solve(objective, work, grain=0.01, minutes=4)
+    _solve(objective, rng, work, grain=0.01, minutes=4)
 
 
 def beam(objective: Objective, rng: np.random.Generator) -> None:
     """Dynamic programming that keeps the best ways to reach each time. Reads the model."""
-    _solve(objective, None)
+    _solve(objective, rng, None)
 
 
 def auto(objective: Objective, rng: np.random.Generator) -> None:
     """`exact` where it finishes soon, else `beam`. Reads the model."""
     problem = objective.problem
     too_long = problem.model.chain and problem.n_var > _PROVABLE
-    _solve(objective, None if too_long else _QUICK)
+    _solve(objective, rng, None if too_long else _QUICK)
 
 
-def _solve(objective: Objective, work: int | None, grain: float = 0.03, minutes: int = 2) -> None:
+def _solve(
+    objective: Objective,
+    rng: np.random.Generator,
+    work: int | None,
+    grain: float = 0.03,
+    minutes: int = 2,
+) -> None:
     """With no `work`, nothing is proven and no bound is given."""
     problem, model = objective.problem, objective.problem.model
     if model.chain:
@@ -48,8 +55,13 @@ def _solve(objective: Objective, work: int | None, grain: float = 0.03, minutes:
         search.polish(grain, minutes)
         x, bound = search.x, search.bound
     else:
-        vectors, bounds = zip(*(_best_day(day, work or 0) for day in model.days), strict=True)
-        x, bound = model.joined(vectors), sum(bounds)
+        carried = model.simulation.carries_lateness
+        best = [_best_day(day, 0 if carried else work or 0) for day in model.days]
+        x, bound = model.joined([x for x, _ in best]), sum(bound for _, bound in best)
+        if carried:
+            bound = bound_with_lateness(problem)
+        if not model.independent and model.score(x[None])[0] < bound:
+            x = annealed(problem, x, rng)
     if work is not None:
         objective.account.conduct.upper_bound = bound / problem.visits
     objective(x)

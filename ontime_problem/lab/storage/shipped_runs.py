@@ -17,9 +17,8 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...model.problem import TimetableProblem
-from ...solvers.budget import describe_budget, evaluations
-from ...solvers.loading.options import configure
-from ...solvers.solve import run_solver
+from ...solvers.budget import describe_budget, describe_sample, evaluations
+from ...solvers.solve import solve
 from ..goals import Goal, goal_named
 from ..suite import load_suite
 from .folders import SINCE_VERSION_1, Manifest, Record, Records
@@ -30,8 +29,10 @@ BASELINES = Path(__file__).parents[1] / "baselines"
 _UNUSED = ("solver", "trace_seconds", "upper_bound", "warnings", "probed_at", "plans_by_budget")
 
 
-def baseline_budget(problems: Iterable[TimetableProblem]) -> int:
+def baseline_budget(problems: Iterable[TimetableProblem], sample: int | None) -> int:
     """Return the budget of the shipped runs on problems of some kind."""
+    if sample:
+        return 100_000
     return 10_000 if any(problem.layout.in_periods for problem in problems) else 1000
 
 
@@ -72,7 +73,7 @@ def cut_front(checksum: str, label: str, allowed: int) -> Array | None:
         for one in manifest["instances"]:
             if "front" in one and one["checksum"] == checksum and label in manifest["solvers"]:
                 (instance,) = load_suite(one["instance"])
-                return run_solver(instance.problem, configure(label), allowed, seed=0).front
+                return solve(instance.problem, label, budget=allowed).front
     return None
 
 
@@ -98,8 +99,10 @@ def _matching(study: Manifest) -> list[str]:
             known.update(one["checksum"] for one in held)
             most = max(evaluations(study["budget"], one["n_var"]) for one in held)
             if study["seconds"] or most > manifest["budget"]:
-                budget = describe_budget(study["budget"], study["seconds"])
+                budget = describe_budget(study["budget"], study["seconds"], study["sample"])
                 lacking["budget"] = f"a budget of {budget}"
+            if study["sample"] != manifest.get("sample"):
+                lacking["sample"] = describe_sample(study["sample"])
             if study["seeds"] > manifest["seeds"]:
                 lacking["seeds"] = f"{study['seeds']} seeds"
     if unknown := [one["instance"] for checksum, one in wanted.items() if checksum not in known]:
@@ -108,6 +111,8 @@ def _matching(study: Manifest) -> list[str]:
         covered = "; ".join(
             f"{name.removesuffix('-' + own['goal'])}, "
             f"up to --budget {own['budget']} and --seeds {own['seeds']}"
+            + f", with --sample {own.get('sample')}"
+            * bool(own.get("sample"))
             for name, own in shipped.items()
             if own["goal"] == study["goal"]
         )
