@@ -12,8 +12,11 @@ nav:
       - Watching and teaching: teaching.md
       - A lesson in timetabling: lessons/timetabling.md
       - How a GA and a swarm work: lessons/ga-and-swarm.md
+      - When the score is noisy: lessons/noise.md
       - Worked answers: lessons/answers.md
   - Solvers: solvers.md
+  - Lines: lines.md
+  - Sampled days: sampling.md
   - Two objectives: tradeoff.md
   - Recipes: recipes.md
   - Comparing: comparing.md
