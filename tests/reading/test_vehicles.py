@@ -175,7 +175,7 @@ def test_the_first_and_last_stops_for_passengers_are_always_timepoints():
 
 
 def test_a_trip_with_no_stop_for_passengers_is_a_deadhead():
-    feed = changed_feed("stop-without-passengers", r"(T1,.*),0,0", r"\1,1,1")
+    feed = changed_feed("stop-without-passengers", r"(T1,.*),0,0", r"\1,1.0, 1")
     history = read_history(records("stop-without-passengers"), gtfs=feed)
     assert (history.trip_ids, history.dropped) == (["T0", "T2"], {"deadhead": 80})
 

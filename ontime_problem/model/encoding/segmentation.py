@@ -10,6 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array, steps
 from ..simulation.jit import compiled, inlined
+from ..simulation.kernel import UNLIMITED
 from ..simulation.table import Grid
 
 _ROUNDING = 1e-8  # more than one addition can lose
@@ -31,19 +32,13 @@ class Spans:
 def best_rows(table: Array, grid: Grid, limits: Array, longest: int | None = None) -> Spans:
     """Solve each span of up to `longest` trips, within the limits of all its trips."""
     trips, timepoints = limits.shape
-    offsets = grid.offsets
-    allowed = (offsets >= limits["min_offset"][..., None]) & (
-        offsets <= limits["max_offset"][..., None]
-    )
     spans = Spans(
         np.full((trips + 1, trips + 1), -np.inf),
         np.zeros((trips + 1, trips + 1, timepoints), np.int16),
     )
-    lower, upper = limits["lower"].copy(), limits["upper"].copy()
-    table, widths = np.where(allowed, table, -np.inf), grid.last - grid.first + 1
-    _solve_spans(
-        table, grid.first, widths, lower, upper, longest or trips, spans.scores, spans.rows
-    )
+    widths = grid.last - grid.first + 1
+    table, limits = np.require(table, float, "CW"), limits.copy()  # or numba would compile anew
+    _solve_spans(table, grid.first, widths, limits, longest or trips, spans.scores, spans.rows)
     return spans
 
 
@@ -98,8 +93,7 @@ def _solve_spans(
     table: Array,
     first: Array,
     widths: Array,
-    lower: Array,
-    upper: Array,
+    limits: Array,
     longest: int,
     scores: Array,
     rows: Array,
@@ -113,11 +107,16 @@ def _solve_spans(
     cells, peaks = np.full((trips, edges[-1]), -np.inf), np.full((trips, timepoints), -np.inf)
     for b in range(trips):
         for j in range(timepoints):
-            for m in range(widths[j]):
+            opens, closes = limits[b, j].min_offset - first[j], limits[b, j].max_offset - first[j]
+            for m in range(max(opens, 0), min(closes + 1, widths[j])):
                 cells[b, edges[j] + m] = table[b, j, m]
                 peaks[b, j] = max(peaks[b, j], table[b, j, m])
     for a in range(trips):
-        total, least, most = np.zeros(edges[-1]), lower[a].copy(), upper[a].copy()
+        total, least, most = (
+            np.zeros(edges[-1]),
+            np.full(timepoints, -UNLIMITED),
+            np.full(timepoints, UNLIMITED),
+        )
         leaders, leads = edges.copy(), np.zeros(timepoints)
         for b in range(a, min(a + longest, trips)):
             for cell in range(len(total)):
@@ -125,7 +124,8 @@ def _solve_spans(
             # Often each timepoint's own best minute meets the limits, and there is no more to do.
             score, fits, before = total[0], True, 0
             for j in range(1, timepoints):
-                least[j], most[j] = max(least[j], lower[b, j]), min(most[j], upper[b, j])
+                own = limits[b, j]
+                least[j], most[j] = max(least[j], own.lower), min(most[j], own.upper)
                 # One more trip can cost that minute only so much of its lead, so a search is rare.
                 at = leaders[j]
                 leads[j] -= peaks[b, j] - cells[b, at] + _ROUNDING

@@ -21,6 +21,7 @@ from ...common.errors import InputError
 from ...common.files import PathLike
 from ...common.frames import group_positions
 from ...common.size import check_size
+from .columns import each
 from .feed_values import ID_FILES, WEEKDAYS, all_floats, mend_values, other_spellings
 
 RUN_MARK = "@"  # joins the id of a frequency-based trip to the start time of one of its runs
@@ -195,7 +196,8 @@ class Feed:
         flags = pd.to_numeric(text["timepoint"], errors="coerce")[stops.index]
         exact = are_timepoints(flags, stops["trip_id"])
         stops["timepoint"] = (flags == 1) | (exact & stops["arrival"].notna())
-        stops[BOARDING] = self.columns("stop_times.txt", BOARDING) == "1"
+        for name, codes in self.columns("stop_times.txt", BOARDING).items():
+            stops[name] = each(codes, lambda code: code.strip() in ("1", "1.0"))[stops.index] == 1
         last = ~stops["trip_id"].duplicated(keep="last")
         before = stops.shift()
         again = (stops[names[:2]] == before[names[:2]]).all(axis=1)

@@ -65,8 +65,10 @@ def link_trips(
         return (before in continued or after in continuing) and (before, after) not in in_feed
 
     blocks = build_blocks(trips, overridden)
-    # A feed knows the trips of other routes too.
-    days = _days(runs, other_work.other_routes[: 0 if in_feed else None], spans)
+    other_routes = other_work.other_routes
+    if in_feed:  # it has those trips too
+        other_routes = other_routes.head(0)
+    days = _days(runs, other_routes, spans)
     links = {pair: wait for pair, wait in _in_history(days, trips) if not overridden(*pair)}
     for block in blocks.values():  # its trips may never all be seen on one day
         links |= {(a, b): spans[b].start - spans[a].end for a, b in pairwise(block)}
