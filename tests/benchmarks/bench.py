@@ -458,8 +458,10 @@ def compiling():
 
 
 def pattern():
-    plans = (partial(optimize, patterns.one_pattern(trips)) for trips in (40, 400))
-    few, many = fastest(7, *plans)
+    small, large = (partial(optimize, patterns.one_pattern(trips)) for trips in (40, 400))
+    repeats = 15  # about as long a turn for each, or the short one alone would find quiet spells
+    few, many = fastest(5, partial(timeit, small, number=repeats), large)
+    few /= repeats
     what, detail = "planning 400 trips, against 40", f"{many:.2f} s and {few:.2f} s"
     show(what, f"{many / few:.1f}x", "15x", many / few <= 15, detail)
 

@@ -37,7 +37,7 @@ def best_rows(table: Array, grid: Grid, limits: Array, longest: int | None = Non
         np.zeros((trips + 1, trips + 1, timepoints), np.int16),
     )
     widths = grid.last - grid.first + 1
-    table, limits = np.require(table, float, "CW"), limits.copy()  # or numba would compile anew
+    table, limits = np.require(table, float, ["C", "W"]), limits.copy()  # or numba compiles anew
     _solve_spans(table, grid.first, widths, limits, longest or trips, spans.scores, spans.rows)
     return spans
 
