@@ -92,12 +92,16 @@ def plot_buses(
             held_up.append((row + 0.25, times[0] - carried[trip], times[0]))
 
     ax = _axes(ax)
-    for row, ready, left in held_up:
+    for height, ready, left in held_up:
         if (minutes := 60 * (left - ready)) >= 1:
-            ax.text(left, row + 0.15, f"+{minutes:.0f}", color=RED, size="x-small", va="top")
-    ax.hlines(*np.transpose(planned), "#b5b5b5", linewidth=4, label="timetable")
-    ax.hlines(*np.transpose(runs), BLUE, linewidth=2, label="as driven")
-    ax.hlines(*np.transpose(held_up), RED, linewidth=8, label="held up by a late bus (minutes)")
+            ax.text(left, height + 0.15, f"+{minutes:.0f}", color=RED, size="x-small", va="top")
+    for bars, colour, width, label in (
+        (planned, "#b5b5b5", 4, "timetable"),
+        (runs, BLUE, 2, "as driven"),
+        (held_up, RED, 8, "held up by a late bus (minutes)"),
+    ):
+        rows, starts, ends = np.transpose(bars)
+        ax.hlines(rows, starts, ends, colour, linewidth=width, label=label)
     _clock_axis(ax)
     ax.invert_yaxis()
     ax.locator_params("y", integer=True, min_n_ticks=1)

@@ -210,6 +210,10 @@ class _Subspace:
         )
         for _ in range(iterations):
             swarm = next(swarms)
+            if self.objective.sample:
+                self.objective.recommend(
+                    self.timetables(swarm.pbest_pos[swarm.pbest_cost.argmin()])
+                )
             yield
         best = self.timetables(swarm.pbest_pos[swarm.pbest_cost.argmin()])
         self.objective.layout.sort_boundaries(best)

@@ -191,7 +191,7 @@ def experiment_toml(
     swept = [[label, option, str(value)] for label, option, value in study.swept]
     content: dict[str, Any] = {"format_version": FORMAT_VERSION, "goal": study.goal.name}
     content |= {"seeds": study.seeds, "budget": study.budget, "seconds": study.seconds}
-    content |= {"sample": study.sample} | source | {"solvers": solvers, "swept": swept}
+    content |= {"sample": int(study.sample or 0)} | source | {"solvers": solvers, "swept": swept}
     warning = "# Some solvers were Python objects. Move them into a module to rerun from here.\n"
     given = {key: value for key, value in content.items() if value}
     return HEADER + warning * (not portable) + tomli_w.dumps(given)

@@ -36,35 +36,43 @@ def pack(scope: Scope, unseen: tuple[Trip, ...]) -> bytes:
 
 
 def unpack(content: bytes, entry: dict[str, Any]) -> tuple[Scope, tuple[Trip, ...]]:
-    """Undo `pack`. Before version 5, it was the index's entry that described the trips."""
+    """Undo `pack`. `entry` is the instance's in the index."""
     arrays = _parted(np.load(io.BytesIO(content)))
-    described = json.loads(arrays["scope"].tobytes()) if "scope" in arrays else _migrated(entry)
-    trips = _trips(described["trips"], arrays, "")
-    unseen = _trips(described["trips"], arrays, _UNSEEN) if f"{_UNSEEN}dates0" in arrays else ()
-    bounds = described["bounds"] and tuple(map(np.array, described["bounds"]))
     if "scope" not in arrays:
-        if entry.get("periods"):
-            return route_scope(trips, entry["periods"]), unseen
-        return block_scope(trips) if len(trips) > 1 else trip_scope(trips[0], bounds), unseen
-    in_turn = iter(trips)
+        return _before_version_5(arrays, entry)
+    described = json.loads(arrays["scope"].tobytes())
+    in_turn = iter(_trips(described["trips"], arrays, ""))
     scope = Scope(
         groups={name: tuple(islice(in_turn, size)) for name, size in described["groups"].items()},
         others=tuple(in_turn),
         successions=tuple(Succession(*link) for link in described["successions"]),
-        bounds=bounds,
+        bounds=described["bounds"] and tuple(map(np.array, described["bounds"])),
         stops=frozenset(described["stops"]),
         **described["settings"],
     )
-    return scope, unseen
+    return scope, _trips(described["trips"], arrays, _UNSEEN)
 
 
-def _migrated(entry: dict[str, Any]) -> dict[str, Any]:
+def _before_version_5(
+    arrays: dict[str, Array], entry: dict[str, Any]
+) -> tuple[Scope, tuple[Trip, ...]]:
+    """The index then described the trips, and did not say what kind of problem they made."""
     shared = {"route": SYNTHETIC * entry["synthetic"], "datasets": entry.get("datasets", ())}
-    trips = [{"id": name, "stops": stops, "fixed": fixed} for name, stops, fixed in entry["trips"]]
-    return {"trips": [trip | shared for trip in trips], "bounds": entry["bounds"]}
+    labels = [
+        {"id": name, "stops": stops, "fixed": fixed} | shared
+        for name, stops, fixed in entry["trips"]
+    ]
+    trips, unseen = _trips(labels, arrays, ""), _trips(labels, arrays, _UNSEEN)
+    if entry.get("periods"):
+        return route_scope(trips, entry["periods"]), unseen
+    if len(trips) > 1:
+        return block_scope(trips), unseen
+    return trip_scope(trips[0], entry["bounds"] and tuple(map(np.array, entry["bounds"]))), unseen
 
 
 def _trips(labels: list[dict[str, Any]], arrays: dict[str, Any], prefix: str) -> tuple[Trip, ...]:
+    if f"{prefix}dates0" not in arrays:
+        return ()
     trips = []
     for number, label in enumerate(labels):
         own: dict[str, Any] = {key: arrays.get(f"{prefix}{key}{number}") for key in _ARRAYS}

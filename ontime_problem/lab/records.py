@@ -1,9 +1,11 @@
 """Best-known timetables: a run that beats one is saved as a file, which anyone can verify."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError
@@ -70,11 +72,12 @@ def verify(path: Path, suite: str | None) -> tuple[Instance, float, list[str]]:
 
     problem.timetable(x)  # refuses anything but one vector within the bounds
     on_time, faults = problem.evaluate(x), []
-    if (problem.repair(x) != x).any():
-        broken = [
-            n for n, v in zip(problem.constraints, problem.violations(x), strict=True) if v > 0
-        ]
-        faults.append(f"It breaks a rule ({next(iter(broken), 'max_wait')}), and was repaired.")
-    if claimed is not None and abs(claimed - on_time) > 0.5 / problem.visits:
+    broken = np.flatnonzero(problem.violations(x) > 0)
+    unlimited = problem.with_rules(replace(problem.rules, max_wait=None))
+    if len(broken):
+        faults.append(f"It breaks a rule ({problem.constraints[broken[0]]}), and was repaired.")
+    elif (problem.timetable(x) != unlimited.timetable(x)).any():
+        faults.append("It breaks a rule (max_wait), and was repaired.")
+    if claimed is not None and not abs(claimed - on_time) <= 0.5 / problem.visits:
         faults.append(f"It claims {claimed:.4%}.")
     return instances[0], on_time, faults

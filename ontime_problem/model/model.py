@@ -67,7 +67,17 @@ class Model:
     @property
     def independent(self) -> bool:
         """Whether no trip affects another. Scores then add up, and optima can be proven."""
-        return len(self.trips) == 1 or not (self.chain or self.gaps)
+        linked = self.chain or self.gaps or self.simulation.carries_lateness
+        return len(self.trips) == 1 or not linked
+
+    @cached_property
+    def whole(self) -> Chain | Day | None:
+        """The part whose x is all of x, if nothing else bears on it. It can score on its own."""
+        if self.chain:
+            return self.chain
+        (group, *more), day = self.layout.groups, self.days[0]
+        linked = self.gaps or self.simulation.carries_lateness
+        return None if more or group.shifts or linked else day
 
     @cached_property
     def layout(self) -> Layout:
@@ -103,17 +113,19 @@ class Model:
 
     def content(self) -> bytes:
         """Return all that a solver can see."""
-        parts = self.chain, *self.days, self.gaps, self.gaps and self.simulation
+        parts = [self.whole] if self.whole else [*self.days, self.gaps, self.simulation]
         return b"".join(part.content() for part in parts if part)
 
     def repair(self, xs: Array) -> None:
         """Change each x in place, so that it meets the rules."""
-        if not self.gaps:
-            (self.chain or self.days[0]).repair(xs)
+        if self.whole:
+            self.whole.repair(xs)
             return
-        # A cut for a gap may break a rule of its row, whose repair then cuts again.
         self._repair_rows(xs)
-        while self.gaps.repair(xs) and self._repair_rows(xs):
+        if not self.gaps:
+            self.layout.sort_boundaries(xs)
+        # A cut for a gap may break a rule of its row, whose repair then cuts again.
+        while self.gaps and self.gaps.repair(xs) and self._repair_rows(xs):
             pass
 
     def violations(self, xs: Array) -> Array:
@@ -138,9 +150,7 @@ class Model:
     @cached_property
     def score(self) -> Callable[[Array], Array]:
         """The quickest function that does what `simulate` does, on all days."""
-        if self.chain:
-            return self.chain.score
-        return self.simulate if self.gaps else self.days[0].score
+        return self.whole.score if self.whole else self.simulate
 
     def _repair_rows(self, xs: Array) -> bool:
         """Clip the rows of each day to their own rules. Return whether any changed."""

@@ -96,9 +96,9 @@ def line_patterns(trips: Iterable[Trip], routes: list[str], service: str | None)
         # Few records may give the same service another label in another direction.
         if main and 2 * len(pattern.days & main.days) >= min(len(pattern.days), len(main.days)):
             chosen.setdefault((routes.index(pattern.route), pattern.direction), pattern)
-    for route in sorted(set(routes) - {pattern.route for pattern in chosen.values()}):
+    if lacking := sorted(set(routes) - {pattern.route for pattern in chosen.values()}):
         on = f" on {main.service}" if main else ""
-        raise InputError(f"Route {route} needs two timepoints and an observed run{on}.")
+        raise InputError(f"Route {lacking[0]} needs two timepoints and an observed run{on}.")
     return [chosen[key] for key in sorted(chosen)]
 
 

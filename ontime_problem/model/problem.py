@@ -1,6 +1,7 @@
 """The optimisation problem."""
 
 import hashlib
+import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, Protocol, Self
@@ -26,6 +27,11 @@ from .trip import Trip, end_to_end
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NO_BLOCKS = (
+    "The line has no blocks, so min_layover has no effect and no lateness is carried. Read its "
+    "records with a block_id column, with gtfs=FEED, or with infer_blocks=True."
+)
 
 
 class _Network(Protocol):
@@ -145,7 +151,7 @@ class TimetableProblem(Summarised):
             Such as "Mon-Fri" or "Sat". By default, that with the most runs.
         """
         line = str(route_id), str(direction_id)
-        trips = choose_pattern(history.network.trips.values(), *line, pattern, service).trips
+        trips = choose_pattern(_network_of(history).trips.values(), *line, pattern, service).trips
         name = "-".join(filter(None, line)) or "route"
         return cls.within(history, name, route_scope(trips, periods), rules)
 
@@ -173,15 +179,17 @@ class TimetableProblem(Summarised):
         service
             As for `from_route`.
         """
-        network, routes = history.network, list(dict.fromkeys(as_texts(route_id)))
+        network, routes = _network_of(history), list(dict.fromkeys(as_texts(route_id)))
         patterns = line_patterns(network.trips.values(), routes, service)
         scope = line_scope(patterns, periods, network.trips, network.successions)
+        if isinstance(rules, Rules) and rules.min_layover and not scope.successions:
+            warnings.warn(_NO_BLOCKS, stacklevel=2)
         return cls.within(history, "+".join(routes) or "line", scope, rules)
 
     @classmethod
     def from_history(cls, history: TripSource, trip_id: str, rules: Rules | None = None) -> Self:
         """The problem of one trip: a variable for each segment between timepoints."""
-        scope = trip_scope(history.network.trip(str(trip_id)))
+        scope = trip_scope(_network_of(history).trip(str(trip_id)))
         return cls.within(history, str(trip_id), scope, rules)
 
     @classmethod
@@ -191,7 +199,8 @@ class TimetableProblem(Summarised):
         The variables are each trip's segments in turn. With `rules.max_shift`, the shift of a
         trip's first departure comes before its segments.
         """
-        scope = block_scope(history.network.block(str(block_id)), history.network.successions)
+        network = _network_of(history)
+        scope = block_scope(network.block(str(block_id)), network.successions)
         return cls.within(history, str(block_id), scope, rules)
 
     @classmethod
@@ -238,7 +247,8 @@ class TimetableProblem(Summarised):
         """Return x, changed so that it meets the rules. Feasible x is unchanged.
 
         Boundaries are sorted, and each variable in turn is clipped. On a line, times are then
-        brought forward until every layover and the order of trips are kept.
+        brought forward until every layover and the order of trips are kept. On a route, the row of
+        a period without trips may be clipped too, which changes no time.
         """
         repaired = self._within_bounds(x)
         self.model.repair(repaired.reshape(-1, self.n_var))
@@ -346,12 +356,20 @@ class TimetableProblem(Summarised):
             published = f"{self.published.tolist()}, {published}"
         if any(trip.inferred for trip in self.model.trips) and not self.model.independent:
             facts["blocks"] = "inferred from the trip ids"
+        elif self.model.scope.keeps_order and not self.model.scope.successions:
+            facts["blocks"] = "none, so no lateness is carried and no layover is kept"
         return facts | {"published": published, "rules": repr(self.rules)}
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("A TimetableProblem is immutable. See with_rules().")
 
     __delattr__ = __setattr__
+
+
+def _network_of(history: TripSource) -> _Network:
+    if not hasattr(history, "network"):
+        raise InputError(f"history must come from read_history, but is a {type(history).__name__}.")
+    return history.network
 
 
 def _trip_from_arrays(

@@ -58,7 +58,7 @@ class Conduct:
 class Account:
     """Scores rows for as long as the budget lasts. The clock starts when it is opened.
 
-    `on_refusal` is called in any thread that asks for more. With a sample, `rng` draws the days.
+    `on_refusal` is called in any thread that asks for more. With a sample, `seed` decides the days.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class Account:
         problem: TimetableProblem,
         terms: Terms,
         on_refusal: Callable[[], object] = lambda: None,
-        rng: np.random.Generator | None = None,
+        seed: int | Array = 0,
     ) -> None:
         check_whole("budget", terms.budget, 1)
         _check_not_overridden(problem)
@@ -74,7 +74,7 @@ class Account:
         self.budget, self.spent = int(terms.budget), 0
         self.seconds = 0.0  # spent on scoring
         self.log = Log(problem)
-        self.sampler = Sampler(problem, terms.sample, rng) if terms.sample and rng else None
+        self.sampler = Sampler(problem, int(terms.sample), seed) if terms.sample else None
         self.asked: list[tuple[Array, int]] = []  # if recorded: each call's rows, and their price
         self.lock = threading.Lock()
         self._bounds = np.array([problem.lower, problem.upper], float)
@@ -140,7 +140,9 @@ class Account:
     def times_of(self, evaluations: Array) -> Array:
         """With a limit on seconds: how long after the start each evaluation's call ended."""
         spent, times = np.transpose([*self._call_ends, (self.spent, self._last_call)])
-        seconds: Array = times[np.searchsorted(spent, evaluations)] - self.started
+        seconds: Array = (
+            times[np.searchsorted(spent, evaluations.clip(max=self.spent))] - self.started
+        )
         return seconds
 
     def close(self) -> None:

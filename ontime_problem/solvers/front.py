@@ -36,6 +36,8 @@ def true_front(
         )
     if model.chain:
         xs = _trip_vectors(problem)
+    elif not model.whole:
+        raise NoProvenFront(f"The front of {problem.name} can be proven only a route at a time.")
     elif model.days[0].runs.has_waits:
         raise NoProvenFront(
             f"The front of {problem.name} cannot be proven, because its buses wait when they "

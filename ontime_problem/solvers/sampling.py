@@ -22,9 +22,9 @@ NOT_RECOMMENDED = (
 class Sampler:
     """Draws the days of a run, and keeps its answers. No true score exists until `trace`."""
 
-    def __init__(self, problem: TimetableProblem, sample: int, rng: np.random.Generator) -> None:
+    def __init__(self, problem: TimetableProblem, sample: int, seed: int | Array) -> None:
         self.recommended = False
-        self._problem, self._sample, self._rng = problem, sample, rng
+        self._problem, self._sample, self._rng = problem, sample, np.random.default_rng(seed)
         self._days = len(problem.model.dates)
         self._answers: dict[int, Array] = {}  # by the days spent
 
@@ -35,7 +35,10 @@ class Sampler:
         if isinstance(days, Integral):
             check_whole("days", days, 1)
             return int(days), None
-        named = np.array(list(days) if isinstance(days, set) else days)
+        try:
+            named = np.array(days if isinstance(days, np.ndarray) else list(days))
+        except (TypeError, ValueError):
+            named = np.empty(0)
         numbers = named.ndim == 1 and named.size and named.dtype.kind in "iu"
         if not numbers or named.min() < 0 or named.max() >= self._days:
             raise InputError(

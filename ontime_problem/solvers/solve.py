@@ -101,17 +101,17 @@ def run_solver(
     """
     if terms.seconds:
         _rehearse(problem, solver, terms)
-    # This loads compiled code before the clock starts.
-    Account(problem, Terms(1, sample=terms.sample and 1), rng=np.random.default_rng(0)).score(
-        1.0 * problem.lower[None]
-    )
+    _load_compiled_code(problem, terms)
     stream = np.random.SeedSequence([int(seed), int(problem.checksum[:16], 16)])
     with seeded_globals(int(stream.generate_state(1)[0])):
         account = _call(solver, problem, terms, stream)
         elapsed = perf_counter() - account.started
     log, conduct, sampler = account.log, account.conduct, account.sampler
     if not account.spent and not (sampler and sampler.recommended):
-        raise InputError(f"Solver {solver.label} evaluated nothing. Call objective(x) in it.")
+        within = ", with no more days than the budget has" if sampler else ""
+        raise InputError(
+            f"Solver {solver.label} evaluated nothing. Call objective(x) in it{within}."
+        )
 
     distinct, mistakes = log.distinct(), tuple[str, ...]()
     if not conduct.read_model:
@@ -142,6 +142,12 @@ def run_solver(
         sample=terms.sample,
         answers=frozen(xs) if sampler and terms.record else None,
     )
+
+
+def _load_compiled_code(problem: TimetableProblem, terms: Terms) -> None:
+    """That is no solver's time, so it happens before the clock starts."""
+    account = Account(problem, Terms(1, sample=1 if terms.sample else None))
+    Objective.of(account)(problem.lower)
 
 
 def _rehearse(problem: TimetableProblem, solver: Configured, terms: Terms) -> None:
@@ -176,8 +182,8 @@ def _call(
             break_out(BudgetSpent, refused[thread])
 
     # The days have a stream of their own, which no draw by the solver disturbs.
-    rng, days = np.random.default_rng(stream), np.random.SeedSequence(stream.generate_state(8))
-    account = Account(problem, terms, on_refusal, np.random.default_rng(days))
+    account = Account(problem, terms, on_refusal, seed=stream.generate_state(8))
+    rng = np.random.default_rng(stream)
     objective = Objective.of(account)
     try:
         alarm.watch(lambda: solver.function(objective, rng, **solver.options))

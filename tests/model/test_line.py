@@ -26,6 +26,8 @@ from ontime_problem import (
     read_history,
     solve,
 )
+from ontime_problem.model.scope import Scope, route_scope
+from ontime_problem.model.successions import Succession
 from support import frame, run_rows
 
 RULES = st.builds(
@@ -89,7 +91,7 @@ def test_violations_say_whether_x_is_feasible_and_repair_changes_no_other(seed, 
 
 @given(seed=SEEDS, rules=RULES)
 def test_with_no_blocks_and_no_shifts_a_line_scores_as_its_two_routes(seed, rules):
-    rng, rules = np.random.default_rng(seed), replace(rules, max_shift=0)
+    rng, rules = np.random.default_rng(seed), replace(rules, max_shift=0, min_layover=0)
     history = plain_line.as_history(plain_line.random_line(rng, blocks=False))
     line = TimetableProblem.from_line(history, "R", 3, rules)
     routes = [TimetableProblem.from_route(history, "R", way, 3, rules) for way in ("back", "out")]
@@ -191,3 +193,46 @@ def test_routes_that_share_buses_are_one_problem():
             TimetableProblem.from_line(history, wrong)
     with pytest.raises(InputError, match="Unknown service 'Sun'"):
         TimetableProblem.from_line(history, "R", service="Sun")
+
+
+def test_a_bus_that_works_round_the_clock_keeps_its_layover_into_the_next_day():
+    history = plain_line.as_history(plain_line.random_line(np.random.default_rng(0), 1))
+    scope = TimetableProblem.from_line(history, "R", 2).model.scope
+    first, last = (end(scope.trips, key=lambda trip: trip.published[0]) for end in (min, max))
+    overnight = Succession(last.id, first.id, layover=240)
+    problem = TimetableProblem("night", replace(scope, successions=(overnight,)), ROAD)
+    times = dict(zip(scope.trips, problem.timetable(problem.upper).reshape(len(scope.trips), -1), strict=True))  # fmt: skip
+    assert (times[last][-1] - last.published[-1]) - (times[first][0] - first.published[0]) == 60
+
+
+def test_an_empty_drive_is_kept_in_a_block_and_in_a_line():
+    there = run_rows("2025-01-06", "T1", [0, 600], [0, 1500], stops="AB", block_id="bus")
+    back = run_rows("2025-01-06", "T2", [1680, 2280], [1680, 2280], stops="XA", block_id="bus", direction_id="1")  # fmt: skip
+    history, rules = read_history(frame(there, back)), Rules(max_shift=10)
+    for problem in (
+        TimetableProblem.from_block(history, "bus", rules),
+        TimetableProblem.from_line(history, "R", 1, rules),
+    ):
+        for x in any_vectors(problem, np.random.default_rng(0)):
+            assert np.diff(problem.timetable(x))[1] >= 18 * 60
+
+
+def test_a_new_kind_of_problem_needs_only_a_scope(boston):
+    groups, rules = boston.model.scope.groups, Rules(hold="none", max_added=3)
+    corridor = TimetableProblem(
+        "both", Scope("corridor", groups, in_periods=True, periods=3), rules
+    )
+    for x in any_vectors(corridor, np.random.default_rng(0), 5):
+        assert corridor.evaluate(x) == corridor.replay(x).on_time
+        assert (corridor.violations(corridor.repair(x)) <= 0).all()
+    routes = [TimetableProblem("one", route_scope(trips, 3), rules) for trips in groups.values()]
+    best, counts = solve(corridor, "exact"), [solve(r, "exact").on_time * r.visits for r in routes]
+    assert best.proven and best.on_time == pytest.approx(sum(counts) / corridor.visits)
+    with pytest.raises(InputError, match="a route at a time"):
+        plots.plot_front(corridor)
+
+
+def test_a_layover_that_no_block_can_keep_is_warned_of():
+    trips = plain_line.random_line(np.random.default_rng(0), blocks=False)
+    with pytest.warns(UserWarning, match="no blocks.*infer_blocks"):
+        assert "no lateness is carried" in repr(posed(trips, 2, ROAD))

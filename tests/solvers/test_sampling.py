@@ -140,7 +140,9 @@ def test_the_budget_is_exact_under_matrices_threads_and_mixed_samples(instance):
     assert solve(instance.problem, "random", budget=1003, sample=4).evaluations == 1000
 
 
-@pytest.mark.parametrize("days", [0, -1, True, 1.5, [], [-1], [512], [[1]], [0.5], "all"])
+@pytest.mark.parametrize(
+    "days", [0, -1, True, 1.5, [], [-1], [512], [[1]], [[0], [0, 1]], [0.5], "all"]
+)
 def test_bad_days_are_refused(instance, days):
     with pytest.raises(InputError, match="days must be"):
         seen_by(lambda o: o(o.lower, days=days), instance.problem, sample=4)
@@ -175,3 +177,10 @@ def test_any_pymoo_algorithm_can_share_days(instance):
     assert (prices[0], prices[-1]) == (4, 14)
     assert result.on_time > result.trace[0, 1] + 0.1
     assert not result.warnings
+
+
+@pytest.mark.parametrize("name", ["pymoo-ga", "deap-ga", "pyswarms-pso"])
+@pytest.mark.parametrize("operators", ["generic", "route"])
+def test_the_adapters_recommend_from_their_first_generation(name, operators):
+    line = load_suite("boston-line-21")[0].problem
+    assert not solve(line, f"{name}[operators={operators}]", budget=300, sample=4).warnings

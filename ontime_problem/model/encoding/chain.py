@@ -53,7 +53,7 @@ class Chain:
         return frozen(own["lower"]), frozen(own["upper"]), frozen(own["published"])
 
     def timetable(self, x: Array) -> Array:
-        """Return the time of each timepoint under a repaired x."""
+        """Return the times under a repaired x. A period that is posed alone has no layout."""
         variable = self.points["variable"]
         rows = by_trip(self.simulation.trips, np.where(variable >= 0, x[variable], 0))
         times: Array = self.points["anchor"] + 60 * np.concatenate([row.cumsum() for row in rows])

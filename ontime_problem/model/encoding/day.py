@@ -192,6 +192,8 @@ def _earliest_row(runs: PatternRuns, points: Array, limits: Array) -> Array:
         raise Conflict(
             f"No one row of times meets {runs.rules!r} on every trip of the route, as each "
             "period's must be able to. Relax pinned, max_change, max_added or max_wait."
+            + " Judging by departure makes max_added 0 by default."
+            * (runs.rules.judge != "arrival")
         )
     return frozen(row)
 

@@ -53,10 +53,8 @@ class Gaps:
         variables["row"] = np.arange(len(variables))
         for group, day in zip(layout.groups, days, strict=True):
             rows = group.split(variables)[1]
-            rows["row"], rows["shortest"][:, group.shifts :] = (
-                rows["row"][:, :1],
-                day.feasible.cumsum(),
-            )
+            rows["row"] = rows["row"][:, :1]
+            rows["shortest"][:, group.shifts :] = day.feasible.cumsum()
 
         earlier, later, seconds = layover_gaps(trips, successions, rules).T
         trip_at = np.append(np.repeat(range(len(trips)), [len(t.stops) for t in trips]), OUTSIDE)
@@ -88,6 +86,7 @@ def _repair(
     xs: Array, groups: Array, starts: Array, variables: Array, layovers: Array, headways: Array
 ) -> bool:
     rows, times = np.empty(len(starts), np.int64), np.zeros(len(variables), np.int64)
+    earliest = np.zeros(len(variables), np.int64)
     room = np.empty((len(layovers) + len(variables), 3), np.int64)
     first, moved = groups[0].first_row, False
     for number in range(len(xs)):
@@ -96,7 +95,7 @@ def _repair(
         find_rows(x, groups, starts, rows)
         gaps = room[: _list_gaps(groups, rows, layovers, headways, len(x), room)]
         if groups[0].shifts:
-            moved |= _raise_shifts(x, gaps, variables, first, times)
+            moved |= _raise_shifts(x, gaps, variables, first, earliest)
         for i in range(first, len(x)):
             times[i] = x[i] + (times[i - 1] if variables[i].row < i else 0)
         if _cut(times, gaps, variables):
@@ -111,20 +110,21 @@ def _list_gaps(
     groups: Array, rows: Array, layovers: Array, headways: Array, zero: int, gaps: Array
 ) -> int:
     """Fill in the gaps between working times, given each trip's row. Return their number."""
-    count = 0
     for link in range(len(layovers)):
         before, after = layovers[link, _EARLIER], layovers[link, _LATER]
         end = zero if before == OUTSIDE else rows[before] + layovers[link, _WIDTH] - 1
         start = rows[after] if after != OUTSIDE and groups[0].shifts else zero
         gaps[link, _EARLIER], gaps[link, _LATER] = end, start
-        gaps[link, _LEAST], count = layovers[link, _LEAST], count + 1
+        gaps[link, _LEAST] = layovers[link, _LEAST]
+    count = len(layovers)
     for group in groups:
         for trip in range(group.first + 1, group.end):
             if rows[trip] == rows[trip - 1]:
                 continue  # within a period the trips keep their order by themselves
             for j in range(group.width):
                 gaps[count, _EARLIER], gaps[count, _LATER] = rows[trip - 1] + j, rows[trip] + j
-                gaps[count, _LEAST], count = headways[trip], count + 1
+                gaps[count, _LEAST] = headways[trip]
+                count += 1
     return count
 
 
@@ -165,7 +165,8 @@ def _cut(times: Array, gaps: Array, variables: Array) -> bool:
             i, latest = gaps[gap, _EARLIER], times[gaps[gap, _LATER]] - gaps[gap, _LEAST]
             if times[i] <= latest:
                 continue
-            moved, settled, times[i], row = True, False, latest, variables[i].row
+            moved, settled = True, False
+            times[i], row = latest, variables[i].row
             # The row's other segments must stay within their bounds.
             for earlier in range(i, row, -1):
                 latest = times[earlier] - variables[earlier].lower

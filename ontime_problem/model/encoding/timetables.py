@@ -1,4 +1,4 @@
-"""From a repaired x to the time of each timepoint. Every kind of problem is decoded here."""
+"""From a repaired x to the time of each timepoint. It is the same for every kind of problem."""
 
 import numpy as np
 

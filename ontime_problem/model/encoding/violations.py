@@ -14,7 +14,7 @@ import numpy as np
 from ...common.arrays import Array
 from ..rules import Rules
 from ..successions import Succession
-from ..trip import Trip, first_timepoints
+from ..trip import Trip, end_to_end, first_timepoints
 from .layout import Layout
 from .limits import allowed_growth
 
@@ -63,16 +63,15 @@ class Constraints:
 
 def layover_gaps(trips: tuple[Trip, ...], successions: Sequence[Succession], rules: Rules) -> Array:
     """Return a gap for each succession, of which one trip or both are among `trips`."""
-    firsts = dict(zip((trip.id for trip in trips), first_timepoints(trips), strict=True))
-    by_id, gaps = {trip.id: trip for trip in trips}, list[Gap]()
+    ids = [trip.id for trip in trips]
+    starts = dict(zip(ids, first_timepoints(trips), strict=True))
+    ends = {trip.id: starts[trip.id] + len(trip.stops) - 1 for trip in trips}
+    published, gaps = np.append(end_to_end(trips), 0), list[Gap]()
     for link in successions:
-        before, after, least = by_id.get(link.before), by_id.get(link.after), link.least(rules)
-        end = firsts[before.id] + len(before.stops) - 1 if before else OUTSIDE
-        if not before:
-            least += by_id[link.after].published[0] - link.layover
-        elif not after:
-            least -= before.published[-1] + link.layover
-        gaps.append((end, firsts.get(link.after, OUTSIDE), least))
+        # Measured from the published times, it also holds where the next trip is the next day's.
+        end, start = ends.get(link.before, OUTSIDE), starts.get(link.after, OUTSIDE)
+        spare = link.layover - link.least(rules)
+        gaps.append((end, start, published[start] - published[end] - spare))
     return np.array(gaps, np.int64).reshape(-1, 3)
 
 
