@@ -2,26 +2,41 @@
 
     python tools/find_records.py SUITE MILLIONS SEED
 
-On each unproven instance it anneals from the published timetable, for so many million moves. On a
-line it then anneals again from the best so far, cooler and for half as long.
+It anneals for so many million moves on each unproven instance. On a line, it then anneals again
+from the best so far, cooler and for half as long. On a block, it splices the best of several runs.
 """
 
 import json
 import sys
+from functools import partial, reduce
+from itertools import combinations_with_replacement
 
+import numpy as np
 from line_annealer import anneal
 
 from ontime_problem import load_suite, solve
 from ontime_problem.common.files import write_files
 from ontime_problem.lab.suite import SHIPPED, index_text
 
+ANNEALING, RUNS = "annealing[operators=route,heat=0.6]", 10
+
+
+def spliced(problem, best, donor):
+    """Take from a donor each stretch of successive trips that raises the score."""
+    for first, last in combinations_with_replacement(problem.layout.positions, 2):
+        child = np.array(best)
+        child[first.start : last.stop] = donor[first.start : last.stop]
+        best = max(best, child, key=problem.evaluate)
+    return best
+
 
 def searches(instance, moves, seed):
     problem = instance.problem
     if problem.kind != "line":
-        return [
-            solve(problem, "annealing[operators=route,warm_start=true]", budget=moves, seed=seed).x
-        ]
+        seeds = range(RUNS * seed, RUNS * seed + RUNS)
+        found = [solve(problem, ANNEALING, budget=moves // RUNS, seed=one).x for one in seeds]
+        found += [] if instance.best_x is None else [instance.best_x]
+        return [reduce(partial(spliced, problem), 2 * found, max(found, key=problem.evaluate))]
     hottest = (
         0.5 * (problem.visits / problem.n_var) ** 0.5
     )  # more, where a variable has more visits

@@ -3,11 +3,13 @@
     python tools/ship_baselines.py NAME FOLDER...
 
 NAME is the suite's, with -front after it for that goal. Shipped runs of other solvers are kept.
+With no FOLDER, it only takes over the suite's best known scores.
 """
 
 import sys
 from pathlib import Path
 
+from ontime_problem import load_suite
 from ontime_problem.common.files import write_files
 from ontime_problem.lab.probes import plans_by_budget
 from ontime_problem.lab.storage.folders import read_folder
@@ -21,6 +23,10 @@ def ship(name, folders):
     if (BASELINES / f"{name}.zip").exists():
         parts.insert(0, without(read_baselines(name), labels))
     manifest, records = merged(parts)
+    if not name.endswith("-front"):
+        known = {instance.id: instance.best_known for instance in load_suite(name)}
+        for one in manifest["instances"]:
+            one["optimum"] = known[one["instance"]]
     plans = plans_by_budget(manifest, records)
     for _, label, _, key in manifest["runs"]:
         if label not in plans and not records[key]["reference"]:
