@@ -18,7 +18,7 @@ from ontime_problem import (
     solve,
     write_report,
 )
-from support import python
+from support import ontime, python
 
 V1, V2, V3, V4, V5 = (Path(__file__).parent / "stored" / f"v{n}" for n in range(1, 6))
 
@@ -32,7 +32,7 @@ def test_a_history(folder, name):
 
 
 @pytest.mark.parametrize(
-    "folder", [*(one / "comparison" for one in (V1, V2, V3, V4)), V4 / "front"]
+    "folder", [*(one / "comparison" for one in (V1, V2, V3, V4, V5)), V4 / "front"]
 )
 def test_a_comparison_opens_reruns_and_merges(folder):
     stored = pd.read_csv(folder / "runs.csv").astype({"error": object}).fillna({"error": ""})
@@ -42,6 +42,11 @@ def test_a_comparison_opens_reruns_and_merges(folder):
     python("-m", "ontime_problem", "compare", folder / "experiment.toml", "--out", "out")
     assert Comparison.load("out").runs[["optimum", "x"]].equals(opened[["optimum", "x"]])
     assert len(Comparison.load(folder, "out").runs) == len(opened)
+
+
+def test_a_saved_record_is_verified():
+    done = ontime("verify", V5 / "record.json", "--suite", V5 / "comparison/instances")
+    assert (done.code, "on time" in done.out) == (0, True)
 
 
 def test_stored_instances_keep_their_credit():
@@ -88,7 +93,7 @@ def test_every_shipped_solver_keeps_a_seeded_result_of_the_first_release():
         )
 
 
-@pytest.mark.parametrize(("suite", "folder"), [("full", V1), ("routes", V3), ("open-routes", V4)])
+@pytest.mark.parametrize(("suite", "folder"), [("full", V1), ("routes", V3), ("open-routes", V4), ("open-lines", V5)])
 def test_suite_ids_keep_their_problems(suite, folder):
     lines = [f"{one.id} {one.problem.checksum[:12]}" for one in load_suite(suite)]
     assert lines == (folder / "suite.txt").read_text().splitlines()
