@@ -93,7 +93,9 @@ def test_every_shipped_solver_keeps_a_seeded_result_of_the_first_release():
         )
 
 
-@pytest.mark.parametrize(("suite", "folder"), [("full", V1), ("routes", V3), ("open-routes", V4), ("open-lines", V5)])
+@pytest.mark.parametrize(
+    ("suite", "folder"), [("full", V1), ("routes", V3), ("open-routes", V4), ("open-lines", V5)]
+)
 def test_suite_ids_keep_their_problems(suite, folder):
     lines = [f"{one.id} {one.problem.checksum[:12]}" for one in load_suite(suite)]
     assert lines == (folder / "suite.txt").read_text().splitlines()

@@ -82,7 +82,7 @@ def studying(
         str | None,
         Option(
             metavar="on-time|front",
-            help="Score the best share, or the front of minutes against it.  [default: on-time]",
+            help="Score the best share, or its trade-off with running time.  [default: on-time]",
         ),
     ] = None,
 ) -> dict[str, Any]:
@@ -337,6 +337,7 @@ def _show(comparison: "Comparison", out: Path) -> None:
     for table in tables:
         table = table.drop(columns="Cause", errors="ignore")  # the warnings give it in full
         print_table([table.columns, *table.to_numpy()])
+    print(f"A run's gap is the points by which {comparison.gap_words}. Success is a gap of 0.")
     if comparison.manifest["untimed"]:
         print("Baselines and runs from another machine have no times, as those cannot be compared.")
     for caveat in comparison.caveats:

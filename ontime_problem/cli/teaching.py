@@ -107,9 +107,7 @@ def watch(
     )
     names = split_list(",".join(solvers or study.LIBRARY_SOLVERS))
     drawn: Any = tuple(map(int, listed(variables))) or None
-    watched = study.watch(
-        instance.problem, names, budget=budget, seed=seed, variables=drawn, sample=sample
-    )
+    watched = study.watch(instance, names, budget=budget, seed=seed, variables=drawn, sample=sample)
     print(watched)
     warn(f"{result.solver} {mistake}" for result in watched.results for mistake in result.warnings)
     print(f"Wrote {watched.save(out)}, for {instance.id}")

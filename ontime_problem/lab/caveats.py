@@ -181,7 +181,7 @@ def _shared_records(manifest: Manifest, tests: RankTests) -> Iterator[Caveat]:
         if tests.testable and counts[name] > 1:
             yield Caveat(
                 f"The {counts[name]} instances from {name} are of one bus line, so they are not "
-                "independent, and the tests overstate the evidence.",
+                "independent, and significance tests overstate the evidence.",
                 warns=False,
             )
 

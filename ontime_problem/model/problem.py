@@ -324,11 +324,7 @@ class TimetableProblem(Summarised):
         if outside.any():
             i = np.argwhere(outside)[0][-1]
             fix = f"Keep it within its bounds, {self.lower[i]} to {self.upper[i]}."
-            refuse(
-                np.asarray(self.layout.in_order(x)),
-                outside,
-                fix,
-            )
+            refuse(np.asarray(self.layout.in_order(x)), outside, fix)
         return values
 
     def facts(self) -> dict[str, str]:

@@ -43,7 +43,7 @@ class Watch(Summarised):
     results
         Each solver's result, with its record.
     best
-        What `exact` found.
+        What `exact` found, or else the best that is known.
     html
         The page, which needs no other file and no network.
     """

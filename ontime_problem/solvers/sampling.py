@@ -15,7 +15,7 @@ Days: TypeAlias = "int | ArrayLike | None"  # how many to draw, or which to use
 NO_SAMPLE = "days needs a run with a sample, as in solve(problem, solver, sample=4)."
 NOT_RECOMMENDED = (
     "recommended nothing, so its result is the x that looked best on a sample, which may only "
-    "have been lucky. Call objective.recommend(x) in it."
+    "have been lucky. A solver can name its answer with objective.recommend(x)."
 )
 
 

@@ -171,3 +171,32 @@ def test_a_users_solver_on_a_trip_of_a_history():
 def test_the_page_stays_small_for_a_large_problem_and_budget():
     solvers = {f"{name} {n}": name for name in ("random", "pyswarms-pso") for n in range(2)}
     assert len(watch(load_suite("block-040")[0], solvers, budget=60_000).html.encode()) < 3_000_000
+
+
+def test_a_line_is_watched_against_its_record(browser):
+    instance = load_suite("boston-line-09")[0]
+    run = ontime("watch", "--suite", instance.id, "--solvers", "random", "--budget", 50, "--out", "out")  # fmt: skip
+    assert re.search(f"best known +{instance.best_known:.2%}", run.out)
+    browser.goto(Path("out/watch.html").absolute().as_uri())
+    caption = browser.locator("summary")
+    assert f"the best known: {instance.best_known:.2%}" in caption.inner_text()
+    assert "runs of 09 Inbound" in caption.inner_text()
+    caption.click()
+    assert browser.get_by_text("as inferred from trip ids").is_visible()
+
+
+def test_a_sampled_run_shows_the_true_score_of_each_answer(browser):
+    problem = load_suite("sampled-boston-09-inbound")[0].problem
+
+    def regretful(objective, rng):
+        for x in objective.published, objective.upper:
+            objective([x] * 10)
+            objective.recommend(x)
+
+    watched = watch(problem, [regretful], budget=80, sample=4)
+    browser.goto(watched.save("out").absolute().as_uri())
+    assert "resampled data" in browser.locator("h1").inner_text()
+    for day, x in (40, problem.published), (80, problem.upper):
+        browser.locator("#clock").fill(str(day))
+        assert browser.locator("#time").inner_text() == f"Day {day} of 80"
+        assert browser.locator(".score").inner_text() == f"{problem.evaluate(x):.2%}"

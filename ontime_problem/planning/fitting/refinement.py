@@ -65,11 +65,9 @@ def _within_own_runs(runs: PatternRuns, chosen: Array, points: Array) -> Array:
     narrow["upper"][1:] = np.clip(upper, narrow["lower"][1:], points["upper"][1:])
     look_ahead(narrow)
     legs = period_legs(own.legs, 0, chosen.sum())
-    return (
-        narrow
-        if chosen.any() and Chain.of_period(runs.trips[0], legs, narrow, runs.rules)
-        else points
-    )
+    if chosen.any() and Chain.of_period(runs.trips[0], legs, narrow, runs.rules):
+        return narrow
+    return points
 
 
 def _solve(chain: Chain, start: Array, settings: Settings) -> tuple[Array, bool]:

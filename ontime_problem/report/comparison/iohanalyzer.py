@@ -31,9 +31,8 @@ def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
                 trace = traces[solver, instance, run.seed]
                 scores = trace[comparison.goal.column].tolist()
                 # Readers tell runs apart by a row for evaluation 1, which a sample lacks.
-                steps = {1: scores[0]} | dict(
-                    zip(trace["evaluation"].tolist(), scores, strict=True)
-                )
+                steps = {1: scores[0]}
+                steps.update(zip(trace["evaluation"].tolist(), scores, strict=True))
                 best = {"evals": max(steps), "y": scores[-1], "x": list(map(int, run.x.split()))}
                 summaries.append({"instance": 1, "evals": run.evaluations, "best": best})
                 steps[run.evaluations] = scores[-1]
