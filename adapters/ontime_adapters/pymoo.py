@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from annotated_types import Interval
 from pymoo.algorithms.moo.moead import MOEAD
+from pymoo.algorithms.moo.nsde import NSDE
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA, FitnessSurvival
 from pymoo.algorithms.soo.nonconvex.pso import PSO
@@ -159,7 +160,7 @@ def genetic(kind: type, size: int, operators: Operators, crossover: float, mutat
 
 
 def _accept_no_elimination(algorithm: Any) -> None:
-    """MOEAD never eliminates duplicates, and yet it fails on being told not to, as ours tell it."""
+    """Some algorithms never eliminate duplicates, and yet fail on being told not to."""
     initialise = algorithm.__init__
 
     @wraps(initialise)
@@ -172,6 +173,7 @@ def _accept_no_elimination(algorithm: Any) -> None:
 
 
 _accept_no_elimination(MOEAD)
+_accept_no_elimination(NSDE)
 
 
 class _FromPublished(Sampling):  # type: ignore[misc]
