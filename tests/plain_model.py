@@ -4,6 +4,7 @@ A block is a list of trips, a trip a list of days, and a day the lists (S, A, D)
 """
 
 import math
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -118,4 +119,6 @@ def as_history(block):
 
 
 def as_problem(block, rules):
-    return TimetableProblem.from_block(as_history(block), "B", rules)
+    with warnings.catch_warnings():  # each trip has stops of its own
+        warnings.filterwarnings("ignore", ".*deadhead")
+        return TimetableProblem.from_block(as_history(block), "B", rules)

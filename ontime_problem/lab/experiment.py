@@ -19,7 +19,8 @@ from ..model.encoding.limits import Conflict
 from ..model.patterns import find_patterns, line_patterns
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules
-from ..model.scope import Scope, line_scope, route_scope
+from ..model.scope import Scope, block_scope, line_scope, route_scope, trip_scope
+from ..model.successions import guess_warnings
 from ..reading.files.datasets import named_dataset
 from ..reading.history import History
 from ..reading.read import read_history
@@ -131,13 +132,16 @@ class Experiment(BaseModel):
         }
         if self.periods is None and not self.lines:
             instances = history_instances(history, Rules(**rules), self.blocks, self.trips)
-            return Cases(instances, source, history.network.inputs, history.notes)
-        if self.blocks:
+            caveats: list[str] = []
+        elif self.blocks:
             raise InputError("Give --periods for routes or --blocks for blocks, not both.")
-        periods = 6 if self.periods is None else self.periods
-        scopes = (_line_scopes if self.lines else _route_scopes)(history, periods, self.trips)
-        instances, notes = _posed(history, scopes, Rules(**rules))
-        return Cases(instances, source, history.network.inputs, history.notes, tuple(notes))
+        else:
+            periods = 6 if self.periods is None else self.periods
+            scopes = (_line_scopes if self.lines else _route_scopes)(history, periods, self.trips)
+            instances, caveats = _posed(history, scopes, Rules(**rules))
+        links = (link for one in instances for link in one.problem.model.scope.successions)
+        caveats += guess_warnings(links)
+        return Cases(instances, source, history.network.inputs, history.notes, tuple(caveats))
 
 
 def read_experiment(path: Path) -> Experiment:
@@ -146,6 +150,10 @@ def read_experiment(path: Path) -> Experiment:
     check_format(path, stored, FORMAT_VERSION)
     if not stored:
         raise InputError(f"{path} is empty. Restore it, or give the settings as flags.")
+    # Half a file may be sound TOML. Those that we write, since version 5, have solvers at the end.
+    ours = stored.get("format_version", 0) >= 5 and path.read_bytes().startswith(HEADER.encode())
+    if ours and "solvers" not in stored:
+        raise InputError(f"{path} names no solvers, and may be cut short. Restore it, or add them.")
     try:
         experiment = Experiment(**stored)
     except ValidationError as error:
@@ -205,12 +213,16 @@ def history_instances(
         raise InputError("The history has no blocks. Give it a block_id column, or --gtfs FEED.")
     names = only or (history.block_ids if blocks else history.trip_ids)
     network = history.network
-    firsts = {name: network.block(name)[0] if blocks else network.trip(name) for name in names}
-    pose = TimetableProblem.from_block if blocks else TimetableProblem.from_history
+    scopes = {
+        name: block_scope(network.block(name), network.successions)
+        if blocks
+        else trip_scope(network.trip(name))
+        for name in names
+    }
     return [
-        Instance(pose(history, name, rules))
-        for name, trip in firsts.items()
-        if only or (len(trip.stops) > 1 and len(trip.dates))
+        Instance(TimetableProblem.within(history, name, scope, rules))
+        for name, scope in scopes.items()
+        if only or (len(scope.trips[0].stops) > 1 and len(scope.trips[0].dates))
     ]
 
 

@@ -22,7 +22,7 @@ from .patterns import choose_pattern, line_patterns
 from .rules import Rules, check_pins, check_rules
 from .scope import Scope, block_scope, line_scope, route_scope, trip_scope
 from .simulation.replay import Replay
-from .successions import Succession
+from .successions import Succession, guess_warnings
 from .trip import Trip, end_to_end
 
 if TYPE_CHECKING:
@@ -184,6 +184,8 @@ class TimetableProblem(Summarised):
         scope = line_scope(patterns, periods, network.trips, network.successions)
         if isinstance(rules, Rules) and rules.min_layover and not scope.successions:
             warnings.warn(_NO_BLOCKS, stacklevel=2)
+        for warning in guess_warnings(scope.successions):
+            warnings.warn(warning, stacklevel=2)
         return cls.within(history, "+".join(routes) or "line", scope, rules)
 
     @classmethod
@@ -201,6 +203,8 @@ class TimetableProblem(Summarised):
         """
         network = _network_of(history)
         scope = block_scope(network.block(str(block_id)), network.successions)
+        for warning in guess_warnings(scope.successions):
+            warnings.warn(warning, stacklevel=2)
         return cls.within(history, str(block_id), scope, rules)
 
     @classmethod

@@ -85,7 +85,7 @@ def block_scope(trips: Sequence[Trip], successions: Iterable[Succession] = ()) -
     }
     for link in successions:
         if link[:2] in links or (link.before in ids) != (link.after in ids):
-            links[link[:2]] = link
+            links[link[:2]] = link.as_known()
     groups = {f"trip {number}" * several: (trip,) for number, trip in enumerate(trips, 1)}
     return Scope("block", dict(groups), shifts=several, successions=tuple(links.values()))
 
@@ -105,7 +105,7 @@ def line_scope(
     groups = {f"{one.route} {one.direction}".strip(): one.trips for one in patterns}
     own = {trip.id for pattern in patterns for trip in pattern.trips}
     links, leading_to = set(), defaultdict(list)
-    for link in successions:
+    for link in map(Succession.as_known, successions):
         leading_to[link.after].append(link)
         if link.before in own or link.after in own:
             links.add(link)

@@ -383,6 +383,7 @@ def test_the_suite_is_stable_labelled_and_recomputable():
 
 def test_a_changed_instance_file_is_refused():
     shutil.copytree(suite.SHIPPED, "copy")
-    next(Path("copy").glob("*.npz")).write_bytes(b"changed")
+    for path in Path("copy").glob("*.npz"):
+        path.write_bytes(b"changed")
     with pytest.raises(InputError, match="checksum"):
         load_suite("copy")

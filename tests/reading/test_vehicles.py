@@ -20,7 +20,7 @@ from ontime_problem import (
 from ontime_problem.common.files import write_files
 from ontime_problem.lab.suite import Instance, suite_files
 from ontime_problem.report import plan_files
-from support import frame, run_rows, seconds, trip_frame, write_feed
+from support import frame, ontime, run_rows, seconds, trip_frame, write_feed
 
 CASES = Path(__file__).with_name("cases")
 OUT, BACK = {"A": "08:00", "B": "08:10", "C": "08:20"}, {"C": "08:32", "B": "08:42", "A": "08:52"}
@@ -67,7 +67,7 @@ def planned(history, **rules):
 
 
 def links(history):
-    return {(one.before, one.after): one[2:] for one in history.network.successions}
+    return {(one.before, one.after): one[2:4] for one in history.network.successions}
 
 
 def bus(*trips, days=5, **columns):
@@ -100,6 +100,27 @@ def test_an_empty_drive_keeps_its_time_and_is_named():
     times, warnings = planned(case("empty-drive-between-trips"), max_shift=10)
     assert times["T2"][0] - times["T1"][-1] >= 18 * 60
     assert re.search("T1 to T2.*deadhead", warnings)
+
+
+def test_a_problem_keeps_a_deadhead_that_is_known_and_names_one_that_is_guessed():
+    rules = Rules(max_shift=5)
+    rows = bus(("T1", "8:00", "AB"), ("D", "8:21", "BG"), ("T2", "8:45", "GA"))
+    rule = {"cause": "deadhead", "column": "trip_id", "when": ["D"]}
+
+    def least_gap(problem):
+        times = problem.timetable([5, 20, -5, 20])
+        return times[2] - times[1]
+
+    known = read_history(rows, mapping={"leave_out": [rule]})
+    assert least_gap(TimetableProblem.from_block(known, "1", rules)) == 25 * 60
+    guessed = read_history(rows[rows["trip_id"] != "D"])
+    with pytest.warns(UserWarning, match="T1 to T2.*deadhead"):
+        assert least_gap(TimetableProblem.from_block(guessed, "1", rules)) <= 15 * 60
+    with pytest.warns(UserWarning, match="T1 to T2.*deadhead"):
+        TimetableProblem.from_line(guessed, guessed.network.trips["T1"].route, 1, rules)
+    guessed.save("in.csv")
+    run = ontime("compare", "in.csv", "--blocks", "--solvers", "random", "--budget", 20, "--seeds", 1, "--out", "out")  # fmt: skip
+    assert run.err.count("deadhead") == 1
 
 
 def test_an_empty_drive_takes_the_least_time_that_the_timetable_allows_for_it():

@@ -105,7 +105,7 @@ class NetworkTotals:
     def short_layovers(self) -> list[dict[str, Any]]:
         return [
             {"before": before, "after": after, "minutes": round(layover / 60, 2)}
-            for before, after, layover, _ in self.network.successions
+            for before, after, layover, *_ in self.network.successions
             if layover < 60 * self.settings.rules.min_layover
         ]
 
@@ -132,7 +132,7 @@ class NetworkTotals:
             )
             layovers = [
                 layover + moved[after][0] - moved[before][-1]
-                for before, after, layover, _ in self.network.successions
+                for before, after, layover, *_ in self.network.successions
             ]
             days = (one.times if side == "new" else one.published for one in self.patterns)
             periods = [len(cuts_of(own)) - 1 for own in days]

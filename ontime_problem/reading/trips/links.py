@@ -76,11 +76,18 @@ def link_trips(
 
     driven = set(_with_recorded_deadheads(days, other_work.deadheads))
     drives = _drives(links, spans, trips, feed)
-    return blocks, sorted(
-        Succession(*pair, layover, max(layover if pair in driven else drives.get(pair, 0), 0))
-        for pair, layover in links.items()
-        if not trips.keys().isdisjoint(pair)
-    )
+    places = feed.coordinates if feed else {}
+    located = {stop for stop, place in places.items() if not np.isnan(place).any()}
+    successions = []
+    for (before, after), layover in sorted(links.items()):
+        if before in trips or after in trips:
+            recorded = (before, after) in driven
+            deadhead = max(layover if recorded else drives.get((before, after), 0), 0)
+            known = recorded or {spans[before].destination, spans[after].origin} <= located
+            successions.append(
+                Succession(before, after, layover, deadhead, guessed=deadhead > 0 and not known)
+            )
+    return blocks, successions
 
 
 def _in_feed(feed: Feed, name_of: dict[str, str], spans: dict[str, _Span]) -> Links:
