@@ -11,12 +11,14 @@ from ..common.errors import InputError
 from .encoding.layout import Layout
 from .simulation.jit import compiled, direct
 
+_WHOLE = np.dtype(np.int64)
+
 
 def as_floats(x: ArrayLike, layout: Layout, keep_integers: bool = False) -> Array:
     """Return a vector, or a matrix of rows, with a float for each variable."""
     n_var, whole = len(layout.names), False
     if isinstance(x, np.ndarray):
-        whole = keep_integers and x.dtype == np.int64
+        whole = keep_integers and x.dtype is _WHOLE
     else:
         x = layout.in_order(x)
     try:

@@ -91,6 +91,7 @@ class TimetableProblem(Summarised):
     visits: int
     model: Model
     _bounds: Array
+    _divisor: Array
 
     def __init__(self, name: str, scope: Scope, rules: Rules | None = None) -> None:
         rules = rules or Rules()
@@ -119,6 +120,7 @@ class TimetableProblem(Summarised):
         own.update(kind=scope.kind, periods=scope.periods if scope.in_periods else None)
         own.update(n_var=len(lower), lower=lower, upper=upper, published=published)
         own.update(_bounds=np.array([lower, upper]))  # numba is slow to take a read-only array
+        own.update(_divisor=np.array(float(visits)))  # and NumPy to divide by a Python number
 
     @classmethod
     def within(cls, history: TripSource, name: str, scope: Scope, rules: Rules | None) -> Self:
@@ -245,7 +247,7 @@ class TimetableProblem(Summarised):
         if len(xs) < len(rows):
             self._within_bounds(values)
         counts = self.model.score(xs)
-        return counts / self.visits if values.ndim == 2 else counts.item() / self.visits
+        return counts / self._divisor if values.ndim == 2 else counts.item() / self.visits
 
     def repair(self, x: ArrayLike) -> Array:
         """Return x, changed so that it meets the rules. Feasible x is unchanged.

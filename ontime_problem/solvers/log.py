@@ -41,10 +41,8 @@ class Log:
         xs, counts = map(np.concatenate, zip(*self._waiting, strict=True))
         self._waiting, self._rows_waiting = [], 0
         shares = counts / self._problem.visits
-        minutes, fingerprints = (
-            self._problem.model.scheduled_minutes(xs),
-            np.empty(len(xs), np.int64),
-        )
+        minutes = self._problem.model.scheduled_minutes(xs)
+        fingerprints = np.empty(len(xs), np.int64)
         known = self.archive.points, self._problem.published, *self._best
         notable = _notable(xs, minutes, shares, fingerprints, *known)
         if len(notable):
@@ -63,9 +61,8 @@ class Log:
         """Count the different timetables that were scored."""
         fingerprints = np.frombuffer(self._fingerprints, np.int64)
         fingerprints.sort()
-        return min(len(fingerprints), 1) + int(
-            np.count_nonzero(fingerprints[1:] != fingerprints[:-1])
-        )
+        changes = np.count_nonzero(fingerprints[1:] != fingerprints[:-1])
+        return min(len(fingerprints), 1) + int(changes)
 
     def _note_best(self, evaluations: Array, xs: Array, shares: Array) -> None:
         best = np.maximum.accumulate(np.append(self._best[0], shares))

@@ -69,6 +69,7 @@ class Objective:
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         self.days, self.sample = len(problem.model.dates), account.terms.sample
         self._visits, self._key = problem.visits, uuid4().hex
+        self._divisor = np.array(float(problem.visits))  # NumPy is slow to divide by a number
         _COUNTED_HERE[self._key] = self
 
     @property
@@ -117,7 +118,7 @@ class Objective:
     def __call__(self, x: ArrayLike, days: Days = None) -> Any:
         values = as_floats(x, self.layout)
         if values.ndim == 2:
-            return self.account.score(values, days)[1] / self._visits
+            return self.account.score(values, days)[1] / self._divisor
         return self.account.score(values[None], days)[1].item() / self._visits
 
     def cost(self, x: ArrayLike, days: Days = None) -> Any:

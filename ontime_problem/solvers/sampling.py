@@ -12,6 +12,8 @@ from ..model.problem import TimetableProblem
 
 Days: TypeAlias = "int | ArrayLike | None"  # how many to draw, or which to use
 
+_DRAWN_AHEAD = 4096  # days, as a draw of a few takes longer than to simulate them
+
 NO_SAMPLE = "days needs a run with a sample, as in solve(problem, solver, sample=4)."
 NOT_RECOMMENDED = (
     "recommended nothing, so its result is the x that looked best on a sample, which may only "
@@ -26,12 +28,15 @@ class Sampler:
         self.recommended = False
         self._problem, self._sample, self._rng = problem, sample, np.random.default_rng(seed)
         self._days = len(problem.model.dates)
+        self._ahead = np.empty(0, np.int64)
         self._answers: dict[int, Array] = {}  # by the days spent
 
     def settle(self, days: Any) -> tuple[int, Array | None]:
         """Return what a row costs, and the days that it is to use if they were named."""
         if days is None:
             return self._sample, None
+        if type(days) is int and days > 0:  # the usual case, which must be quick
+            return days, None
         if isinstance(days, Integral):
             check_whole("days", days, 1)
             return int(days), None
@@ -54,8 +59,15 @@ class Sampler:
         instead would give too much weight to a day with few observed visits.
         """
         if days is None:
-            days = (self._days * self._rng.random((len(xs), price))).astype(np.int64)
+            days = self._draw(len(xs) * price).reshape(len(xs), price)
         return self._problem.model.simulate(xs, days) * (self._days / price)
+
+    def _draw(self, count: int) -> Array:
+        if count > len(self._ahead):
+            more = self._days * self._rng.random(count + _DRAWN_AHEAD)
+            self._ahead = np.append(self._ahead, more.astype(np.int64))
+        days, self._ahead = self._ahead[:count], self._ahead[count:]
+        return days
 
     def looked_best(self, spent: int, x: Array) -> None:
         if not self.recommended:

@@ -49,6 +49,10 @@ class Chain:
 
     def variables(self) -> tuple[Array, Array, Array]:
         """Return the lower bounds, the upper bounds and the published x."""
+        return self._variables
+
+    @cached_property
+    def _variables(self) -> tuple[Array, Array, Array]:
         own = self.points[self.points["variable"] >= 0]
         return frozen(own["lower"]), frozen(own["upper"]), frozen(own["published"])
 
