@@ -61,12 +61,11 @@ def checked(rows: Array, bounds: Array) -> Array:
 
 
 @direct
-def rounded(rows: Array, bounds: Array) -> Array:
-    """Return the rows rounded and clipped to the bounds, or none at all unless each is finite."""
-    xs, finite = np.empty(rows.shape, np.int64), True
-    lower, upper = bounds[0], bounds[1]
+def round_into(rows: Array, bounds: Array, xs: Array) -> bool:
+    """Write the rows into xs, rounded and clipped to the bounds. Return whether all are finite."""
+    lower, upper, finite = bounds[0], bounds[1], True
     for row in range(len(rows)):
         for i in range(rows.shape[1]):
             finite &= np.isfinite(rows[row, i])
             xs[row, i] = min(max(np.rint(rows[row, i]), lower[i]), upper[i])
-    return xs if finite else xs[:0]
+    return finite

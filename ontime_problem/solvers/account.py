@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError, check_whole
-from ..model.candidates import rounded
+from ..model.candidates import round_into
 from ..model.problem import TimetableProblem
 from .log import Log
 from .sampling import NO_SAMPLE, Days, Sampler
@@ -106,12 +106,12 @@ class Account:
                 self.budget = before
             if before + asked * price > self.budget:
                 rows = rows[: (self.budget - before) // price]
-            xs = rounded(rows, self._bounds)
-            if len(xs) < len(rows):
+            xs = self.log.room(len(rows))
+            if not round_into(rows, self._bounds, xs):
                 raise InputError(_NOT_FINITE)
             counts = sampler.estimate(xs, price, named_days) if sampler else self._score(xs)
             self.spent = before + len(xs) * price
-            self.log.add(xs, counts)
+            self.log.add(counts)
             improvements = self._watch(rows, xs, counts, price) if self._watched else ()
             self.seconds += perf_counter() - started
         if self.terms.callback:
@@ -124,8 +124,8 @@ class Account:
 
     def recommend(self, x: Array) -> None:
         """Note the solver's present answer, unless the run is over."""
-        xs = rounded(x[None], self._bounds)
-        if not len(xs):
+        xs = np.empty((1, len(x)), np.int64)
+        if not round_into(x[None], self._bounds, xs):
             raise InputError(_NOT_FINITE)
         with self.lock:
             if self.sampler and not self._closed:

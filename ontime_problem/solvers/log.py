@@ -23,23 +23,29 @@ class Log:
         self._problem = problem
         self._shares, self._fingerprints = array("d"), array("q")
         self._best = (-1.0, 0)  # its share, and minus its change from the published minutes
-        self._waiting: list[tuple[Array, Array]] = []
-        self._rows_waiting = 0
+        self._batch = np.empty((0, problem.n_var), np.int64)
+        self._counts: list[Array] = []  # those of the rows that wait in the batch
+        self._waiting = 0
 
-    def add(self, xs: Array, counts: Array) -> None:
-        """Take repaired rows and their visits on time. The caller must not change them later."""
-        self._waiting.append((xs, counts))
-        self._rows_waiting += len(xs)
-        if self._rows_waiting >= _BATCH:
+    def room(self, rows: int) -> Array:
+        """Return where the next rows are to be written. They count once `add` has their scores."""
+        if self._waiting + rows > len(self._batch):
             self.settle()
+            self._batch = np.empty((max(rows, _BATCH), self._problem.n_var), np.int64)
+        return self._batch[self._waiting : self._waiting + rows]
+
+    def add(self, counts: Array) -> None:
+        """Take the visits on time of the rows in `room`, which are repaired by now."""
+        self._counts.append(counts)
+        self._waiting += len(counts)
 
     def settle(self) -> None:
         """Enter the rows that are waiting."""
-        if not self._rows_waiting:
-            self._waiting.clear()
+        if not self._waiting:
+            self._counts.clear()
             return
-        xs, counts = map(np.concatenate, zip(*self._waiting, strict=True))
-        self._waiting, self._rows_waiting = [], 0
+        xs, self._batch = self._batch[: self._waiting], self._batch[self._waiting :]
+        counts, self._counts, self._waiting = np.concatenate(self._counts), [], 0
         shares = counts / self._problem.visits
         minutes = self._problem.model.scheduled_minutes(xs)
         fingerprints = np.empty(len(xs), np.int64)

@@ -7,9 +7,10 @@ import sys
 import tarfile
 import tempfile
 import time
+import warnings
 from functools import cache, partial
 from pathlib import Path
-from timeit import timeit
+from timeit import Timer, timeit
 
 import numpy as np
 import patterns
@@ -201,11 +202,13 @@ def line_search():
 
 
 def sampled():
+    warnings.filterwarnings("ignore", ".*almost no distinct")  # only one x is timed
     ratios = []
 
     def time_both(objective, rng):
         x, every = objective.published, np.arange(objective.days)
-        turns = (partial(timeit, partial(objective, x, days), number=20) for days in (4, every))
+        timers = [Timer(partial(objective, x, days)) for days in (4, every)]
+        turns = (partial(timer.timeit, 20) for timer in timers)
         ratios.append(np.divide(*fastest(20, *turns)))
         objective.recommend(x)
 
