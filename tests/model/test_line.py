@@ -205,10 +205,12 @@ def test_a_bus_that_works_round_the_clock_keeps_its_layover_into_the_next_day():
     assert (times[last][-1] - last.published[-1]) - (times[first][0] - first.published[0]) == 60
 
 
-def test_an_empty_drive_is_kept_in_a_block_and_in_a_line():
+def test_a_recorded_empty_drive_is_kept_in_a_block_and_in_a_line():
     there = run_rows("2025-01-06", "T1", [0, 600], [0, 1500], stops="AB", block_id="bus")
     back = run_rows("2025-01-06", "T2", [1680, 2280], [1680, 2280], stops="XA", block_id="bus", direction_id="1")  # fmt: skip
-    history, rules = read_history(frame(there, back)), Rules(max_shift=10)
+    empty = run_rows("2025-01-06", "D", [660, 1560], [1500, 1620], stops="BX", block_id="bus")
+    mapping = {"leave_out": [{"cause": "deadhead", "column": "trip_id", "when": ["D"]}]}
+    history, rules = read_history(frame(there, empty, back), mapping=mapping), Rules(max_shift=10)
     for problem in (
         TimetableProblem.from_block(history, "bus", rules),
         TimetableProblem.from_line(history, "R", 1, rules),
