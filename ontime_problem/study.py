@@ -165,8 +165,8 @@ def watch(
     results = [run_solver(chosen, solver, terms, seed) for solver in configured]
     best = solve(chosen, "exact", options={"work": _PROOF_WORK})
     record = instances[0].best_x
-    if record is not None and chosen.evaluate(record) > best.on_time:
-        best = replace(best, x=record, on_time=chosen.evaluate(record))
+    if record is not None and (share := chosen.evaluate(record)) > best.on_time:
+        best = replace(best, x=record, on_time=share)
     best = max([best, *results], key=lambda result: result.on_time)
     return Watch(results, best, watch_page(chosen, configured, results, best, variables))
 

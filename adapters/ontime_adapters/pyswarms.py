@@ -140,6 +140,11 @@ def _handlers() -> tuple[Any, Any]:
     return BoundaryHandler("nearest"), VelocityHandler("unmodified")
 
 
+def _leader(swarm: Any) -> Any:
+    """Return the best position that any particle has found."""
+    return swarm.pbest_pos[swarm.pbest_cost.argmin()]
+
+
 def _restarted(
     objective: Objective, flight: _Flight, patience: int | None, warm_start: bool
 ) -> Iterator[None]:
@@ -149,7 +154,7 @@ def _restarted(
         best, idle = np.inf, 0
         for swarm in flight(*cost_and_bounds(objective), first):
             if objective.sample and swarm.pbest_cost.min() < record:
-                objective.recommend(swarm.pbest_pos[swarm.pbest_cost.argmin()])
+                objective.recommend(_leader(swarm))
             best, idle = swarm.best_cost, 0 if swarm.best_cost < best else idle + 1
             yield
             if idle == patience:
@@ -211,11 +216,9 @@ class _Subspace:
         for _ in range(iterations):
             swarm = next(swarms)
             if self.objective.sample:
-                self.objective.recommend(
-                    self.timetables(swarm.pbest_pos[swarm.pbest_cost.argmin()])
-                )
+                self.objective.recommend(self.timetables(_leader(swarm)))
             yield
-        best = self.timetables(swarm.pbest_pos[swarm.pbest_cost.argmin()])
+        best = self.timetables(_leader(swarm))
         self.objective.layout.sort_boundaries(best)
         return best.clip(self.objective.lower, self.objective.upper).astype(np.int64)
 

@@ -93,7 +93,7 @@ class Model:
     def variables(self) -> tuple[Array, Array, Array]:
         """Return the lower bounds, the upper bounds and the published x."""
         if self.chain:
-            return self.chain.variables()
+            return self.chain.variables
         by_day = zip(*(day.variables() for day in self.days), strict=True)
         lower, upper, published = map(self.joined, by_day)
         for group, day in zip(self.layout.groups, self.days, strict=True):

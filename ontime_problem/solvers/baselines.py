@@ -53,7 +53,7 @@ def _row_by_row(model: Model, rule: Callable[[Chain], Array]) -> Array:
 
 
 def greedy_minutes(chain: Chain) -> Array:
-    return _greedy(chain.simulation.legs, chain.points, chain.variables()[2])
+    return _greedy(chain.simulation.legs, chain.points, chain.variables[2])
 
 
 def _percentile(chain: Chain, percent: float) -> Array:

@@ -47,12 +47,9 @@ class Chain:
         simulation = Simulation(rules, (trip,), dates.astype("M8[D]"), legs, follows)
         return cls(simulation, points, feasible)
 
-    def variables(self) -> tuple[Array, Array, Array]:
-        """Return the lower bounds, the upper bounds and the published x."""
-        return self._variables
-
     @cached_property
-    def _variables(self) -> tuple[Array, Array, Array]:
+    def variables(self) -> tuple[Array, Array, Array]:
+        """The lower bounds, the upper bounds and the published x."""
         own = self.points[self.points["variable"] >= 0]
         return frozen(own["lower"]), frozen(own["upper"]), frozen(own["published"])
 

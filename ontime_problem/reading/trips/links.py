@@ -76,17 +76,14 @@ def link_trips(
 
     driven = set(_with_recorded_deadheads(days, other_work.deadheads))
     drives = _drives(links, spans, trips, feed)
-    places = feed.coordinates if feed else {}
-    located = {stop for stop, place in places.items() if not np.isnan(place).any()}
     successions = []
     for (before, after), layover in sorted(links.items()):
         if before in trips or after in trips:
             recorded = (before, after) in driven
             deadhead = max(layover if recorded else drives.get((before, after), 0), 0)
-            known = recorded or {spans[before].destination, spans[after].origin} <= located
-            successions.append(
-                Succession(before, after, layover, deadhead, guessed=deadhead > 0 and not known)
-            )
+            way = spans[before].destination, spans[after].origin
+            guessed = deadhead > 0 and not recorded and bool(np.isnan(_metres(*way, feed)))
+            successions.append(Succession(before, after, layover, deadhead, guessed))
     return blocks, successions
 
 
@@ -160,14 +157,20 @@ def _drives(
 
 def _longest_drive(one: str, other: str, feed: Feed | None) -> int:
     """Return the seconds, in whole minutes, that are surely enough to get between two stops."""
-    stations, places = (feed.stations, feed.coordinates) if feed else ({}, {})
+    stations = feed.stations if feed else {}
     if stations.get(one, one) == stations.get(other, other):
         return 0
-    if one not in places or other not in places:
-        return DAY
-    north, east = places[one] - places[other]
-    metres = _DEGREE * np.hypot(north, east * np.cos(np.radians(places[one][0])))
+    metres = _metres(one, other, feed)
     return DAY if np.isnan(metres) else 60 * int(metres // _PACE)
+
+
+def _metres(one: str, other: str, feed: Feed | None) -> float:
+    """Return the straight distance between two stops, or NaN unless a feed locates both."""
+    places = feed.coordinates if feed else {}
+    if one not in places or other not in places:
+        return np.nan
+    north, east = places[one] - places[other]
+    return float(_DEGREE * np.hypot(north, east * np.cos(np.radians(places[one][0]))))
 
 
 def _has_detour(

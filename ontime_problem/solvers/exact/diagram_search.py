@@ -20,7 +20,7 @@ def climb(chain: Chain, start: Array) -> Array:
 
     It is no solver of its own: the planner uses it on days that are not worth a proof.
     """
-    (lower, upper, _), weight = chain.variables(), _weight(chain)
+    (lower, upper, _), weight = chain.variables, _weight(chain)
     legs, free = chain.simulation.legs, chain.points["variable"] >= 0
     # Greedy looks at every value, which finds the better of two far-apart peaks.
     starts = start.copy(), greedy_minutes(chain)
@@ -43,14 +43,14 @@ def climb(chain: Chain, start: Array) -> Array:
 
 def _weight(chain: Chain) -> int:
     """Above any total change, even from published minutes that lie outside the bounds."""
-    lower, upper, published = chain.variables()
+    lower, upper, published = chain.variables
     return int(np.maximum(upper - published, published - lower).sum()) + 1
 
 
 def _value(chain: Chain, x: Array, weight: int) -> int:
     """Repair x in place, and return its value as a path."""
     count = chain.score(x[None])[0]
-    return int(weight * count - np.abs(x - chain.variables()[2]).sum())
+    return int(weight * count - np.abs(x - chain.variables[2]).sum())
 
 
 class DiagramSearch:
@@ -63,7 +63,7 @@ class DiagramSearch:
         self._anywhere = np.tile([-UNLIMITED, UNLIMITED], (len(self._points), 1))
         self._weight = _weight(chain)
         self._diagram = outline(self._points, self._weight)
-        self.x = chain.variables()[2].copy()
+        self.x = chain.variables[2].copy()
         self.work = 0.0  # in millions of steps
         self._value = _value(chain, self.x, self._weight)
         self._improve(np.inf, self._anywhere)
