@@ -1,6 +1,11 @@
 """Best-known timetables: a run that beats one is saved as a file, which anyone can verify."""
 
+import gzip
+import io
+import json
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array
 from ..common.errors import InputError
-from ..common.files import as_json, read_json, stored
+from ..common.files import as_json, check_format, stored
 from ..common.frames import each_row
 from ..common.names import file_name
 from .storage.folders import Manifest
@@ -17,6 +23,10 @@ from .suite import Instance, load_suite, shipped_numbers
 
 FORMAT_VERSION = 1
 _REMEDY = "Give a file from a comparison's records folder, or a list of whole numbers and --suite."
+_GZIP, _NPY, _NPZ = b"\x1f\x8b", b"\x93NUMPY", b"PK"  # how such files start
+_COMMENT = re.compile(r"#.*")  # as np.savetxt writes a header
+# What Python and NumPy print around numbers.
+_AROUND_NUMBERS = re.compile(r"[\w.]+\(|dtype=\w+|shape=\(.*?\)|[][(),;]")
 
 
 def new_records(manifest: Manifest, runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
@@ -53,13 +63,9 @@ def verify(path: Path, suite: str | None) -> tuple[Instance, float, list[str]]:
     `suite` is where to find the instance, if that is not shipped or the file does not name it.
     """
     with stored(path, _REMEDY):
-        text = path.read_text("utf-8-sig").strip()
-        if text.startswith("{"):
-            record = read_json(path, FORMAT_VERSION)
-        else:
-            record = {"x": list(map(int, text.strip("[]").replace(",", " ").split()))}
-        x, name = record["x"], record.get("instance")
-        claimed = float(record["on_time"]) if "on_time" in record else None
+        record = _read_record(path)
+        x, name = _one_vector(path, record["x"]), record.get("instance")
+        claimed = None if record.get("on_time") is None else float(record["on_time"])
     if not (suite or name):
         raise InputError(f"{path} does not name its instance. Give the id with --suite.")
     instances = [one for one in load_suite(suite or str(name)) if name in (None, one.id)]
@@ -81,3 +87,66 @@ def verify(path: Path, suite: str | None) -> tuple[Instance, float, list[str]]:
     if claimed is not None and not abs(claimed - on_time) <= 0.5 / problem.visits:
         faults.append(f"It claims {claimed:.4%}.")
     return instances[0], on_time, faults
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    """Read a record. A file with only an x, as text or from NumPy, is a record with only that."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give one file.")
+    content = path.read_bytes()
+    if content.startswith(_GZIP):
+        content = gzip.decompress(content)
+    if content.startswith((_NPY, _NPZ)):
+        return {"x": _saved_array(path, content)}
+    text = content.decode(json.detect_encoding(content), errors="replace").strip()
+    if not text.startswith("{"):
+        return {"x": _numbers(path, text)}
+    record: dict[str, Any] = json.loads(text)
+    check_format(path, record, FORMAT_VERSION)
+    if "x" not in record:
+        raise InputError(f'{path} has no key "x". Put the vector there, as a list of numbers.')
+    return record
+
+
+def _saved_array(path: Path, content: bytes) -> Any:
+    try:
+        saved = np.load(io.BytesIO(content), allow_pickle=False)
+        if content.startswith(_NPY):
+            return saved
+        if "x" not in saved and len(saved) != 1:
+            raise InputError(f'{path} has no array "x". Save the vector under that name.')
+        return saved["x" if "x" in saved else saved.files[0]]
+    except ValueError as error:
+        if "allow_pickle" in str(error):
+            raise InputError(f"{path} holds Python objects. Save x as an array of int.") from error
+        raise
+
+
+def _numbers(path: Path, text: str) -> Any:
+    text = _COMMENT.sub("", text)
+    with suppress(ValueError):
+        return json.loads(text)
+    if re.search(r"][\s,]*\[", text):
+        raise InputError(f"{path} holds several lists. Give one x, as one flat list.")
+    numbers = []
+    for word in _AROUND_NUMBERS.sub(" ", text).split():
+        try:
+            numbers.append(float(word))
+        except ValueError:
+            fix = "NumPy leaves out part of a long array. Print x.tolist()."
+            fix = fix if word == "..." else _REMEDY
+            raise InputError(f"{path} holds {word[:30]!r}, which is no number. {fix}") from None
+    return numbers
+
+
+def _one_vector(path: Path, x: Any) -> Array:
+    """Take a list, or a matrix that has one row or one column."""
+    try:
+        values = np.atleast_1d(np.squeeze(x))
+    except ValueError as error:
+        raise InputError(f"{path} holds lists of different lengths. Give one flat list.") from error
+    if values.dtype.kind not in "iuf" or not values.size:
+        raise InputError(f"{path} does not hold x as a list of numbers. {_REMEDY}")
+    if values.ndim > 1:
+        raise InputError(f"{path} holds a matrix of shape {values.shape}. Give one x.")
+    return values
