@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, frozen
 from ..common.errors import InputError, unknown
-from ..common.files import PathLike, as_json, read_json, stored
+from ..common.files import PathLike, as_json, read_json, stored, write_files
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules, changed_rules
 from ..model.simulation.vehicles import Simulation
@@ -36,7 +36,7 @@ class Instance:
     best_known, upper_bound
         The two shares. They are equal if the optimum is proven.
     best_x
-        An x that reaches `best_known`. Shipped instances have one where that is not proven.
+        An x that reaches `best_known`. Shipped instances have one unless `exact` proves it.
     unseen
         Internal: the trips on later days, which no solver sees.
     """
@@ -139,6 +139,23 @@ def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
             "best_x": instance.best_x,
         }
     return files | {"index.json": index_text({}, entries)}
+
+
+def keep_best(
+    instance_id: str, x: ArrayLike, upper_bound: float = 1.0, folder: Path = SHIPPED
+) -> None:
+    """Store x as an instance's record, and a proven bound, each only if it is an improvement."""
+    index = _read_index(folder)
+    entry = index["instances"][instance_id]
+    problem = _load(folder, instance_id, entry).problem
+    share = problem.evaluate(x)
+    if entry["best_known"] is None or share > entry["best_known"]:
+        entry |= {"best_known": share, "best_x": problem.repair(x)}
+    if entry["upper_bound"] is None or upper_bound < entry["upper_bound"]:
+        entry["upper_bound"] = upper_bound
+    if entry["best_known"] > entry["upper_bound"]:
+        raise InputError(f"{instance_id} would have a record above its bound. Check the proof.")
+    write_files(folder, {"index.json": index_text(index["suites"], index["instances"])})
 
 
 def index_text(suites: dict[str, list[str]], entries: dict[str, Any]) -> str:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from ontime_problem import Comparison, compare, load_suite, synthetic_history
+from ontime_problem import Comparison, InputError, compare, load_suite, synthetic_history
 from ontime_problem.common.files import write_files
-from ontime_problem.lab.suite import suite_files
+from ontime_problem.lab.suite import keep_best, suite_files
 from support import ontime, shipped_runs
 
 
@@ -73,6 +73,23 @@ def test_a_run_that_beats_a_record_is_announced_saved_and_verified(lines):
 def test_a_folder_that_knows_only_an_older_record_claims_no_new_one(lines):
     compare([replace(lines[0], best_known=0.5)], ["greedy"], seeds=1, out="out")
     assert not Comparison.load("out").warnings
+
+
+def test_a_record_and_a_bound_are_replaced_only_by_better_ones(lines):
+    problem, best, share = lines[0].problem, lines[0].best_x, lines[0].best_known
+    write_files("suite", suite_files([replace(lines[0], best_known=0.5, upper_bound=0.99)]))
+
+    def kept(x, bound):
+        keep_best(problem.name, x, bound, Path("suite"))
+        (stored,) = load_suite("suite")
+        return stored.best_known, problem.evaluate(stored.best_x), stored.upper_bound
+
+    worse = problem.evaluate(problem.published)
+    assert kept(problem.published, 1.0) == (worse, worse, 0.99)
+    assert kept(best, 0.98) == kept(problem.published, 0.99) == (share, share, 0.98)
+    with pytest.raises(InputError, match="above its bound"):
+        kept(best, share - 0.01)
+    assert kept(best, share) == (share, share, share)
 
 
 def test_verify_takes_a_plain_x_and_names_the_rule_that_it_breaks(lines):
