@@ -16,6 +16,7 @@ nav:
       - Worked answers: lessons/answers.md
   - Solvers: solvers.md
   - Lines: lines.md
+  - Instances for any language: export.md
   - Sampled days: sampling.md
   - Two objectives: tradeoff.md
   - Recipes: recipes.md

@@ -2,12 +2,15 @@
 
 import inspect
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from ..common.errors import InputError, MissingExtra
 from .terminal import print_table, progress_bar, warn
+
+if TYPE_CHECKING:
+    from ..lab.suite import Instance
 
 
 def solvers() -> None:
@@ -43,6 +46,10 @@ def suite(
         int | None, Option(metavar="SEED", help="Draw new instances like these, and solve them.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where the fresh suite goes.")] = None,
+    export: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Write each instance as a JSON file, for any language."),
+    ] = None,
 ) -> None:
     """List the benchmark instances, with their best known scores and bounds.
 
@@ -78,12 +85,12 @@ def suite(
             )
             if recompute:
                 result = solve(problem, "exact")
-                # A stored record or bound may come from a longer search, and so be the better.
+                # A stored record, bound or proof may come from a longer search.
                 found = result.on_time
                 if instance.best_x is not None:
                     found = max(found, problem.evaluate(instance.best_x))
                 same = found == stored[0] and (result.upper_bound or 0) >= (stored[1] or 0)
-                same &= result.proven == instance.proven
+                same &= instance.proven or not result.proven
                 rows[-1].append(
                     "same" if same else f"{result.on_time:.2%} to {result.upper_bound:.2%}"
                 )
@@ -99,13 +106,18 @@ def suite(
         print(line)
     if out is not None:
         print(f"Wrote the suite to {out}. Its index.json holds the optima, so keep it to yourself.")
+    if export is not None:
+        _export(instances, export)
     if not agree:
         raise Exit(1)
 
 
 def verify(
     file: Annotated[
-        Path, Argument(metavar="FILE", help="From a comparison's records folder, or a plain x.")
+        Path,
+        Argument(
+            metavar="FILE", help="From a comparison's records folder, or an x as text or .npy."
+        ),
     ],
     suite: Annotated[
         str | None, Option(metavar="NAME", help="The instance's id, or a folder that holds it.")
@@ -139,3 +151,18 @@ def _write_fresh(name: str, seed: int, out: Path) -> None:
     write_files(out, suite_files(solved))
     if unproven := [instance.id for instance in solved if not instance.proven]:
         warn([f"No proof was found for {', '.join(unproven)}. Gaps there are to the best known."])
+
+
+def _export(instances: "list[Instance]", folder: Path) -> None:
+    from ..common.display import counted
+    from ..common.files import write_files
+    from ..lab.export import export_files
+
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give --export a folder.")
+    files, refusals = export_files(instances)
+    if not files:
+        raise InputError(" ".join(refusals))
+    write_files(folder, files)
+    print(f"Exported {counted(len(files), 'instance')} to {folder}.")
+    warn(refusals)
