@@ -36,6 +36,9 @@ def tpe(
         while True:
             trial = study.ask(space)
             minutes = trial.params
-            study.tell(trial, objective([minutes[name] for name in space]))
+            x = [minutes[name] for name in space]
+            study.tell(trial, objective(x))
+            if objective.sample and study.best_trial.number == trial.number:
+                objective.recommend(x)
     finally:
         logger.setLevel(level)
