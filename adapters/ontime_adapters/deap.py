@@ -25,7 +25,7 @@ _INCREMENT = _GENERATOR.bit_generator.state["state"]["inc"]
 
 # Plain classes, because those of deap.creator are global and rewrite each other when unpickled.
 class Fitness(base.Fitness):  # type: ignore[misc]
-    """The on-time share, maximised."""
+    """The score, maximised."""
 
     weights = (1.0,)
 

@@ -1,21 +1,22 @@
 """pymoo: its Problem and operators, any of its algorithms as a solver, and four ready-made ones."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from functools import cached_property, wraps
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Interval
-from pymoo.algorithms.moo.moead import MOEAD
-from pymoo.algorithms.moo.nsde import NSDE
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA, FitnessSurvival
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.crossover import Crossover
 from pymoo.core.duplicate import DefaultDuplicateElimination
+from pymoo.core.infill import InfillCriterion
 from pymoo.core.mixed import MixedVariableSampling
 from pymoo.core.mutation import Mutation
+from pymoo.core.population import Population as Members
 from pymoo.core.problem import Problem
 from pymoo.core.sampling import Sampling
 from pymoo.core.termination import Termination
@@ -30,10 +31,12 @@ from pymoo.termination.max_gen import MaximumGenerationTermination
 from ontime_problem import InputError, Objective, moves
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Move, Operators
+from ontime_problem.solvers.account import UNLIMITED_BUDGET
 from ontime_problem.solvers.noise import Noise, remedied
 from ontime_problem.solvers.operators import GENERIC, OPERATORS, ROUTE
 from ontime_problem.solvers.settings import settings
 
+from . import patches
 from .glue import (
     MOST_POPULATION,
     SWARM_RANGES,
@@ -51,14 +54,18 @@ CONSTRAINED = (
     "has constraints of its own in G or H, which only pymoo sees. Its result, trace and front "
     "come from all that it scored, and may break them. Run pymoo's minimize for a feasible x."
 )
+UNUSED_OPERATORS = (
+    "ignores the crossover and the mutation of route_operators() and integer_operators(). Leave "
+    "them out, or use a genetic algorithm such as GA or NSGA2."
+)
 
 
 class PymooProblem(Problem):  # type: ignore[misc]
-    """Minimise minus the on-time share. Pass `real=True` for a continuous algorithm.
+    """Minimise minus the score. Pass `real=True` for a continuous algorithm.
 
-    With `cost=True` it minimises the share that is not on time. pymoo's termination "fmin" needs
-    that, as it goes wrong below zero. With `constraints=True`, G holds `violations(x)`, and F is
-    still the score of the repaired x. Other keywords go to pymoo, such as `elementwise_runner`.
+    With `cost=True` it minimises `objective.cost`. pymoo's termination "fmin" needs that, as it
+    goes wrong below zero. With `constraints=True`, G holds `violations(x)`, and F is still the
+    score of the repaired x. Other keywords go to pymoo, such as `elementwise_runner`.
     """
 
     def __init__(
@@ -84,6 +91,11 @@ class PymooProblem(Problem):  # type: ignore[misc]
         bounds = np.rint([self.xl, self.xu]).astype(int).T
         return {f"x{i}": Integer(bounds=tuple(own)) for i, own in enumerate(bounds)}
 
+    def evaluate(self, *args: Any, **kwargs: Any) -> Any:
+        """Internal: pymoo's own, and the one place where a problem meets its algorithm."""
+        _warn_of_unused_operators(self.objective, kwargs.get("algorithm"))
+        return super().evaluate(*args, **kwargs)
+
     def do(self, x: Array, *args: Any, **kwargs: Any) -> Any:
         """Internal: pymoo's step before `_evaluate`, which a subclass may have replaced."""
         if self.n_constr > self._rules_in_g:
@@ -106,7 +118,7 @@ def integer_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str
     # Without vtype=float SBX truncates, and with the usual eta rounding undoes most mutations.
     whole = {"eta": 3, "vtype": float, "repair": RoundingRepair()}
     return {
-        "sampling": IntegerRandomSampling(),
+        "sampling": _IntegerSetSampling(),
         "crossover": SBX(prob=crossover, **whole),
         "mutation": PM(prob=mutation, **whole),
         "eliminate_duplicates": False,  # it all but hangs on a small space
@@ -147,7 +159,7 @@ class RouteMutation(Mutation):  # type: ignore[misc]
 def route_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str, Any]:
     """Return keyword arguments that give a genetic algorithm of pymoo the route's moves."""
     return {
-        "sampling": RouteSampling(),
+        "sampling": _RouteSetSampling(),
         "crossover": RouteCrossover(crossover),
         "mutation": RouteMutation(mutation),
         "eliminate_duplicates": False,
@@ -159,21 +171,61 @@ def genetic(kind: type, size: int, operators: Operators, crossover: float, mutat
     return kind(pop_size=size, **translate(crossover, mutation))
 
 
-def _accept_no_elimination(algorithm: Any) -> None:
-    """Some algorithms never eliminate duplicates, and yet fail on being told not to."""
-    initialise = algorithm.__init__
+class _SetSampling(Sampling):  # type: ignore[misc]
+    """The sampling in a set of operators. An algorithm that drops the others still keeps this."""
 
-    @wraps(initialise)
-    def tolerant(*args: Any, **keywords: Any) -> None:
-        if keywords.get("eliminate_duplicates") is False:
-            del keywords["eliminate_duplicates"]
-        initialise(*args, **keywords)
-
-    algorithm.__init__ = tolerant
+    def do(self, problem: Any, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(problem, PymooProblem):  # which never sees the algorithm under ask and tell
+            _warn_of_unused_operators(problem.objective, kwargs.get("algorithm"))
+        return super().do(problem, *args, **kwargs)
 
 
-_accept_no_elimination(MOEAD)
-_accept_no_elimination(NSDE)
+class _IntegerSetSampling(_SetSampling, IntegerRandomSampling):  # type: ignore[misc]
+    pass
+
+
+class _RouteSetSampling(_SetSampling, RouteSampling):
+    pass
+
+
+def _sampling_of(algorithm: Any) -> Any:
+    sampling = getattr(getattr(algorithm, "initialization", algorithm), "sampling", None)
+    return sampling.sampling if isinstance(sampling, _FromPublished) else sampling
+
+
+def _warn_of_unused_operators(objective: Objective, algorithm: Any) -> None:
+    """pymoo's algorithms accept any keyword, but only those that mate call these two."""
+    kind = type(algorithm)
+    never_mates = kind.__module__.startswith("pymoo.") and not hasattr(algorithm, "mating")
+    if never_mates and isinstance(_sampling_of(algorithm), _SetSampling):
+        if objective.budget == UNLIMITED_BUDGET:  # outside `solve`, no result would carry it
+            warnings.warn(f"pymoo's {kind.__name__} {UNUSED_OPERATORS}", stacklevel=1)
+        else:
+            objective.account.conduct.warnings.add(UNUSED_OPERATORS)
+
+
+class _DifferentialMating(InfillCriterion):  # type: ignore[misc]
+    """NSDE's trial vectors in whole minutes, each crossed with its target and then mutated."""
+
+    def __init__(self, differential: Any, crossover: Any, mutation: Any) -> None:
+        super().__init__()
+        self.differential, self.crossover, self.mutation = differential, crossover, mutation
+
+    def _do(self, problem: Any, pop: Any, n_offsprings: int, **kwargs: Any) -> Any:
+        # Among integers, pymoo would truncate each trial, and so shorten every time.
+        real = Members.new(X=pop.get("X").astype(float), rank=pop.get("rank"))
+        trials = self.differential(problem, real, n_offsprings, **kwargs)
+        children = Members.new(X=np.rint(trials.get("X")).astype(int))
+        if self.crossover is not None:
+            pairs = list(zip(children, pop, strict=False))
+            children = self.crossover(problem, pairs, **kwargs)[: len(pairs)]  # one of each pair
+        return children if self.mutation is None else self.mutation(problem, children, **kwargs)
+
+
+patches.let_moead_take_operators()
+patches.let_nsde_take_operators(
+    (_SetSampling, RouteSampling, RouteCrossover, RouteMutation), _DifferentialMating
+)
 
 
 class _FromPublished(Sampling):  # type: ignore[misc]
@@ -220,7 +272,10 @@ class _Recommender:
             problem.objective.recommend([*map(x.get, problem.vars)] if isinstance(x, dict) else x)
         if problem.objective.renew():
             self.best = np.inf
-            algorithm.evaluator.eval(problem, algorithm.pop, skip_already_evaluated=False)
+            # CMA-ES and others keep their best apart, where its old score would never be beaten.
+            apart = [one for one in algorithm.opt if one not in algorithm.pop]
+            survivors = Members.create(*algorithm.pop, *apart)
+            algorithm.evaluator.eval(problem, survivors, skip_already_evaluated=False)
 
 
 def solver(
@@ -233,8 +288,8 @@ def solver(
     name = type(algorithm).__name__
     if type(algorithm).__module__.startswith("pymoo.algorithms.soo.univariate."):
         raise InputError(f"pymoo's {name} cannot be a solver: it searches along one variable only.")
-    sampling = getattr(getattr(algorithm, "initialization", None), "sampling", None)
-    sampling = sampling.sampling if isinstance(sampling, _FromPublished) else sampling
+    # RandomSearch has no initialization, and its seeded results rest on real bounds.
+    sampling = _sampling_of(algorithm) if hasattr(algorithm, "initialization") else None
     whole = isinstance(sampling, IntegerRandomSampling | RouteSampling | MixedVariableSampling)
 
     def run(objective: Objective, rng: np.random.Generator) -> None:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from functools import cache, partial
 from itertools import cycle, islice
 from typing import Annotated, Any
-from unittest.mock import patch
 
 import numpy as np
 from annotated_types import Ge, Interval
+from scipy.spatial import QhullError
 
 from ontime_problem import Group, InputError, Layout, Objective
 from ontime_problem.common.arrays import Array
@@ -22,6 +22,7 @@ from ontime_problem.solvers.noise import Noise, remedied
 from ontime_problem.solvers.operators import OPERATORS, OperatorSet
 from ontime_problem.solvers.settings import settings
 
+from . import patches
 from .glue import (
     SWARM_RANGES,
     Population,
@@ -32,12 +33,16 @@ from .glue import (
     real_bounds,
 )
 
-with patch("logging.config.dictConfig"):
-    from pyswarms import backend
-    from pyswarms.backend.handlers import BoundaryHandler, VelocityHandler
-    from pyswarms.backend.topology import Ring, Star
-    from pyswarms.utils import Reporter
-Reporter._setup_logger = lambda *args, **kwargs: None  # noqa: SLF001 (it has no public switch)
+patches.quieten_pyswarms()
+
+from pyswarms import backend  # noqa: E402
+from pyswarms.backend.handlers import BoundaryHandler, VelocityHandler  # noqa: E402
+from pyswarms.backend.topology import Pyramid, Random, Ring, Star, VonNeumann  # noqa: E402
+
+WHOLE_SWARM = (
+    "has too few particles for VonNeumann, which gives each one two neighbours for every variable. "
+    "All followed the best of the whole swarm, as in Star. Use more particles, or Ring()."
+)
 
 # The cooperative swarm's settings, chosen on the same routes as the moves' weights. Shorter
 # flights gain a little on synthetic routes, but their many rounds of moves double a run's time.
@@ -47,7 +52,7 @@ _SCATTER = 0.3  # the share of a new particle's coordinates that start away from
 
 
 def cost_and_bounds(source: Source) -> tuple[Callable[[Array], Array], tuple[Array, Array]]:
-    """Return minus the on-time share of a swarm's positions, and their bounds."""
+    """Return minus the score of a swarm's positions, and their bounds."""
     return partial(_cost, objective_of(source)), real_bounds(source)
 
 
@@ -83,7 +88,7 @@ def pso(
     With `operators="route"` it is a cooperative swarm, which flies over one period at a time.
     """
     topology = Star() if topology is None else topology
-    if not hasattr(topology, "compute_gbest"):
+    if isinstance(topology, type) or not hasattr(topology, "compute_gbest"):
         raise InputError(f"topology must be a pyswarms object such as Ring(), not {topology!r}.")
     check_population(objective, particles)
     plain, objective = objective, remedied(objective, rng, noise, lifetime=4 * particles)
@@ -116,7 +121,6 @@ class _Flight:
         """Yield a new swarm after each iteration. Its first particles start at the rows `first`."""
         speeds = -self.clamp * (bounds[1] - bounds[0]), self.clamp * (bounds[1] - bounds[0])
         on_bounds, on_speeds = _handlers()
-        near = {"p": 2, "k": min(self.neighbours, self.particles), "r": 1}
         swarm = backend.create_swarm(
             self.particles, len(bounds[0]), options=self.coefficients, bounds=bounds, clamp=speeds
         )
@@ -126,12 +130,30 @@ class _Flight:
         while True:
             swarm.current_cost = cost(swarm.position)
             swarm.pbest_pos, swarm.pbest_cost = backend.compute_pbest(swarm)
-            swarm.best_pos, swarm.best_cost = self.topology.compute_gbest(swarm, **near)
+            swarm.best_pos, swarm.best_cost = self._best_neighbours(swarm)
             swarm.velocity = self.topology.compute_velocity(swarm, speeds, on_speeds, bounds)
             swarm.position = self.topology.compute_position(swarm, bounds, on_bounds)
             yield swarm
             if self.objective.renew():
                 swarm.pbest_cost, swarm.best_cost = cost(swarm.pbest_pos), np.inf
+
+    def _best_neighbours(self, swarm: Any) -> Any:
+        """Return the position that each particle follows, and the lowest cost."""
+        topology = self.topology
+        if type(topology) is VonNeumann and self.particles < 2 * swarm.dimensions + 1:
+            # It is a ring of that size, and would look for particles that do not exist.
+            self.objective.account.conduct.warnings.add(WHOLE_SWARM)
+            return Ring.compute_gbest(topology, swarm, p=2, k=self.particles)
+        try:
+            return topology.compute_gbest(swarm, p=2, k=min(self.neighbours, self.particles), r=1)
+        except (ValueError, QhullError) as error:
+            if type(topology) not in (Pyramid, Random):
+                raise
+            raise InputError(
+                f"pyswarms' {type(topology).__name__} topology fails on this swarm. With current "
+                "NumPy, it works only if every particle has the same number of neighbours. Use "
+                "Ring() or Star()."
+            ) from error
 
 
 @cache

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.sms import SMSEMOA
 
@@ -21,6 +20,7 @@ from ontime_problem.solvers.account import UNLIMITED_BUDGET
 from ontime_problem.solvers.front import WORK, NoProvenFront, true_front
 from ontime_problem.solvers.settings import settings
 
+from . import patches
 from .glue import Population, Rate, Source
 from .pymoo import PymooProblem, genetic, solver, warmed
 
@@ -40,13 +40,6 @@ class TradeOffProblem(PymooProblem):
     ) -> None:
         super().__init__(source, real, **keywords)
         self.n_obj, self.normalise = 2, normalise
-
-    def evaluate(self, *args: Any, **kwargs: Any) -> Any:
-        """Internal: pymoo's own, and the one place where a problem meets its algorithm."""
-        algorithm = kwargs.get("algorithm")
-        if self.normalise and isinstance(algorithm, MOEAD) and not algorithm.is_initialized:
-            algorithm.decomposition = _Normalised(algorithm.decomposition, algorithm)
-        return super().evaluate(*args, **kwargs)
 
     def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
         out["F"] = self.objective.costs(x) if self.cost else self.objective.point(x) * [1, -1]
@@ -77,6 +70,15 @@ class _Normalised:
         nadir_point = np.max([member.F for member in self.algorithm.pop], axis=0)
         spread = np.where(nadir_point > ideal_point, nadir_point - ideal_point, 1)
         return self.decomposition.do((points - ideal_point) / spread, weights=weights)
+
+
+def _normalise(moead: Any) -> None:
+    wanted = isinstance(moead.problem, TradeOffProblem) and moead.problem.normalise
+    if wanted and not isinstance(moead.decomposition, _Normalised):
+        moead.decomposition = _Normalised(moead.decomposition, moead)
+
+
+patches.after_moead_setup(_normalise)
 
 
 @settings({"population": (10, 200)})

@@ -16,7 +16,12 @@ import pymoo.algorithms.soo
 import pytest
 from deap import algorithms, tools
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.soo.nonconvex.direct import DIRECT
+from pymoo.algorithms.soo.nonconvex.g3pcx import G3PCX
 from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.algorithms.soo.nonconvex.nelder import NelderMead
+from pymoo.algorithms.soo.nonconvex.pso import PSO
+from pymoo.algorithms.soo.nonconvex.random_search import RandomSearch
 from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
@@ -30,10 +35,17 @@ from pymoo.termination.default import DefaultSingleObjectiveTermination
 
 from ontime_adapters.deap import Fitness, toolbox
 from ontime_adapters.glue import to_minutes
-from ontime_adapters.pymoo import PymooProblem, RouteMutation, route_operators, solver
+from ontime_adapters.pymoo import (
+    PymooProblem,
+    RouteMutation,
+    RouteSampling,
+    integer_operators,
+    route_operators,
+    solver,
+)
 from ontime_adapters.pyswarms import cost_and_bounds
 from ontime_adapters.tradeoff import TradeOffProblem
-from ontime_problem import InputError, compare, load_suite, moves, solve
+from ontime_problem import InputError, Objective, compare, load_suite, moves, solve
 from ontime_problem.lab.tuning import search_space
 from ontime_problem.solvers.loading.options import configure
 from ontime_problem.testing import check_solver
@@ -188,6 +200,23 @@ def test_every_single_objective_algorithm_of_pymoo_works_or_is_refused(kind):
         assert result.evaluations in (40, 450) and result.distinct > 20
 
 
+@pytest.mark.parametrize("operators", [integer_operators, route_operators])
+@pytest.mark.parametrize("kind", [PSO, G3PCX, NelderMead, RandomSearch, DIRECT])
+def test_an_algorithm_that_ignores_our_operators_says_so(kind, operators):
+    reason = "ignores the crossover and the mutation"
+    with pytest.warns(UserWarning, match=f"Solver pymoo:{kind.__name__} {reason}"):
+        result = solve(ROUTE, solver(kind(**operators())), budget=30)
+    assert result.evaluations == 30 and len(result.warnings) == 1
+    with pytest.warns(UserWarning, match=f"pymoo's {kind.__name__} {reason}"):
+        minimize(PymooProblem(ROUTE), kind(**operators()), ("n_gen", 1))
+
+
+def test_a_swarm_warns_of_our_operators_when_asked_but_not_of_our_sampling_alone():
+    with pytest.warns(UserWarning, match="ignores the crossover"):
+        PSO(**route_operators()).setup(PymooProblem(ROUTE)).ask()
+    assert not solve(ROUTE, solver(PSO(sampling=RouteSampling())), budget=100).warnings
+
+
 @pytest.mark.parametrize("operators", ["generic", "route"])
 def test_deap_with_a_pool_of_processes(operators, pool):
     box = pickle.loads(pickle.dumps(toolbox(ROUTE, operators)))
@@ -297,6 +326,65 @@ def test_pyswarms_with_processes_a_start_and_early_stopping(pool):
         lowest, position = swarm.optimize(cost, 50, n_processes=processes, verbose=False)
         assert -lowest == ROUTE.evaluate(to_minutes(ROUTE, position)) == BEST.on_time
         assert len(swarm.cost_history) < 10
+
+
+def test_von_neumann_says_when_its_neighbourhood_is_the_whole_swarm():
+    from pyswarms.backend.topology import Ring, VonNeumann
+
+    def searched(topology, particles, **options):
+        options |= {"topology": topology, "particles": particles}
+        return solve(ROUTE, "pyswarms-pso", budget=400, options=options, record=True).record.x
+
+    size = 2 * ROUTE.n_var + 1
+    for particles in (size, size + 10):
+        ring = searched(Ring(static=True), particles, neighbours=size)
+        assert searched(VonNeumann(), particles).tolist() == ring.tolist()
+    with pytest.warns(UserWarning, match="too few particles for VonNeumann"):
+        few = searched(VonNeumann(), size - 1)
+    assert few.tolist() == searched(Ring(static=True), size - 1, neighbours=size).tolist()
+
+
+@pytest.mark.parametrize("name", ["Pyramid", "Random"])
+def test_a_topology_that_pyswarms_cannot_build_is_named(name):
+    kind = getattr(import_module("pyswarms.backend.topology"), name)
+    trip = load_suite("trip-004")[0].problem
+    with pytest.raises(InputError, match=f"{name} topology fails"):
+        solve(trip, "pyswarms-pso", options={"topology": kind()})
+    with pytest.raises(InputError, match="a pyswarms object"):
+        solve(trip, "pyswarms-pso", options={"topology": kind})
+
+
+def in_other_units(scale, offset):
+    class Rescaled(Objective):
+        def __call__(self, x, days=None):
+            return scale * super().__call__(x, days) + offset
+
+    return Rescaled
+
+
+@pytest.mark.parametrize("sample", [None, 2])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "pymoo-ga", "pymoo-de", "pymoo-pso", "pymoo-cmaes", "deap-ga", "deap-ga[operators=route]",
+        "pyswarms-pso", "pyswarms-pso[operators=route]", "pyswarms-local",
+        "scipy-de[recommend=true]", "nevergrad-ngopt[recommend=true]", "optuna-tpe",
+    ],
+)  # fmt: skip
+def test_a_search_is_the_same_for_scores_of_any_sign_and_unit(name, sample):
+    configured = configure(name)
+
+    def searched(kind):
+        def run(objective, rng):
+            configured.function(kind.of(objective.account), rng, **configured.options)
+
+        budget = (14 if name == "optuna-tpe" else 150) * (sample or 1)
+        result = solve(ROUTE, run, budget=budget, sample=sample, record=True)
+        return result.record.x.tolist(), result.x.tolist()
+
+    in_shares = searched(Objective)
+    assert searched(in_other_units(1024, -4096)) == in_shares
+    assert searched(in_other_units(1024, 4096)) == in_shares
 
 
 def test_pyswarms_searches_its_own_options():

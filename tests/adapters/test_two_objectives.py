@@ -7,19 +7,29 @@ from importlib import import_module
 import numpy as np
 import pymoo.algorithms.moo
 import pytest
-from pymoo.algorithms.moo.moead import MOEAD
+from pymoo.algorithms.moo.gde3 import GDE3
+from pymoo.algorithms.moo.moead import MOEAD, ParallelMOEAD
+from pymoo.algorithms.moo.nsde import NSDE
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.pinsga2 import AutomatedDM
 from pymoo.algorithms.moo.rvea import RVEA
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.evaluator import Evaluator
 from pymoo.core.mixed import MixedVariableGA
 from pymoo.decomposition.pbi import PBI
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from pymoo.optimize import minimize
+from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
-from ontime_adapters.pymoo import integer_operators, route_operators, solver
+from ontime_adapters.pymoo import (
+    RouteMutation,
+    RouteSampling,
+    integer_operators,
+    route_operators,
+    solver,
+)
 from ontime_adapters.tradeoff import TradeOffProblem, exact_front, hypervolume_ratio
 from ontime_problem import InputError, load_suite, solve
 
@@ -44,9 +54,7 @@ def multi_objective_algorithms():
                 yield kind
 
 
-@pytest.mark.parametrize("operators", [dict, integer_operators, route_operators])
-@pytest.mark.parametrize("kind", list(multi_objective_algorithms()), ids=lambda kind: kind.__name__)
-def test_every_multi_objective_algorithm_of_pymoo_spends_its_budget_on_a_front(kind, operators):
+def build(kind, **operators):
     arguments = {
         "ref_dirs": DIRECTIONS,
         "ref_points": np.array([[400, -0.7]]),
@@ -55,10 +63,84 @@ def test_every_multi_objective_algorithm_of_pymoo_spends_its_budget_on_a_front(k
         "automated_dm": PrefersPunctuality(),
     }
     taken = inspect.signature(kind).parameters
-    algorithm = kind(**{name: arguments[name] for name in arguments if name in taken}, **operators())  # fmt: skip
-    result = solve(ROUTE, solver(algorithm, TradeOffProblem), budget=251)
-    assert (result.evaluations, result.reference, result.warnings) == (251, False, ())
+    return kind(**{name: arguments[name] for name in arguments if name in taken}, **operators)
+
+
+def noting_calls(operator, called):
+    class Noted(type(operator)):
+        def _do(self, *args, **keywords):
+            called.add(type(self))
+            return super()._do(*args, **keywords)
+
+    operator.__class__ = Noted
+
+
+@pytest.mark.parametrize("operators", [dict, integer_operators, route_operators])
+@pytest.mark.parametrize("kind", list(multi_objective_algorithms()), ids=lambda kind: kind.__name__)
+def test_every_multi_objective_algorithm_of_pymoo_uses_our_operators_or_warns(kind, operators):
+    given, called = operators(), set()
+    for name in given.keys() & {"crossover", "mutation"}:
+        noting_calls(given[name], called)
+    algorithm = build(kind, **given)
+    if given and kind.__name__ in ("CMOPSO", "MOPSO_CD"):
+        with pytest.warns(UserWarning, match="ignores the crossover"):
+            result = solve(ROUTE, solver(algorithm, TradeOffProblem), budget=251)
+        assert not called
+    else:
+        result = solve(ROUTE, solver(algorithm, TradeOffProblem), budget=251)
+        assert not result.warnings and len(called) == (2 if given else 0)
+    assert (result.evaluations, result.reference) == (251, False)
     assert result.distinct > 100 and len(result.front) > 2
+
+
+@pytest.mark.parametrize("kind", [NSDE, GDE3])
+@pytest.mark.parametrize("operators", [integer_operators(), {"sampling": RouteSampling()}])
+def test_the_children_of_differential_evolution_do_not_drift_down(kind, operators):
+    start = np.random.default_rng(0).integers(-1, 2, (400, ROUTE.n_var))
+    start += (ROUTE.lower + ROUTE.upper) // 2
+    problem, algorithm = TradeOffProblem(ROUTE), kind(400, **operators)
+    algorithm.initialization.sampling = start
+    algorithm.setup(problem, seed=1).next()
+    change = (algorithm.ask().get("X") - start)[:, ROUTE.layout.boundaries :]
+    assert change.dtype.kind == "i" and change.any()
+    assert abs(change.mean()) < 0.06
+
+
+def test_nsde_finds_more_of_the_front_with_the_routes_operators():
+    def ratio(**operators):
+        found = minimize(TradeOffProblem(ROUTE), NSDE(20, **operators), ("n_eval", 1000), seed=1)
+        return hypervolume_ratio(found.F, TRUE)
+
+    assert ratio(**route_operators()) > ratio() + 0.05
+
+
+def test_nsde_takes_one_of_our_operators_alone():
+    mutation, called = RouteMutation(), set()
+    noting_calls(mutation, called)
+    minimize(TradeOffProblem(ROUTE), NSDE(10, mutation=mutation), ("n_gen", 2), seed=1)
+    assert called
+
+
+def test_other_problems_meet_moead_and_nsde_as_pymoo_wrote_them():
+    moead = MOEAD(DIRECTIONS, decomposition=PBI()).setup(get_problem("zdt1"))
+    assert type(moead.decomposition) is PBI
+    assert type(NSDE().mating).__name__ == "VariantDE"
+
+
+@pytest.mark.parametrize("kind", [MOEAD, ParallelMOEAD])
+@pytest.mark.parametrize("evaluated_start", [False, True])
+def test_moead_is_normalised_under_ask_and_tell_as_under_minimize(kind, evaluated_start):
+    problem, operators = TradeOffProblem(ROUTE), route_operators()
+    if evaluated_start:
+        start = operators["sampling"].do(problem, 20, random_state=np.random.default_rng(1))
+        operators["sampling"] = Evaluator().eval(problem, start)
+    algorithm = kind(DIRECTIONS, **operators)
+    whole = minimize(problem, algorithm, ("n_gen", 40), seed=1)
+    algorithm.setup(problem, termination=("n_gen", 40), seed=1)
+    while algorithm.has_next():
+        algorithm.tell(infills=algorithm.evaluator.eval(problem, algorithm.ask()))
+    assert algorithm.result().F.tolist() == whole.F.tolist()
+    assert hypervolume_ratio(whole.F, TRUE) > 0.7
 
 
 def test_moead_with_the_routes_operators_finds_most_of_the_true_front():
