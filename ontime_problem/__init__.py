@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .lab.comparison import Comparison as Comparison
     from .lab.suite import Instance as Instance
     from .lab.suite import load_suite as load_suite
+    from .model.criteria.criterion import Criterion as Criterion
     from .model.encoding.layout import Group as Group
     from .model.encoding.layout import Layout as Layout
     from .model.problem import TimetableProblem as TimetableProblem
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that `ontime --help` waits for neither numba nor pandas.
 _HOMES = {
     "Comparison": "lab.comparison",
+    "Criterion": "model.criteria.criterion",
     "Group": "model.encoding.layout",
     "History": "reading.history",
     "InputError": "common.errors",

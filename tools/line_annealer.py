@@ -53,12 +53,15 @@ def as_line(problem):
     after, day = np.nonzero(simulation.follows >= 0)
     leads[simulation.follows[after, day], day] = after
 
-    layovers = problem.model.gaps.layovers[:, :3]
+    layovers = problem.model.encoding.gaps.layovers[:, :3]
     own = [layovers[(layovers[:, :2] == number).any(axis=1)] for number in range(len(trips))]
     links = np.full((len(trips), max(map(len, own)), 3), OUTSIDE)  # a spare row holds by itself
     for number, rows in enumerate(own):
         links[number, : len(rows)] = rows
-    due, headways = np.array([trip.published[0] for trip in trips]), problem.model.gaps.headways
+    due, headways = (
+        np.array([trip.published[0] for trip in trips]),
+        problem.model.encoding.gaps.headways,
+    )
     runs = own_delay, duration, elapsed, width, simulation.follows, leads
     return Line(due, *runs, links, headways, late - early)
 

@@ -16,7 +16,7 @@ from ontime_problem.solvers.exact.diagram_search import DiagramSearch
 for instance in load_suite(",".join(sys.argv[1:])):
     problem = instance.problem
     count = int((instance.best_known + 0.049) * problem.visits)
-    proven = DiagramSearch(problem.model.chain, cells=700_000_000).rule_out(count, work=600_000)
+    proven = DiagramSearch(problem.model.encoding, cells=700_000_000).rule_out(count, work=600_000)
     print(
         f"{instance.id}: at most {count / problem.visits:.2%}?", "Proven" if proven else "Unproven"
     )

@@ -51,7 +51,7 @@ class Instance:
         """Return the share on time on the later days, under x or else as published."""
         if not self.unseen:
             raise InputError(f"{self.id} holds back no days. The instances of route suites do.")
-        return self._later_days.replay(self.problem.timetable(x)).on_time
+        return float(self._later_days.replay(self.problem.timetable(x)).on_time)
 
     @cached_property
     def _later_days(self) -> Simulation:

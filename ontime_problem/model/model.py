@@ -1,26 +1,71 @@
-"""The model of a problem: x is repaired, decoded into timetables, and those are simulated."""
+"""The model of a problem.
+
+x --repair--> feasible x --encoding--> timetables --simulation--> delays --judge--> score
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.errors import InputError
+from .criteria.credit_table import CreditTable
+from .criteria.criterion import Criterion
+from .criteria.judges import Judge, OnTimeCount, ReplayScore
 from .encoding.chain import Chain
-from .encoding.day import Day
-from .encoding.gaps import Gaps
+from .encoding.directions import Directions
 from .encoding.layout import Layout
-from .encoding.limits import build_limits, shift_bounds
-from .encoding.pattern_runs import PatternRuns
-from .encoding.timetables import layout_arrays, scheduled_minutes, timetables
+from .encoding.limits import build_limits
+from .encoding.periods import Periods
+from .encoding.timetables import by_variable, layout_arrays, scheduled_minutes, timetables
 from .encoding.violations import Constraints
-from .habits import with_habits
 from .rules import Rules
 from .scope import Scope
+from .simulation.credits import Credits
 from .simulation.vehicles import Simulation
 from .trip import Trip
+
+_PROBES = 8  # timetables whose scores stand for a function in a checksum
+
+
+class Encoding(Protocol):
+    """What an x may be, and what it stands for. It rests on the fitted days alone."""
+
+    @property
+    def trips(self) -> tuple[Trip, ...]: ...
+
+    @property
+    def variables(self) -> tuple[Array, Array, Array]:
+        """The lower bounds, the upper bounds and the published x."""
+
+    @property
+    def anchors(self) -> Array:
+        """The time of each timepoint under rows of zeros."""
+
+    @property
+    def subproblems(self) -> Sequence[Chain | Periods]:
+        """Parts that can each be solved alone, for the most visits on time on the fitted days."""
+
+    @property
+    def self_contained(self) -> bool:
+        """Whether there is one subproblem, which leaves nothing out."""
+
+    def joined(self, vectors: Sequence[Array]) -> Array:
+        """Return the x in which each subproblem has an x of its own."""
+
+    def row_by_row(self, rule: Callable[[Chain], Array]) -> Array:
+        """Return the x in which a rule sets the rows, as if each chain of trips ran alone."""
+
+    def repair(self, xs: Array) -> None:
+        """Change each x in place, so that it meets the rules."""
+
+    def without_waits(self) -> Self:
+        """Lift max_wait, which is the one rule that tells of the recorded times."""
+
+    def content(self) -> bytes: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,29 +73,28 @@ class Model:
     """Internal. Its methods take a matrix of whole numbers within the bounds, a row for each x."""
 
     scope: Scope
-    simulation: Simulation
-    chain: Chain | None = None  # the trips, if one bus runs them and each has a row of its own
-    days: tuple[Day, ...] = ()  # the groups whose trips share rows
-    gaps: Gaps | None = None  # the rules between those rows
+    encoding: Encoding
+    simulation: Simulation  # of the days that are scored
+    criterion: Criterion | None = None  # None stands for the share on time
+    later: Scope | None = None  # the same trips on other days, if those are the ones scored
 
     @classmethod
-    def of(cls, scope: Scope, rules: Rules) -> Self:
-        if rules.hold == "observed" and any(trip.lag is None for trip in scope.every_trip):
-            scope = scope.with_trips(with_habits(scope.every_trip))
+    def of(
+        cls,
+        scope: Scope,
+        rules: Rules,
+        criterion: Criterion | None = None,
+        later: Scope | None = None,
+    ) -> Self:
+        scope = scope.ready_for(rules)
         simulation = Simulation.of(rules, scope.trips, scope.others, scope.successions)
-        if not scope.in_periods:
-            legs = simulation.legs
-            limits = build_limits(scope.trips, legs, rules, scope.bounds, scope.successions)
-            return cls(scope, simulation, Chain(simulation, *limits))
-        days = []
-        for trips in scope.groups.values():
-            runs = PatternRuns.of(trips, rules).starting(simulation.own_delays(trips))
-            days.append(Day.of(runs, scope.periods))
-        model = cls(scope, simulation, days=tuple(days))
-        if not scope.keeps_order:
-            return model
-        gaps = Gaps.of(model.layout, days, np.array(model.variables()[:2]), scope.layovers, rules)
-        return replace(model, gaps=gaps)
+        model = cls(scope, _encoding(scope, simulation), simulation, criterion)
+        return model.on(later) if later else model
+
+    def on(self, later: Scope) -> Self:
+        later = later.ready_for(self.rules)
+        simulation = Simulation.of(self.rules, later.trips, later.others, later.successions)
+        return replace(self, simulation=simulation, later=later)
 
     @property
     def rules(self) -> Rules:
@@ -67,66 +111,75 @@ class Model:
     @property
     def independent(self) -> bool:
         """Whether no trip affects another. Scores then add up, and optima can be proven."""
-        linked = self.chain or self.gaps or self.simulation.carries_lateness
-        return len(self.trips) == 1 or not linked
+        linked = self.scope.keeps_order or self.simulation.carries_lateness
+        return len(self.trips) == 1 or (self.scope.in_periods and not linked)
 
-    @cached_property
-    def whole(self) -> Chain | Day | None:
-        """The part whose x is all of x, if nothing else bears on it. It can score on its own."""
-        if self.chain:
-            return self.chain
-        (group, *more), day = self.layout.groups, self.days[0]
-        linked = self.gaps or self.simulation.carries_lateness
-        return None if more or group.shifts or linked else day
+    @property
+    def as_posed(self) -> bool:
+        """Whether it scores what the encoding's subproblems do: the fitted days' share on time."""
+        return self.criterion is None and self.later is None
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether the score is a sum over visits."""
+        return self.criterion is None or self.criterion.of_replay is None
 
     @cached_property
     def layout(self) -> Layout:
-        scope, shifts = self.scope, self.scope.shifts and self.rules.max_shift > 0
-        return Layout.of(scope.groups, scope.periods, shifts, scope.in_periods)
+        return self.scope.layout(self.rules)
 
     @cached_property
     def constraints(self) -> Constraints:
-        trips = tuple(trip for day in self.days for trip in day.trips) or self.trips
-        scope = self.scope
+        scope, trips = self.scope, self.encoding.trips
         return Constraints.of(self.layout, trips, scope.layovers, self.rules, scope.keeps_order)
 
-    def variables(self) -> tuple[Array, Array, Array]:
-        """Return the lower bounds, the upper bounds and the published x."""
-        if self.chain:
-            return self.chain.variables
-        by_day = zip(*(day.variables() for day in self.days), strict=True)
-        lower, upper, published = map(self.joined, by_day)
-        for group, day in zip(self.layout.groups, self.days, strict=True):
-            if group.shifts:
-                least, most = shift_bounds(day.trips[0], self.rules)
-                group.split(lower)[1][:, 0], group.split(upper)[1][:, 0] = least, most
-        if self.gaps:
-            self.repair(published[None])
-        return lower, upper, published
+    @cached_property
+    def judge(self) -> Judge:
+        if self.criterion is None:
+            return OnTimeCount(self.simulation)
+        if self.criterion.of_replay:
+            return ReplayScore(self.simulation, self.criterion.of_replay)
+        return self.credits
 
-    def joined(self, vectors: Sequence[Array]) -> Array:
-        """Return the x in which each of `days` has an x of its own, and no start is shifted."""
-        x = np.zeros(len(self.layout.names), np.int64)
-        for positions, own in zip(self._positions, vectors, strict=True):
-            x[positions] = own
-        return x
+    @cached_property
+    def credits(self) -> Credits:
+        """What each visit earns, if the score adds up."""
+        criterion = self.criterion or Criterion("on time")
+        if not self.adds_up:
+            raise InputError(
+                f"Criterion {criterion.name!r} is a function of the whole replay, so its score has "
+                "no parts. Use a solver that needs only the whole score, such as annealing."
+            )
+        return criterion.credits(self.simulation, (self.later or self.scope).groups.values())
 
-    def content(self) -> bytes:
-        """Return all that a solver can see."""
-        parts = [self.whole] if self.whole else [*self.days, self.gaps, self.simulation]
-        return b"".join(part.content() for part in parts if part)
+    @cached_property
+    def table(self) -> CreditTable | None:
+        """What each time earns on its own, if it is a route on which no time affects another."""
+        route = self.encoding.subproblems[0]
+        apart = self.encoding.self_contained and self.adds_up and not self.simulation.has_waits
+        return CreditTable.of(route, self.credits) if apart and isinstance(route, Periods) else None
 
-    def repair(self, xs: Array) -> None:
-        """Change each x in place, so that it meets the rules."""
-        if self.whole:
-            self.whole.repair(xs)
-            return
-        self._repair_rows(xs)
-        if not self.gaps:
-            self.layout.sort_boundaries(xs)
-        # A cut for a gap may break a rule of its row, whose repair then cuts again.
-        while self.gaps and self.gaps.repair(xs) and self._repair_rows(xs):
-            pass
+    @cached_property
+    def score(self) -> Callable[[Array], Array]:
+        """The quickest function that does what `simulate` does, on all days."""
+        if self.as_posed and self.encoding.self_contained:
+            return self.encoding.subproblems[0].score
+        return self.table.score if self.table else self.simulate
+
+    def simulate(self, xs: Array, days: Array | None = None) -> Array:
+        """Repair each x in place, and return its judge's total: on all days, or from a few."""
+        self.encoding.repair(xs)
+        return self.judge.totals(self.timetables(xs), days)
+
+    def earnings(self, xs: Array, days: Array | None = None) -> Array:
+        """Like `simulate`, with each total split by the variables that set the visits' times."""
+        self.encoding.repair(xs)
+        earned = self.credits.earnings(self.timetables(xs), days)
+        return by_variable(xs, *self._layout_arrays, earned)
+
+    def on_time(self, xs: Array) -> Array:
+        """Return the share on time under each repaired x, whatever the criterion."""
+        return self.simulation.count(self.timetables(xs)) / self.simulation.visits
 
     def violations(self, xs: Array) -> Array:
         """Return a number for each x and each of the constraints."""
@@ -136,56 +189,39 @@ class Model:
 
     def timetables(self, xs: Array) -> Array:
         """Return the times that each repaired x stands for."""
-        return timetables(xs, *self._layout_arrays, self._anchors)
+        return timetables(xs, *self._layout_arrays, self.encoding.anchors)
 
     def scheduled_minutes(self, xs: Array) -> Array:
         """Return the running time of all the trips together, for each repaired x."""
         return scheduled_minutes(xs, *self._layout_arrays)
 
-    def simulate(self, xs: Array, days: Array | None = None) -> Array:
-        """Repair each x in place and count its visits on time: on all days, or on its own few."""
-        self.repair(xs)
-        return self.simulation.count(self.timetables(xs), days)
-
-    @cached_property
-    def score(self) -> Callable[[Array], Array]:
-        """The quickest function that does what `simulate` does, on all days."""
-        return self.whole.score if self.whole else self.simulate
-
-    def _repair_rows(self, xs: Array) -> bool:
-        """Clip the rows of each day to their own rules. Return whether any changed."""
-        changed = False
-        for day, positions in self._ruled_days:
-            before = xs.take(positions, axis=1)
-            after = day.repaired_where_used(before)
-            xs[:, positions], changed = after, changed or (after != before).any()
-        return changed
-
-    @cached_property
-    def _ruled_days(self) -> list[tuple[Day, Array]]:
-        days = zip(self.days, self._positions, strict=True)
-        return [(day, positions) for day, positions in days if day.has_rules]
-
-    @cached_property
-    def _positions(self) -> list[Array]:
-        """Where the x of each of `days` lies within the whole."""
-        every, positions = np.arange(len(self.layout.names)), []
-        for group in self.layout.groups:
-            boundaries, rows = group.split(every)
-            positions.append(np.append(boundaries, rows[:, group.shifts :]))
-        return positions
+    def content(self) -> bytes:
+        """Return all that a solver can see."""
+        parts = [self.encoding.content(), self.simulation.content() if self.later else b""]
+        if self.criterion and self.adds_up:
+            parts.append(self.credits.content())
+        elif self.criterion:  # a function cannot be read, so it is known by some of its scores
+            lower, upper, published = self.encoding.variables
+            xs = np.random.default_rng(0).integers(lower, upper + 1, (_PROBES, len(lower)))
+            scores = self.simulate(np.vstack([xs, published.clip(lower, upper)]))
+            parts += [self.criterion.name.encode(), scores.astype(np.float32).tobytes()]
+        return b"".join(parts)
 
     @cached_property
     def _layout_arrays(self) -> tuple[Array, Array]:
         return layout_arrays(self.layout)
 
-    @cached_property
-    def _anchors(self) -> Array:
-        if self.chain:
-            return self.chain.points["anchor"].copy()
-        return np.concatenate([day.anchors() for day in self.days])
-
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.chain:  # the planner poses chains of days that no trip records
-            return Model, (self.scope, self.simulation, self.chain)
-        return Model.of, (self.scope, self.rules)
+        if self.scope.in_periods:
+            return Model.of, (self.scope, self.rules, self.criterion, self.later)
+        # The planner poses chains of days that no trip records.
+        return Model, (self.scope, self.encoding, self.simulation, self.criterion, self.later)
+
+
+def _encoding(scope: Scope, simulation: Simulation) -> Encoding:
+    rules = simulation.rules
+    if not scope.in_periods:
+        limits = build_limits(scope.trips, simulation.legs, rules, scope.bounds, scope.successions)
+        return Chain(simulation, *limits)
+    directions = Directions.of(scope.layout(rules), simulation, list(scope.groups.values()))
+    return directions.keeping(scope.layovers) if scope.keeps_order else directions

@@ -2,9 +2,10 @@
 
 import hashlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn, Protocol, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +13,10 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, frozen
 from ..common.clock import DAY
 from ..common.display import Summarised, counted
-from ..common.errors import InputError
+from ..common.errors import InputError, check_type
 from ..common.names import as_texts
 from .candidates import as_floats, as_integers, checked, refuse
+from .criteria.criterion import Criterion
 from .encoding.chain import Chain
 from .encoding.layout import Layout
 from .model import Model
@@ -32,6 +34,9 @@ _NO_BLOCKS = (
     "The line has no blocks, so min_layover has no effect and no lateness is carried. Read its "
     "records with a block_id column, with gtfs=FEED, or with infer_blocks=True."
 )
+
+
+P = TypeVar("P", bound="TimetableProblem")
 
 
 class _Network(Protocol):
@@ -62,6 +67,8 @@ class TimetableProblem(Summarised):
     ----------
     name, rules
         As given.
+    criterion
+        What `scored_by` was given. None stands for the share of visits on time.
     n_var, lower, upper
         The number of integer variables and their bounds, both ends included.
     published
@@ -81,6 +88,7 @@ class TimetableProblem(Summarised):
 
     name: str
     rules: Rules
+    criterion: Criterion | None
     n_var: int
     lower: Array
     upper: Array
@@ -96,14 +104,19 @@ class TimetableProblem(Summarised):
     def __init__(self, name: str, scope: Scope, rules: Rules | None = None) -> None:
         rules = rules or Rules()
         check_rules(rules)
-        check_pins(rules, scope.stops.union(*(trip.stops for trip in scope.trips)))
+        check_pins(rules, scope.known_ids()["stop"])
         self.__setstate__((name, Model.of(scope, rules)))
 
     @classmethod
     def of_chain(cls, name: str, chain: Chain) -> Self:
         """Internal: pose one row of times, whose arrays are ready."""
-        problem, scope = object.__new__(cls), trip_scope(chain.simulation.trips[0])
-        problem.__setstate__((name, Model(scope, chain.simulation, chain)))
+        return cls.of_model(name, Model(trip_scope(chain.trips[0]), chain, chain.simulation))
+
+    @classmethod
+    def of_model(cls, name: str, model: Model) -> Self:
+        """Internal: wrap a model that is ready."""
+        problem = object.__new__(cls)
+        problem.__setstate__((name, model))
         return problem
 
     def __getstate__(self) -> tuple[str, Model]:
@@ -111,16 +124,17 @@ class TimetableProblem(Summarised):
 
     def __setstate__(self, state: tuple[str, Model]) -> None:
         name, model = state
-        lower, upper, published = map(frozen, model.variables())
+        lower, upper, published = map(frozen, model.encoding.variables)
         scope, visits = model.scope, model.simulation.visits
         if not visits or not len(lower):
             raise InputError(f"{name} needs two timepoints and an observed run. Choose another.")
         own = vars(self)
         own.update(name=name, rules=model.rules, model=model, visits=visits, layout=model.layout)
+        own.update(criterion=model.criterion)
         own.update(kind=scope.kind, periods=scope.periods if scope.in_periods else None)
         own.update(n_var=len(lower), lower=lower, upper=upper, published=published)
         own.update(_bounds=np.array([lower, upper]))  # numba is slow to take a read-only array
-        own.update(_divisor=np.array(float(visits)))  # and NumPy to divide by a Python number
+        own.update(_divisor=np.array(float(model.judge.divisor)))  # and NumPy to divide by a number
 
     @classmethod
     def within(cls, history: TripSource, name: str, scope: Scope, rules: Rules | None) -> Self:
@@ -237,17 +251,18 @@ class TimetableProblem(Summarised):
         return cls(name, trip_scope(trip, (least, most)), rules)
 
     def evaluate(self, x: ArrayLike) -> Any:
-        """Return the on-time share: a float for a vector, an array for a matrix of rows.
+        """Return the score: a float for a vector, an array for a matrix of rows.
 
-        A vector that breaks a rule scores as its `repair`.
+        It is the on-time share, unless the problem has a criterion. A vector that breaks a rule
+        scores as its `repair`.
         """
         values = as_floats(x, self.layout, keep_integers=True)
         rows = values if values.ndim == 2 else values[None]
         xs = checked(rows, self._bounds)
         if len(xs) < len(rows):
             self._within_bounds(values)
-        counts = self.model.score(xs)
-        return counts / self._divisor if values.ndim == 2 else counts.item() / self.visits
+        totals = self.model.score(xs)
+        return totals / self._divisor if values.ndim == 2 else totals.item() / self._divisor.item()
 
     def repair(self, x: ArrayLike) -> Array:
         """Return x, changed so that it meets the rules. Feasible x is unchanged.
@@ -257,7 +272,7 @@ class TimetableProblem(Summarised):
         a period without trips may be clipped too, which changes no time.
         """
         repaired = self._within_bounds(x)
-        self.model.repair(repaired.reshape(-1, self.n_var))
+        self.model.encoding.repair(repaired.reshape(-1, self.n_var))
         return repaired
 
     def violations(self, x: ArrayLike) -> Array:
@@ -276,16 +291,18 @@ class TimetableProblem(Summarised):
         return self.model.constraints.names
 
     def timetable(self, x: ArrayLike | None = None) -> Array:
-        """Return the time of each timepoint in seconds; the published times if x is None."""
+        """Return the time of each timepoint in seconds; the published times if x is None.
+
+        A matrix gives a row for each x.
+        """
         if x is None:
             return end_to_end(self.model.trips)
-        if np.ndim(x) != 1:
-            raise InputError("A timetable comes from one vector, not a matrix.")
-        times: Array = self.model.timetables(self.repair(x)[None])[0].astype(np.int64)
-        return times
+        repaired = self.repair(x)
+        times = self.model.timetables(repaired.reshape(-1, self.n_var)).astype(np.int64)
+        return times.reshape(*repaired.shape[:-1], times.shape[1])
 
     def replay(self, x: ArrayLike | None = None) -> Replay:
-        """Replay every day in detail; against the published times if x is None."""
+        """Replay every day in detail: under x, each row of a matrix, or the published times."""
         return self.model.simulation.replay(self.timetable(x))
 
     def scheduled_minutes(self, x: ArrayLike | None = None) -> Any:
@@ -306,18 +323,28 @@ class TimetableProblem(Summarised):
 
         `from` and `to` are the starts of the period's first and last trips, and are empty if it
         has none. `visits` and `on_time` count the visits at the segment's end. A period's first
-        segment also counts the departures that start it, so the totals are those of `evaluate`.
+        segment also counts the departures that start it, so the totals give the on-time share.
         For a line, the columns `group` and `shift` give each period's direction and its shift.
         """
         from .tables import period_frame
 
         replayed = self.replay(x)
+        if replayed.times.ndim > 1:
+            raise InputError("A table comes from one vector, not a matrix.")
         outcome = replayed.times, replayed.delay, replayed.punctual
         return period_frame(self.model.trips, self.layout, self.repair(x), *outcome)
 
     def with_rules(self, rules: Rules) -> Self:
         """Return the same history under other rules."""
-        return type(self)(self.name, self.model.scope, rules)
+        problem = type(self)(self.name, self.model.scope, rules)
+        if self.model.as_posed:
+            return problem
+        model = replace(problem.model, criterion=self.criterion)
+        return self.of_model(self.name, model.on(self.model.later) if self.model.later else model)
+
+    def scored_by(self, criterion: Criterion | None) -> Self:
+        """Return the same problem with another score. None gives the on-time share again."""
+        return scored_alike([self], criterion)[0]
 
     @cached_property
     def checksum(self) -> str:
@@ -360,12 +387,22 @@ class TimetableProblem(Summarised):
             facts["blocks"] = "inferred from the trip ids"
         elif self.model.scope.keeps_order and not self.model.scope.successions:
             facts["blocks"] = "none, so no lateness is carried and no layover is kept"
-        return facts | {"published": published, "rules": repr(self.rules)}
+        facts |= {"published": published, "rules": repr(self.rules)}
+        return facts | ({"criterion": self.criterion.name} if self.criterion else {})
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
-        raise AttributeError("A TimetableProblem is immutable. See with_rules().")
+        raise AttributeError("A TimetableProblem is immutable. See with_rules() and scored_by().")
 
     __delattr__ = __setattr__
+
+
+def scored_alike(problems: Sequence[P], criterion: Criterion | None) -> list[P]:
+    """Give some problems one criterion. Each id in its weights need only be known to one."""
+    if criterion is not None:
+        check_type("criterion", criterion, Criterion, "a Criterion, such as Criterion.expected()")
+        if criterion.weights:
+            criterion.weights.check_ids(problem.model.scope for problem in problems)
+    return [own.of_model(own.name, replace(own.model, criterion=criterion)) for own in problems]
 
 
 def _network_of(history: TripSource) -> _Network:

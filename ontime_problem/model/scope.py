@@ -7,20 +7,22 @@
     line   one for each direction, in periods        one for each bus and day
 
 A new kind needs a function here, and a constructor in `problem.py` that calls it. If it has rules
-of a new sort, they are a new part of the `Model`.
+of a new sort, they belong in its `Encoding`.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
 from weakref import WeakKeyDictionary
 
 from ..common.errors import check_whole
+from .encoding.layout import Layout
 from .encoding.limits import Bounds
 from .habits import with_habits
 from .patterns import Pattern
+from .rules import Rules
 from .successions import Succession
 from .trip import Trip
 
@@ -39,7 +41,10 @@ class Scope:
     successions: tuple[Succession, ...] = ()  # those of its trips, and those among `others`
     others: tuple[Trip, ...] = ()  # which the same buses run earlier, and which keep their times
     bounds: Bounds | None = None  # if they were given
-    stops: frozenset[str] = frozenset()  # those that may be pinned, besides its trips' own
+    # The ids that its history has, besides its trips' own. Pins and weights may name them.
+    stops: frozenset[str] = frozenset()
+    routes: frozenset[str] = frozenset()
+    trip_ids: frozenset[str] = frozenset()
 
     @property
     def trips(self) -> tuple[Trip, ...]:
@@ -55,21 +60,44 @@ class Scope:
         own = {trip.id for trip in self.trips}
         return [link for link in self.successions if link.before in own or link.after in own]
 
+    def known_ids(self) -> dict[str, frozenset[str]]:
+        trips = self.every_trip
+        return {
+            "route": self.routes.union(trip.route for trip in trips),
+            "trip": self.trip_ids.union(trip.id for trip in trips),
+            "stop": self.stops.union(*(trip.stops for trip in trips)),
+        }
+
+    def layout(self, rules: Rules) -> Layout:
+        shifts = self.shifts and rules.max_shift > 0
+        return Layout.of(self.groups, self.periods, shifts, self.in_periods, self.successions)
+
+    def ready_for(self, rules: Rules) -> Self:
+        """Learn the drivers' habits from its own trips, if the rules need them and it has none."""
+        if rules.hold == "observed" and any(trip.lag is None for trip in self.every_trip):
+            return self.with_trips(with_habits(self.every_trip))
+        return self
+
     def with_trips(self, every_trip: Iterable[Trip]) -> Self:
         """Take other records of the same trips, in the same order."""
         new = iter(every_trip)
         groups = {name: tuple(next(new) for _ in own) for name, own in self.groups.items()}
         return replace(self, groups=groups, others=tuple(new))
 
-    def within(self, network: Iterable[Trip], stops: frozenset[str]) -> Self:
-        """Add what the rest of a history tells: its stops, and the habits of each route's drivers.
+    def within(self, network: Collection[Trip], stops: frozenset[str]) -> Self:
+        """Add what the rest of a history tells: its ids, and the habits of each route's drivers.
 
         Habits are learned whatever the rules are, as `with_rules` has no history to turn to.
         """
         if routes := {trip.route for trip in self.every_trip if trip not in _WITH_HABITS}:
             alike = [trip for trip in network if trip.route in routes]
             _WITH_HABITS.update(zip(alike, with_habits(alike), strict=True))
-        return replace(self.with_trips(_WITH_HABITS[trip] for trip in self.every_trip), stops=stops)
+        return replace(
+            self.with_trips(_WITH_HABITS[trip] for trip in self.every_trip),
+            stops=stops,
+            routes=frozenset(trip.route for trip in network),
+            trip_ids=frozenset(trip.id for trip in network),
+        )
 
 
 def trip_scope(trip: Trip, bounds: Bounds | None = None) -> Scope:

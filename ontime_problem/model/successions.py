@@ -25,6 +25,10 @@ class Succession(NamedTuple):
         """Return the seconds to keep between the trips, which are never more than published."""
         return min(self.deadhead + math.ceil(60 * rules.min_layover), self.layover)
 
+    def slack(self, rules: Rules) -> int:
+        """Return the seconds by which the published layover may shrink."""
+        return self.layover - self.least(rules)
+
 
 def guess_warnings(successions: Iterable[Succession]) -> list[str]:
     """Return a warning if a problem's buses may need more time between trips than it keeps."""

@@ -35,7 +35,7 @@ class _Call(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Constraints:
+class CallGaps:
     """Timepoints are numbered with the trips end to end. Arrays are [earlier | later call, gap]."""
 
     timepoints: Array
@@ -50,12 +50,11 @@ class Constraints:
         """`days` are those on which each trip may run."""
         firsts = dict(zip((trip.id for trip in trips), first_timepoints(trips), strict=True))
         lasts = {trip.id: firsts[trip.id] + len(trip.stops) - 1 for trip in trips}
-        gaps: list[tuple[float, ...]] = [
-            (lasts.get(link.before, OUTSIDE), firsts.get(link.after, OUTSIDE), 0.0, 0.0, spare)
-            for link in network.successions
-            if link.before in firsts or link.after in firsts
-            for spare in [link.layover - link.least(rules)]
-        ]
+        gaps: list[tuple[float, ...]] = []
+        for link in network.successions:
+            if link.before in firsts or link.after in firsts:
+                end, start = lasts.get(link.before, OUTSIDE), firsts.get(link.after, OUTSIDE)
+                gaps.append((end, start, 0.0, 0.0, link.slack(rules)))
         layovers = len(gaps)
         for one, other in _neighbours(_calls(trips, days, firsts, network)):
             # A time between timepoints may be rounded by a second.

@@ -40,7 +40,7 @@ def plan_group(group: RouteGroup, settings: Settings) -> GroupPlan:
     rules = settings.rules
     with one_thread():  # the arrays are small, and results must not depend on the cores
         # Every timetable is judged by one simulator, whose habits come from all days.
-        scorer = Scorer(with_drivers(group.blocks, rules), rules)
+        scorer = Scorer(with_drivers(group.trips, rules), group.successions, rules)
         runs = training_runs(group.patterns, scorer.trips, rules)
         timetable = make_timetable(group, runs, settings)
         recorded = sum(len(trip.dates) for pattern in group.patterns for trip in pattern.trips)

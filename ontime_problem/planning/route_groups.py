@@ -9,10 +9,11 @@ import numpy as np
 from ..common.arrays import Array
 from ..model.patterns import Pattern, days_of, find_patterns
 from ..model.rules import Rules
+from ..model.successions import Succession
 from ..model.trip import Trip, first_timepoints
 from ..reading.network import Network
 from ..reading.trips.matching import ENDED
-from .constraints import Constraints
+from .constraints import CallGaps
 from .status import Status
 
 
@@ -20,10 +21,11 @@ from .status import Status
 class RouteGroup:
     """One route, or several that share vehicles. Their plan depends on no other's."""
 
-    blocks: list[tuple[Trip, ...]]  # a trip that is in none stands alone
+    blocks: list[tuple[Trip, ...]]  # a trip without a block is a block of its own
+    successions: list[Succession]  # those among its trips
     patterns: list[Pattern]
     kept: dict[str, Status]  # the trips that are in no pattern, and why
-    constraints: Constraints
+    constraints: CallGaps
 
     @cached_property
     def trips(self) -> tuple[Trip, ...]:
@@ -44,22 +46,25 @@ def split_network(network: Network, rules: Rules) -> list[RouteGroup]:
 
     trips = network.trips
     linked = DisjointSet(trip.route for trip in trips.values())
-    for before, after, *_ in network.successions:
-        if before in trips and after in trips:
-            linked.merge(trips[before].route, trips[after].route)
-    groups = defaultdict(list)
+    links = [link for link in network.successions if link.before in trips and link.after in trips]
+    for link in links:
+        linked.merge(trips[link.before].route, trips[link.after].route)
+    groups, successions = defaultdict(list), defaultdict(list)
     for unit in network.units():
         groups[linked[trips[unit[0]].route]].append(tuple(trips[name] for name in unit))
+    for link in links:
+        successions[linked[trips[link.before].route]].append(link)
 
     found = []
-    for blocks in groups.values():
+    for route, blocks in groups.items():
         own = tuple(trip for block in blocks for trip in block)
         kept = {t.id: status for t in own if (status := _reason_to_keep(t, network))}
         patterns = find_patterns(trip for trip in own if trip.id not in kept)
         # Records may miss days on which a trip ran, and a feed does not.
         guessed = {t.id: p.days for p in patterns for t in p.trips if t.id not in network.matches}
         days = [guessed.get(trip.id) or days_of(trip) for trip in own]
-        found.append(RouteGroup(blocks, patterns, kept, Constraints.of(own, days, network, rules)))
+        gaps = CallGaps.of(own, days, network, rules)
+        found.append(RouteGroup(blocks, successions[route], patterns, kept, gaps))
     return found
 
 

@@ -109,23 +109,17 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
     if hold == "observed":
         trips = {trip.id: trip for trip in with_habits(trips.values())}
 
-    rows: list[tuple[Any, ...]] = []
-    days = []
-    for ids in network.units():
-        if unit := tuple(trips[name] for name in ids if name in trips):
-            scorer = Scorer([unit], rules)
-            times = np.hstack([new[trip.id] for trip in unit])[months_of(scorer.dates) - 1]
-            before, after = scorer.score(scorer.published), scorer.score(times)
-            days.append((scorer.dates, after.by_day - before.by_day, scorer.visits))
-            on_time = (one.by_trip[:, 1] for one in (scorer.observed(), before, after))
-            rows += zip(
-                (trip.id for trip in unit), after.by_trip.sum(axis=1), *on_time, strict=True
-            )
-
-    table = pd.DataFrame(rows, columns=["trip_id", "visits", "observed", "published", "plan"])
-    shares = {name: float(table[name].sum() / table["visits"].sum()) for name in table.columns[2:]}
-    dates, gained, visits = map(np.concatenate, zip(*days, strict=True))
-    interval = gain_interval(dates, gained, visits)
+    in_order = tuple(trips[name] for unit in network.units() for name in unit if name in trips)
+    scorer = Scorer(in_order, network.successions, rules)
+    times = np.hstack([new[trip.id] for trip in in_order])[months_of(scorer.dates) - 1]
+    before, after = scorer.score(scorer.published), scorer.score(times)
+    scores = {"observed": scorer.observed(), "published": before, "plan": after}
+    table = pd.DataFrame(
+        {"trip_id": [trip.id for trip in in_order], "visits": after.by_trip.sum(axis=1)}
+        | {name: own.by_trip[:, 1] for name, own in scores.items()}
+    )
+    shares = {name: float(table[name].sum() / table["visits"].sum()) for name in scores}
+    interval = gain_interval(scorer.dates, after.by_day - before.by_day, scorer.visits)
     gain = interval and (shares["plan"] - shares["published"], *interval)
     recorded = [name for name, trip in history.network.trips.items() if len(trip.dates)]
     warnings = _warnings(len(set(recorded) - places.keys()), network.dates, summary)

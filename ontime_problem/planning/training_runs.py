@@ -8,7 +8,8 @@ from ..model.habits import with_habits
 from ..model.patterns import Pattern
 from ..model.rules import Rules
 from ..model.simulation.legs import lone_legs
-from ..model.simulation.replay import is_on_time, observed_delays, replay
+from ..model.simulation.replay import is_on_time, observed_delays
+from ..model.simulation.vehicles import Simulation
 from ..model.trip import Trip
 from .folds import share_error
 
@@ -29,17 +30,16 @@ def runs_from(trips: tuple[Trip, ...], runs: list[PatternRuns], rules: Rules) ->
 
     Habits, outdated runs and the times given to missed visits each rest on all the runs at hand.
     """
-    current = _current(with_drivers([trips], rules)[0], rules)
+    current = _current(with_drivers(trips, rules), rules)
     return [own.with_runs_of(tuple(current[trip.id] for trip in own.trips)) for own in runs]
 
 
-def with_drivers(blocks: list[tuple[Trip, ...]], rules: Rules) -> list[tuple[Trip, ...]]:
+def with_drivers(trips: tuple[Trip, ...], rules: Rules) -> tuple[Trip, ...]:
     """Add habits if the rules ask for them. They are drawn in an order that no name affects."""
     if rules.hold != "observed":
-        return blocks
-    ordered = sorted((trip for block in blocks for trip in block), key=Trip.by_times)
-    trips = {trip.id: trip for trip in with_habits(ordered)}
-    return [tuple(trips[trip.id] for trip in block) for block in blocks]
+        return trips
+    learned = {trip.id: trip for trip in with_habits(sorted(trips, key=Trip.by_times))}
+    return tuple(learned[trip.id] for trip in trips)
 
 
 def _current(trips: tuple[Trip, ...], rules: Rules) -> dict[str, Trip]:
@@ -68,7 +68,7 @@ def _representative_runs(trip: Trip, rules: Rules) -> Array:
         return keep
     delays = observed_delays(trip, rules)
     visits, recorded = (~np.isnan(delays)).sum(axis=1), is_on_time(delays, rules).sum(axis=1)
-    replayed = replay((trip,), trip.dates, lone_legs(trip, rules), rules, trip.published)
+    replayed = Simulation.of_lone_runs(rules, trip, lone_legs(trip, rules)).replay(trip.published)
 
     def lower_bound(runs: Array) -> float:
         """Return a lower confidence bound on the share that some runs had on time."""

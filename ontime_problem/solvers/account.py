@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from time import perf_counter
 from typing import TypeAlias
 
@@ -12,6 +13,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError, check_whole
 from ..model.candidates import round_into
+from ..model.model import Encoding
 from ..model.problem import TimetableProblem
 from .log import Log
 from .sampling import NO_SAMPLE, Days, Sampler
@@ -21,7 +23,7 @@ _ROUNDING = 1e-12  # a target such as optimum - 0.01 is met by the share that it
 _NOT_FINITE = "A solver asked for a NaN or infinite x. Keep its positions finite."
 _MOMENT = 1e-3  # seconds
 
-Callback: TypeAlias = Callable[[int, Array, float], object]  # evaluation, x, share on time
+Callback: TypeAlias = Callable[[int, Array, float], object]  # evaluation, x, score
 
 
 class BudgetSpent(BaseException):
@@ -50,6 +52,7 @@ class Conduct:
 
     read_model: bool = False
     warm_start: bool = False  # it has read the published timetable
+    grey_box: bool = False  # it has read the parts of a score
     two_objectives: bool = False
     upper_bound: float | None = None  # if it has proven one
     warnings: set[str] = field(default_factory=set)  # from an adapter
@@ -74,16 +77,19 @@ class Account:
         self.budget, self.spent = int(terms.budget), 0
         self.seconds = 0.0  # spent on scoring
         self.log = Log(problem)
-        self.sampler = Sampler(problem, int(terms.sample), seed) if terms.sample else None
+        self.sampler = (
+            Sampler(problem, int(terms.sample), seed, terms.record) if terms.sample else None
+        )
         self.asked: list[tuple[Array, int]] = []  # if recorded: each call's rows, and their price
         self.lock = threading.Lock()
         self._bounds = np.array([problem.lower, problem.upper], float)
-        self._score = problem.model.score
+        self._score, self._divisor = problem.model.score, problem.model.judge.divisor
         self._watched = terms != Terms(terms.budget)
-        self._best_share, self._closed = -1.0, False
+        self._best_score, self._closed = -np.inf, False
+        self.refused = False  # whether the solver has asked for more than its budget
         self._on_refusal, self._thread = on_refusal, threading.get_ident()
-        self.started = self._last_call = perf_counter()
-        self._call_ends = [(0, self.started)]  # what was spent by then, and when
+        self.started, self._last_call = perf_counter(), 0.0
+        self._call_ends = [(0, 0.0)]  # what was spent by then, and how long after the start
         self._deadline = self.started + (terms.seconds or np.inf)
 
     @property
@@ -93,8 +99,11 @@ class Account:
             spent = max(spent, (perf_counter() - self.started) / self.terms.seconds)
         return min(spent, 1.0)
 
-    def score(self, rows: Array, days: Days = None) -> tuple[Array, Array]:
-        """Return the rows as they were scored and their visits on time, which the log now owns."""
+    def score(self, rows: Array, days: Days = None, split: bool = False) -> tuple[Array, Array]:
+        """Return the rows as they were scored and their totals, which the log now owns.
+
+        With `split`, each total is returned as a row of earnings by variable.
+        """
         started, asked, sampler, price = perf_counter(), len(rows), self.sampler, 1
         if sampler:
             price, named_days = sampler.settle(days)
@@ -109,27 +118,40 @@ class Account:
             xs = self.log.room(len(rows))
             if not round_into(rows, self._bounds, xs):
                 raise InputError(_NOT_FINITE)
-            counts = sampler.estimate(xs, price, named_days) if sampler else self._score(xs)
+            drawn = sampler.days_for(len(xs), price, named_days) if sampler else None
+            if split:
+                earnings = self.problem.model.earnings(xs, drawn)
+                totals = earnings.sum(axis=1)
+            else:
+                totals = self.problem.model.simulate(xs, drawn) if sampler else self._score(xs)
             self.spent = before + len(xs) * price
-            self.log.add(counts)
-            improvements = self._watch(rows, xs, counts, price) if self._watched else ()
+            self.log.add(totals)
+            improvements = self._watch(rows, xs, totals, price) if self._watched else ()
             self.seconds += perf_counter() - started
         if self.terms.callback:
             for improvement in improvements:
                 self.terms.callback(*improvement)
         if len(xs) < asked or before == self.budget:
+            self.refused = True
             self._on_refusal()
             raise BudgetSpent if threading.get_ident() == self._thread else BudgetSpentInThread
-        return xs, counts
+        return xs, earnings if split else totals
+
+    def repaired(self, rows: Array) -> Array:
+        """Return rows that keep every rule but the limit on waits."""
+        xs = self._rounded(rows)
+        self._blind_encoding.repair(xs)
+        return xs
 
     def recommend(self, x: Array) -> None:
         """Note the solver's present answer, unless the run is over."""
-        xs = np.empty((1, len(x)), np.int64)
-        if not round_into(x[None], self._bounds, xs):
-            raise InputError(_NOT_FINITE)
+        xs = self._rounded(x[None])
         with self.lock:
             if self.sampler and not self._closed:
-                self.sampler.recommend(self.spent, xs[0])
+                started = perf_counter()
+                if self.sampler.recommend(self.spent, xs[0]):  # true scores are no solver's time
+                    paused = perf_counter() - started
+                    self.started, self._deadline = self.started + paused, self._deadline + paused
 
     def front(self) -> tuple[Array, Array]:
         """Return the front of all that was scored, and the x behind each of its points."""
@@ -140,9 +162,7 @@ class Account:
     def times_of(self, evaluations: Array) -> Array:
         """With a limit on seconds: how long after the start each evaluation's call ended."""
         spent, times = np.transpose([*self._call_ends, (self.spent, self._last_call)])
-        seconds: Array = (
-            times[np.searchsorted(spent, evaluations.clip(max=self.spent))] - self.started
-        )
+        seconds: Array = times[np.searchsorted(spent, evaluations.clip(max=self.spent))]
         return seconds
 
     def close(self) -> None:
@@ -151,28 +171,38 @@ class Account:
             self.budget, self._closed = self.spent, True
             self.log.settle()
 
+    @cached_property
+    def _blind_encoding(self) -> Encoding:
+        return self.problem.model.encoding.without_waits()
+
+    def _rounded(self, rows: Array) -> Array:
+        xs = np.empty(rows.shape, np.int64)
+        if not round_into(rows, self._bounds, xs):
+            raise InputError(_NOT_FINITE)
+        return xs
+
     def _watch(
-        self, rows: Array, xs: Array, counts: Array, price: int
+        self, rows: Array, xs: Array, totals: Array, price: int
     ) -> list[tuple[int, Array, float]]:
-        """Do what cannot wait for the log. Return the rows that raised the best share seen."""
+        """Do what cannot wait for the log. Return the rows that raised the best score seen."""
         terms, improvements = self.terms, []
         if terms.record:
             self.asked.append((rows.copy(), price))
-        for row, count in enumerate(counts.tolist()):
-            if (share := count / self.problem.visits) > self._best_share:
-                self._best_share, spent = share, self.spent - (len(xs) - row - 1) * price
-                improvements.append((spent, xs[row].copy(), share))
+        for row, total in enumerate(totals.tolist()):
+            if (score := total / self._divisor) > self._best_score:
+                self._best_score, spent = score, self.spent - (len(xs) - row - 1) * price
+                improvements.append((spent, xs[row].copy(), score))
                 if self.sampler:
                     self.sampler.looked_best(spent, xs[row].copy())
         if terms.seconds:
             self._note_time(bool(improvements))
-        if terms.target is not None and self._best_share >= terms.target - _ROUNDING:
+        if terms.target is not None and self._best_score >= terms.target - _ROUNDING:
             self.budget = self.spent
         return improvements
 
     def _note_time(self, improved: bool) -> None:
         """Calls that end within a moment of each other share one entry, to save memory."""
-        self._last_call = now = perf_counter()
+        self._last_call = now = perf_counter() - self.started
         if improved or now - self._call_ends[-1][1] > _MOMENT:
             self._call_ends.append((self.spent, now))
 
@@ -183,6 +213,6 @@ def _check_not_overridden(problem: TimetableProblem) -> None:
         if getattr(type(problem), name) is not getattr(TimetableProblem, name):
             raise InputError(
                 f"{type(problem).__name__} overrides {name}, which solvers do not call. To change "
-                "the problem, use Rules. To search by a score of your own, compute it from "
-                "objective(x) in a solver function, or in a subclass of PymooProblem."
+                "the problem, use Rules. To search by a score of your own, use "
+                "problem.scored_by(Criterion(...))."
             )

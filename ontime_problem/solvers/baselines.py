@@ -1,14 +1,14 @@
 """Simple solvers to measure the others against."""
 
-from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
+from itertools import zip_longest
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Interval
 
 from ..common.arrays import Array
+from ..common.errors import InputError
 from ..model.encoding.chain import Chain
 from ..model.model import Model
 from ..model.simulation.jit import compiled
@@ -27,7 +27,8 @@ def random_search(objective: Objective, rng: np.random.Generator, warm_start: bo
 
 def greedy(objective: Objective, rng: np.random.Generator) -> None:
     """The best minutes for each timepoint in turn (paper 5.3). Reads the model."""
-    objective(_row_by_row(objective.problem.model, greedy_minutes))
+    model = objective.problem.model
+    objective(model.encoding.row_by_row(greedy_minutes) if model.as_posed else greedy_vector(model))
 
 
 def percentile(
@@ -36,20 +37,40 @@ def percentile(
     percent: Annotated[float, Interval(ge=0, le=100)] = 30,
 ) -> None:
     """The scheduler's rule: a percentile of the time to reach each timepoint. Reads the model."""
-    objective(_row_by_row(objective.problem.model, partial(_percentile, percent=percent)))
+    model = objective.problem.model
+    if model.later:
+        raise InputError("percentile reads a problem's own days. Solve it before problem.on(...).")
+    objective(model.encoding.row_by_row(partial(_percentile, percent=percent)))
 
 
-def _row_by_row(model: Model, rule: Callable[[Chain], Array]) -> Array:
-    """Apply a rule to a chain of trips, or to each period of a day between the published cuts."""
-    if model.chain:
-        return rule(model.chain)
-    vectors = []
-    for day in model.days:
-        cuts, published = day.published_periods
-        periods = (day.period(first, end) for first, end in pairwise(cuts))
-        rows = [rule(own) if own else row for own, row in zip(periods, published, strict=True)]
-        vectors.append(day.vector(cuts, np.array(rows)))
-    return model.joined(vectors)
+def greedy_vector(model: Model) -> Array:
+    """Give each segment in turn the minutes that earn most at its end, for any score.
+
+    A score that does not add up has no such earnings, so there the whole score decides.
+    """
+    lower, upper, published = model.encoding.variables
+    x = published.clip(lower, upper)
+    for variables in _turns(model):
+        xs = np.tile(x, ((upper - lower)[variables].max() + 1, 1))
+        xs[:, variables] = np.minimum(
+            lower[variables] + np.arange(len(xs))[:, None], upper[variables]
+        )
+        gains = model.earnings(xs)[:, variables] if model.adds_up else model.simulate(xs)[:, None]
+        changes = np.abs(xs[:, variables] - published[variables])
+        best = np.where(gains == gains.max(axis=0), changes, np.inf).argmin(axis=0)
+        x[variables] = xs[best, variables]
+    return x
+
+
+def _turns(model: Model) -> list[list[int]]:
+    """Return the variables to set, in order. Periods that earn apart are set side by side."""
+    layout = model.layout
+    if not layout.in_periods:
+        return [[i] for row in layout.positions for i in row]
+    segments = [row[layout.groups[0].shifts :] for row in layout.positions]
+    if not model.adds_up:
+        return [[i] for row in segments for i in row]
+    return [[i for i in turn if i is not None] for turn in zip_longest(*segments)]
 
 
 def greedy_minutes(chain: Chain) -> Array:

@@ -23,12 +23,12 @@ _FEW = 8  # distinct timetables; a hill climber in four variables tries more aro
 
 
 def likely_mistakes(
-    problem: TimetableProblem, shares: Array, distinct: int, two_objectives: bool
+    problem: TimetableProblem, scores: Array, distinct: int, two_objectives: bool
 ) -> tuple[str, ...]:
-    """`shares` holds the score of each evaluation. With two objectives, low ones are no fault."""
-    if len(shares) < _ENOUGH:
+    """`scores` holds the score of each evaluation. With two objectives, low ones are no fault."""
+    if len(scores) < _ENOUGH:
         return ()
-    start, end = shares[: max(5, len(shares) // 50)], shares[len(shares) // 2 :]
+    start, end = scores[: max(5, len(scores) // 50)], scores[len(scores) // 2 :]
     if distinct > _FEW and (two_objectives or end.mean() >= start.mean()):
         return ()
     rng = np.random.default_rng(0)

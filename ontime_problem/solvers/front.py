@@ -9,7 +9,9 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.parallel import Progress
+from ..model.encoding.chain import Chain
 from ..model.encoding.limits import Conflict
+from ..model.encoding.periods import Periods
 from ..model.problem import TimetableProblem
 from ..model.simulation.jit import compiled
 from .archive import non_dominated
@@ -34,17 +36,23 @@ def true_front(
             f"The front of {problem.name} cannot be proven, because it is a {problem.kind}, whose "
             "trips affect each other. Use from_history for one trip, or from_route for a route."
         )
-    if model.chain:
-        xs = _trip_vectors(problem)
-    elif not model.whole:
+    if not model.as_posed:
+        raise NoProvenFront(
+            f"The front of {problem.name} can be proven only for the on-time share on its own "
+            "days, and not under a criterion or problem.on(...)."
+        )
+    if not model.encoding.self_contained:
         raise NoProvenFront(f"The front of {problem.name} can be proven only a route at a time.")
-    elif model.days[0].runs.has_waits:
+    (whole,) = model.encoding.subproblems
+    if isinstance(whole, Chain):
+        xs = _trip_vectors(problem)
+    elif whole.runs.has_waits:
         raise NoProvenFront(
             f"The front of {problem.name} cannot be proven, because its buses wait when they "
             'are early, so each time affects the next. Use Rules(hold="none").'
         )
     else:
-        xs = _day_vectors(problem, work, progress or (lambda done, total: None))
+        xs = _route_vectors(problem, whole, work, progress or (lambda done, total: None))
     points = np.column_stack([problem.scheduled_minutes(xs), problem.evaluate(xs)])
     kept = non_dominated(points)
     return points[kept], xs[kept]
@@ -69,21 +77,22 @@ def _trip_vectors(problem: TimetableProblem) -> Array:
     return np.array(xs)
 
 
-def _day_vectors(problem: TimetableProblem, work: int, progress: Progress) -> Array:
+def _route_vectors(
+    problem: TimetableProblem, route: Periods, work: int, progress: Progress
+) -> Array:
     """Dynamic programming: each span's best row of each length, then each total's best cuts.
 
     Lengths and totals count the minutes beyond the fewest that the bounds allow.
     """
-    (day,) = problem.model.days
-    trips, offsets, limits = len(day.trips), day.grid.offsets, day.limits
+    trips, offsets, limits = len(route.trips), route.grid.offsets, route.limits
     allowed = (offsets >= limits["min_offset"][..., None]) & (
         offsets <= limits["max_offset"][..., None]
     )
-    hits = np.where(allowed, day.hits, _NONE).astype(np.int64)
+    hits = np.where(allowed, route.hits, _NONE).astype(np.int64)
     sums = np.pad(hits.cumsum(axis=0), [(1, 0), (0, 0), (0, 0)])  # over the first so many trips
-    lower, slack = day.points["lower"][1:], day.points["upper"] - day.points["lower"]
+    lower, slack = route.points["lower"][1:], route.points["upper"] - route.points["lower"]
 
-    periods, lengths = min(day.periods, trips), sums.shape[2]
+    periods, lengths = min(route.periods, trips), sums.shape[2]
     _check_size(problem.name, 4 * trips**2 * lengths, trips**2 * sums[0].size, work)
 
     # Compiled code cannot be interrupted, so each call does one trip's share of the work.
@@ -92,10 +101,10 @@ def _day_vectors(problem: TimetableProblem, work: int, progress: Progress) -> Ar
     for first in range(trips):
         _best_by_length(sums, slack, first, spans[first])
         progress(first + 1, steps)
-    spans[day.inseparable] = _NONE
+    spans[route.inseparable] = _NONE
 
     # No point of the front takes more minutes than an optimum does.
-    optimum = day.best_vector(day.hits)
+    optimum = route.best_vector(route.hits)
     totals = int(problem.scheduled_minutes(optimum) - trips * lower.sum()) + 1
     size = spans.nbytes + 4 * (periods + 1) * (trips + 1) * totals
     _check_size(problem.name, size, periods * int((spans >= 0).sum()) * totals // 4, work)
@@ -113,7 +122,7 @@ def _day_vectors(problem: TimetableProblem, work: int, progress: Progress) -> Ar
                 lower + _best_row(sums[end] - sums[first], slack, length)
                 for (first, end), length in zip(pairwise(cuts), row_lengths, strict=True)
             ]
-            xs.append(day.vector(cuts, np.array(rows)))
+            xs.append(route.vector(cuts, np.array(rows)))
     return np.array(xs)
 
 

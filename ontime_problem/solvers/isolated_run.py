@@ -22,7 +22,17 @@ from .loading.submission import Submission
 from .result import Record
 from .solve import run_solver
 
-_UNSTORED = ("record", "layout", "front", "front_x", "sample", "answers")
+_UNSTORED = (
+    "record",
+    "layout",
+    "front",
+    "front_x",
+    "sample",
+    "answers",
+    "value",
+    "criterion",
+    "grey_box",
+)
 
 
 class _TimedOut(BaseException):

@@ -103,13 +103,19 @@ def iterated_local_search(
     kick: Annotated[int, Ge(1)] = 4,
     patience: Annotated[int, Ge(1)] = 10,
     warm_start: bool = False,
+    recommend: bool = False,
 ) -> None:
-    """Iterated local search: climb until stuck, then change `kick` variables of the best."""
+    """Iterated local search: climb until stuck, then change `kick` variables of the best.
+
+    With `recommend`, a sampled run's answer is the best end of a climb, or the first climb's place.
+    """
     x = best = objective.published if warm_start else GENERIC.sample(objective, rng)
-    best_score = 0.0
+    best_score = -math.inf
     while True:
         score, failures = objective(x), 0
         while failures < patience * objective.n_var:
+            if recommend:
+                objective.recommend(x if score >= best_score else best)
             neighbour = moved(objective, rng, x, int(rng.integers(1, 3)), GENERIC)
             new_score = objective(neighbour)
             failures = 0 if new_score > score else failures + 1

@@ -19,12 +19,12 @@ class Log:
     def __init__(self, problem: TimetableProblem) -> None:
         self.archive = Archive(problem.n_var)
         self.best_x = problem.lower
-        self.improvements: list[tuple[int, float]] = []  # evaluation, and best share so far
+        self.improvements: list[tuple[int, float]] = []  # evaluation, and best score so far
         self._problem = problem
-        self._shares, self._fingerprints = array("d"), array("q")
-        self._best = (-1.0, 0)  # its share, and minus its change from the published minutes
+        self._scores, self._fingerprints = array("d"), array("q")
+        self._best = (-np.inf, 0)  # its score, and minus its change from the published minutes
         self._batch = np.empty((0, problem.n_var), np.int64)
-        self._counts: list[Array] = []  # those of the rows that wait in the batch
+        self._totals: list[Array] = []  # those of the rows that wait in the batch
         self._waiting = 0
 
     def room(self, rows: int) -> Array:
@@ -34,34 +34,34 @@ class Log:
             self._batch = np.empty((max(rows, _BATCH), self._problem.n_var), np.int64)
         return self._batch[self._waiting : self._waiting + rows]
 
-    def add(self, counts: Array) -> None:
-        """Take the visits on time of the rows in `room`, which are repaired by now."""
-        self._counts.append(counts)
-        self._waiting += len(counts)
+    def add(self, totals: Array) -> None:
+        """Take the judge's totals for the rows in `room`, which are repaired by now."""
+        self._totals.append(totals)
+        self._waiting += len(totals)
 
     def settle(self) -> None:
         """Enter the rows that are waiting."""
         if not self._waiting:
-            self._counts.clear()
+            self._totals.clear()
             return
         xs, self._batch = self._batch[: self._waiting], self._batch[self._waiting :]
-        counts, self._counts, self._waiting = np.concatenate(self._counts), [], 0
-        shares = counts / self._problem.visits
+        totals, self._totals, self._waiting = np.concatenate(self._totals), [], 0
+        scores = totals / self._problem.model.judge.divisor
         minutes = self._problem.model.scheduled_minutes(xs)
         fingerprints = np.empty(len(xs), np.int64)
         known = self.archive.points, self._problem.published, *self._best
-        notable = _notable(xs, minutes, shares, fingerprints, *known)
+        notable = _notable(xs, minutes, scores, fingerprints, *known)
         if len(notable):
-            evaluations = len(self._shares) + 1 + notable
-            self.archive.add(evaluations, xs[notable], minutes[notable], shares[notable])
-            self._note_best(evaluations, xs[notable], shares[notable])
-        self._shares.frombytes(shares.data.cast("B"))
+            evaluations = len(self._scores) + 1 + notable
+            self.archive.add(evaluations, xs[notable], minutes[notable], scores[notable])
+            self._note_best(evaluations, xs[notable], scores[notable])
+        self._scores.frombytes(scores.data.cast("B"))
         self._fingerprints.frombytes(fingerprints.data.cast("B"))
 
     @property
-    def shares(self) -> Array:
+    def scores(self) -> Array:
         """The score of each evaluation."""
-        return np.frombuffer(self._shares)
+        return np.frombuffer(self._scores)
 
     def distinct(self) -> int:
         """Count the different timetables that were scored."""
@@ -70,14 +70,14 @@ class Log:
         changes = np.count_nonzero(fingerprints[1:] != fingerprints[:-1])
         return min(len(fingerprints), 1) + int(changes)
 
-    def _note_best(self, evaluations: Array, xs: Array, shares: Array) -> None:
-        best = np.maximum.accumulate(np.append(self._best[0], shares))
+    def _note_best(self, evaluations: Array, xs: Array, scores: Array) -> None:
+        best = np.maximum.accumulate(np.append(self._best[0], scores))
         rises = np.flatnonzero(np.diff(best))
-        self.improvements += zip(evaluations[rises].tolist(), shares[rises].tolist(), strict=True)
+        self.improvements += zip(evaluations[rises].tolist(), scores[rises].tolist(), strict=True)
 
-        tied = xs[shares == shares.max()]
+        tied = xs[scores == scores.max()]
         changes = np.abs(tied - self._problem.published).sum(axis=1)
-        if (rank := (float(shares.max()), -int(changes.min()))) > self._best:
+        if (rank := (float(scores.max()), -int(changes.min()))) > self._best:
             self._best, self.best_x = rank, tied[changes.argmin()].copy()
 
 
@@ -85,11 +85,11 @@ class Log:
 def _notable(
     xs: Array,
     minutes: Array,
-    shares: Array,
+    scores: Array,
     fingerprints: Array,
     front: Array,
     published: Array,
-    best_share: float,
+    best_score: float,
     best_closeness: int,
 ) -> Array:
     """Fill in the fingerprints. Return the few rows that may improve the front or the best."""
@@ -104,8 +104,8 @@ def _notable(
         while size > 1:
             rival += (size // 2) * (front[rival + size // 2, 0] <= minutes[row])
             size -= size // 2
-        is_new = not size or minutes[row] < front[rival, 0] or shares[row] > front[rival, 1]
-        if shares[row] == best_share:
+        is_new = not size or minutes[row] < front[rival, 0] or scores[row] > front[rival, 1]
+        if scores[row] == best_score:
             for i in range(xs.shape[1]):
                 closeness -= abs(xs[row, i] - published[i])
             is_new |= closeness > best_closeness

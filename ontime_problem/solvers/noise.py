@@ -8,7 +8,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import Array
 from ..common.errors import InputError, check_whole
+from .budget import TIMED_BUDGET
 from .objective import Objective
 from .sampling import Days
 
@@ -37,11 +39,13 @@ class SharedDays(Objective):
         check_whole("lifetime", lifetime, 1)
         self._show(objective.account)
         self._rng, self._lifetime = rng, lifetime
-        self._most = min(max(objective.sample, _ROOT_SHARE * self.budget**0.5), self.days)
         self._draw()
 
     def __call__(self, x: ArrayLike, days: Days = None) -> Any:
         return super().__call__(x, self._days if days is None else days)
+
+    def parts(self, x: ArrayLike, days: Days = None) -> Array:
+        return super().parts(x, self._days if days is None else days)
 
     def point(self, x: ArrayLike, days: Days = None) -> Any:
         return super().point(x, self._days if days is None else days)
@@ -59,9 +63,16 @@ class SharedDays(Objective):
 
     def _draw(self) -> None:
         share = _FIRST_SHARE + (1 - _FIRST_SHARE) * self.progress**2
-        count = max(round(share * self._most), 1)
+        most = min(max(self.sample or 1, _ROOT_SHARE * self._whole_run() ** 0.5), self.days)
+        count = max(round(share * most), 1)
         self._days = self._rng.choice(self.days, count, replace=False)
         self._expiry = self.evaluations + self._lifetime * count
+
+    def _whole_run(self) -> float:
+        """Return the days that the run will spend. If only seconds limit it, go by its pace."""
+        if self.account.terms.seconds and self.account.terms.budget == TIMED_BUDGET:
+            return self.evaluations and self.evaluations / self.progress
+        return self.account.terms.budget
 
 
 def remedied(

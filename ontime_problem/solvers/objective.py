@@ -29,15 +29,16 @@ class Uncounted(RuntimeError):
 
 
 class Objective:
-    """The on-time share to maximise, with an exact budget.
+    """The score to maximise, with an exact budget. By default, it is the on-time share.
 
     Call it with a vector for a float, or with a matrix of rows for an array. It rounds, clips
     and repairs each candidate, and remembers the best and the front. Every row counts, repeats
     too. A call that passes the budget scores the rows that fit and then ends the run.
 
-    In a run with a `sample`, the budget is in simulated days, and every score is an unbiased
-    estimate. `objective(x)` draws `sample` days afresh for each row, `objective(x, days=16)` draws
-    16, and `objective(x, days=[3, 7, 9])` uses those. A row costs as many days as it uses.
+    In a run with a `sample`, the budget is in simulated days, and every score is an estimate, which
+    is unbiased if the score adds up over visits. `objective(x)` draws `sample` days afresh for each
+    row, `objective(x, days=16)` draws 16, and `objective(x, days=[3, 7, 9])` uses those. A row
+    costs as many days as it uses.
 
     Threads and copies share the one budget. In another process it raises an error.
 
@@ -68,8 +69,8 @@ class Objective:
         self.n_var, self.layout = problem.n_var, problem.layout
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         self.days, self.sample = len(problem.model.dates), account.terms.sample
-        self._visits, self._key = problem.visits, uuid4().hex
-        self._divisor = np.array(float(problem.visits))  # NumPy is slow to divide by a number
+        self._divisor, self._key = problem.model.judge.divisor, uuid4().hex
+        self._divisors = np.array(float(self._divisor))  # NumPy is slow to divide by a number
         _COUNTED_HERE[self._key] = self
 
     @property
@@ -107,7 +108,7 @@ class Objective:
 
     @property
     def front(self) -> Array:
-        """The front of all that was scored: rows of (minutes, on-time share), by minutes."""
+        """The front of all that was scored: rows of (minutes, score), by minutes."""
         return self.account.front()[0]
 
     @property
@@ -118,12 +119,33 @@ class Objective:
     def __call__(self, x: ArrayLike, days: Days = None) -> Any:
         values = as_floats(x, self.layout)
         if values.ndim == 2:
-            return self.account.score(values, days)[1] / self._divisor
-        return self.account.score(values[None], days)[1].item() / self._visits
+            return self.account.score(values, days)[1] / self._divisors
+        return self.account.score(values[None], days)[1].item() / self._divisor
 
     def cost(self, x: ArrayLike, days: Days = None) -> Any:
-        """The share of visits that are not on time: the form for a library that minimises."""
-        return 1 - self(x, days)
+        """One minus the score, for a library that minimises: by default, the share not on time."""
+        return 1 - (self(x) if days is None else self(x, days))  # a subclass may take no days
+
+    def parts(self, x: ArrayLike, days: Days = None) -> Array:
+        """Return what each row of the layout adds to the score, for the price of one evaluation.
+
+        A row's part is what the visits of its trips earn, and the parts add up to `objective(x)`.
+        A matrix gives the parts of each x. A run that reads them is ranked, as a grey box.
+        """
+        values = as_floats(x, self.layout)
+        earnings = self.account.score(values.reshape(-1, self.n_var), days, split=True)[1]
+        self.account.conduct.grey_box = True
+        firsts = [row.start for row in self.layout.positions]
+        parts: Array = np.add.reduceat(earnings, firsts, axis=1) / self._divisors
+        return parts if values.ndim == 2 else parts[0]
+
+    def repair(self, x: ArrayLike) -> Array:
+        """Return x as it would be scored: rounded, clipped and repaired. It costs nothing.
+
+        `max_wait` is left out, as it would tell of the recorded times.
+        """
+        values = as_floats(x, self.layout)
+        return self.account.repaired(values.reshape(-1, self.n_var)).reshape(values.shape)
 
     def costs(self, x: ArrayLike, days: Days = None) -> Array:
         """Both objectives, to be minimised: the scheduled minutes of all trips, and `cost`.
@@ -160,13 +182,13 @@ class Objective:
         return self.account.problem.violations(values)
 
     def point(self, x: ArrayLike, days: Days = None) -> Array:
-        """Internal: like `costs`, with the share on time as it is."""
+        """Internal: like `costs`, with the score as it is."""
         values, account = as_floats(x, self.layout), self.account
         account.conduct.two_objectives = True
-        xs, counts = account.score(values.reshape(-1, self.n_var), days)
+        xs, totals = account.score(values.reshape(-1, self.n_var), days)
         pairs = np.empty((len(xs), 2))
         pairs[:, 0] = account.problem.model.scheduled_minutes(xs)
-        pairs[:, 1] = counts / self._visits
+        pairs[:, 1] = totals / self._divisors
         return pairs if values.ndim == 2 else pairs[0]
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -189,7 +211,7 @@ class _Elsewhere:
     def _refuse(self) -> NoReturn:
         raise Uncounted(ONE_CALL)
 
-    score = recommend = front = problem = conduct = property(_refuse)
+    score = repaired = recommend = front = problem = conduct = property(_refuse)
 
 
 def _unpickled(key: str, attributes: dict[str, Any]) -> Objective:

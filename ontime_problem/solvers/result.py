@@ -1,5 +1,6 @@
 """What a run found."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -22,8 +23,8 @@ class Record:
     ----------
     asked, x
         Evaluations by variables: as the solver gave them, and once rounded, clipped and repaired.
-    on_time
-        The score of each.
+    value, on_time
+        The score of each, and its on-time share. They are the same unless there is a criterion.
     call
         The call of the objective that each came in, from 1. For most libraries it is a generation.
     spent
@@ -35,13 +36,19 @@ class Record:
     on_time: Array
     call: Array
     spent: Array = field(default_factory=lambda: np.empty(0, int))
+    value: Array = field(default_factory=lambda: np.empty(0))
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row for each evaluation: evaluation, call, on_time, x0, x1 and so on."""
+        """Return a row for each evaluation: evaluation, call, on_time, x0, x1 and so on.
+
+        Under a criterion, the column `value` comes after `on_time`.
+        """
         import pandas as pd
 
         numbers = range(1, len(self.x) + 1)
         columns = {"evaluation": numbers, "call": self.call, "on_time": self.on_time}
+        if len(self.value) and not np.array_equal(self.value, self.on_time):
+            columns["value"] = self.value
         return pd.DataFrame(columns | {f"x{i}": values for i, values in enumerate(self.x.T)})
 
 
@@ -53,13 +60,16 @@ class Result(Summarised):
     ----------
     x, on_time
         The best vector, which meets the rules, and its share on the days it was fitted to.
-        Equal shares go to the smaller change from the published minutes.
+        Equal scores go to the smaller change from the published minutes.
+    value, criterion
+        The score of x, by which it was chosen, and the name of the problem's criterion. Without
+        one, the name is None and the score is `on_time`.
     evaluations, distinct
         Rows scored, and how many different timetables they were.
     trace
-        A row of (evaluation, best share so far) for each improvement, from evaluation 1.
+        A row of (evaluation, best score so far) for each improvement, from evaluation 1.
     upper_bound
-        A share that no timetable can beat, if the solver proved one.
+        A score that no timetable can beat, if the solver proved one.
     reference
         Whether the solver read the model and so was no black box.
     seconds, objective_seconds
@@ -72,13 +82,15 @@ class Result(Summarised):
         Likely mistakes in the solver, such as minimising the score.
     warm_start
         Whether the solver read `objective.published`.
+    grey_box
+        Whether the solver read `objective.parts`.
     front, front_x
-        The front of all that was scored, as rows of (minutes, on-time share), and the x of each.
+        The front of all that was scored, as rows of (minutes, score), and the x of each.
     layout
         The problem's layout, by which x is printed.
     sample
         As given to `solve`. With one, `x` is the last recommendation, `evaluations` are days, and
-        `trace` has the true share of each recommendation, which may fall. There is then no front.
+        `trace` has the true score of each recommendation, which may fall. There is then no front.
     answers
         With a sample and `record=True`: the x behind each row of `trace`.
     """
@@ -102,20 +114,31 @@ class Result(Summarised):
     layout: Layout | None = None
     sample: int | None = None
     answers: Array | None = None
+    value: float = math.nan
+    criterion: str | None = None
+    grey_box: bool = False
+
+    def __post_init__(self) -> None:
+        if self.criterion is None:
+            object.__setattr__(self, "value", self.on_time)
 
     @property
     def proven(self) -> bool:
-        """Whether `on_time` is proven to be the optimum."""
-        return self.upper_bound is not None and self.on_time >= self.upper_bound
+        """Whether `value` is proven to be the optimum."""
+        return self.upper_bound is not None and self.value >= self.upper_bound
 
     def facts(self) -> dict[str, str]:
         status = ", proven optimal" if self.proven else ""
+        form = ".5g" if self.criterion else ".2%"
         if self.upper_bound is not None and not self.proven:
-            status = f", unproven; the optimum is at most {self.upper_bound:.2%}"
+            status = f", unproven; the optimum is at most {self.upper_bound:{form}}"
+        scores = {"on time": f"{self.on_time:.2%} on the fitted days"}
+        scored = f"by {self.criterion}" if self.criterion else "on time"
+        scores[scored] = f"{self.value:{form}} on the fitted days{status}"
         spent = "simulated days" if self.sample else "evaluations"
         return {
             "solver": self.solver,
-            "on time": f"{self.on_time:.2%} on the fitted days{status}",
+            **scores,
             **self._timetable(),
             spent: f"{self.evaluations:,} ({self.distinct:,} distinct)",
             "seconds": f"{self.seconds:.3f} ({self.objective_seconds:.3f} in the objective)",

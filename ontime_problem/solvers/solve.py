@@ -23,7 +23,6 @@ from .diagnostics import likely_mistakes
 from .loading.options import Configured, SolverSpec, configure
 from .objective import ONE_CALL, Objective
 from .result import Record, Result
-from .sampling import NOT_RECOMMENDED
 from .seeding import seeded_globals
 
 _GRACE = 1  # second, for a solver's threads to wind down once the budget is spent
@@ -64,9 +63,9 @@ def solve(
     record
         Keep every candidate and its score, in `result.record`.
     target
-        A share from 0 to 1. The run ends with the call of the objective that reaches it.
+        A score, such as a share of 0.8. The run ends with the call that reaches it.
     callback
-        Called as `callback(evaluation, x, on_time)` at each improvement of the best share.
+        Called as `callback(evaluation, x, score)` at each improvement of the best score.
     sample
         Score each candidate on so many days, drawn at random, and count the budget in days. The
         result is then what the solver last recommended, scored on all the days. `target`,
@@ -75,10 +74,10 @@ def solve(
     check_type("problem", problem, TimetableProblem, "a TimetableProblem, such as instance.problem")
     check_whole("seed", seed, 0)
     allowed = evaluations(settle_budget(budget, seconds), problem.n_var)
-    if target is not None and not (isinstance(target, Real) and 0 <= target <= 1):
-        raise InputError(f"target must be a share from 0 to 1, such as 0.8, not {target!r}.")
+    if target is not None:
+        _check_target(target, problem)
     if callback is not None and not callable(callback):
-        raise InputError("callback must be a function of (evaluation, x, on_time).")
+        raise InputError("callback must be a function of (evaluation, x, score).")
     configured = configure(solver, options)
     check_sample(sample, allowed)
     terms = Terms(allowed, seconds, target, record, callback, sample)
@@ -86,6 +85,13 @@ def solve(
     for warning in result.warnings:
         warnings.warn(f"Solver {result.solver} {warning}", stacklevel=2)
     return result
+
+
+def _check_target(target: float, problem: TimetableProblem) -> None:
+    if not (isinstance(target, Real) and np.isfinite(target)):
+        raise InputError(f"target must be a score, such as a share of 0.8, not {target!r}.")
+    if problem.criterion is None and not 0 <= target <= 1:
+        raise InputError(f"target must be a share from 0 to 1, such as 0.8, not {target!r}.")
 
 
 def run_solver(
@@ -115,16 +121,19 @@ def run_solver(
 
     distinct, mistakes = log.distinct(), tuple[str, ...]()
     if not conduct.read_model:
-        mistakes = likely_mistakes(problem, log.shares, distinct, conduct.two_objectives)
-        mistakes += (NOT_RECOMMENDED,) if sampler and not sampler.recommended else ()
-    xs, trace = sampler.trace() if sampler else ([log.best_x], np.array(log.improvements))
-    on_time = float(trace[-1, 1])
+        two_objectives = conduct.two_objectives or true_front is not None
+        mistakes = likely_mistakes(problem, log.scores, distinct, two_objectives)
+        mistakes += sampler.warnings(account.spent, account.refused) if sampler else ()
+    trace, xs = sampler.close() if sampler else (np.array(log.improvements), log.best_x[None])
+    value, criterion = float(trace[-1, 1]), problem.criterion
     if true_front is not None:
         trace = log.archive.trace(true_front)
     return Result(
         solver=solver.label,
         x=frozen(xs[-1]),
-        on_time=on_time,
+        on_time=problem.model.on_time(xs[-1:].copy()).item() if criterion else value,
+        value=value,
+        criterion=criterion.name if criterion else None,
         evaluations=account.spent,
         distinct=distinct,
         trace=frozen(trace),
@@ -133,8 +142,9 @@ def run_solver(
         seconds=elapsed,
         objective_seconds=account.seconds,
         trace_seconds=account.times_of(trace[:, 0]) if terms.seconds else None,
-        record=_record(problem, account.asked, log.shares) if account.asked else None,
+        record=_record(problem, account.asked, log.scores) if account.asked else None,
         warm_start=conduct.warm_start,
+        grey_box=conduct.grey_box,
         warnings=(*sorted(conduct.warnings), *mistakes),
         front=None if sampler else frozen(log.archive.points),
         front_x=None if sampler else frozen(log.archive.xs),
@@ -153,7 +163,7 @@ def _load_compiled_code(problem: TimetableProblem, terms: Terms) -> None:
 def _rehearse(problem: TimetableProblem, solver: Configured, terms: Terms) -> None:
     """Let a solver import what it needs before its clock starts, once in each process."""
     budget = min(terms.budget, _REHEARSAL * (terms.sample or 1))
-    short = Terms(budget, terms.seconds, sample=terms.sample)
+    short = Terms(budget, min(terms.seconds or 1, 1), sample=terms.sample)
     while (solver.name, solver.label) not in _REHEARSED:
         modules = len(sys.modules)
         with seeded_globals(0):
@@ -209,9 +219,10 @@ def _call(
     return account
 
 
-def _record(problem: TimetableProblem, calls: list[tuple[Array, int]], shares: Array) -> Record:
+def _record(problem: TimetableProblem, calls: list[tuple[Array, int]], scores: Array) -> Record:
     asked, sizes = np.vstack([rows for rows, _ in calls]), [len(rows) for rows, _ in calls]
     x = problem.repair(np.rint(asked).clip(problem.lower, problem.upper))
     numbers = np.repeat(np.arange(1, len(calls) + 1), sizes)
     spent = np.repeat([price for _, price in calls], sizes).cumsum()
-    return Record(*map(frozen, (asked, x, shares, numbers, spent)))
+    shares = problem.model.on_time(x) if problem.criterion else scores
+    return Record(*map(frozen, (asked, x, shares, numbers, spent, scores)))

@@ -187,7 +187,7 @@ def line_search():
         if len(problem.layout.groups) == 2:
             scopes = (route_scope(trips, problem.periods) for trips in model.scope.groups.values())
             routes = (TimetableProblem("route", scope, problem.rules) for scope in scopes)
-            x = model.joined([solve(route, "exact").x for route in routes])
+            x = model.encoding.joined([solve(route, "exact").x for route in routes])
             as_they_are = model.simulation.replay(model.timetables(x[None])[0].astype(int)).on_time
             found = solve(problem, "annealing[operators=route,warm_start=true]", budget=100_000)
             later = instance.unseen_on_time(found.x) - instance.unseen_on_time(x)

@@ -31,7 +31,7 @@ def numpy_simulator(problem):
 
 def numpy_route(problem):
     """A route on which nobody waits, so that each run's time to each timepoint is known."""
-    day, periods = problem.model.days[0].runs, problem.periods
+    day, periods = problem.model.encoding.subproblems[0].runs, problem.periods
     elapsed, starts = day.elapsed, day.starts // 60
     at_start = ((elapsed[:, 0] >= -60) & (elapsed[:, 0] <= 300)).sum()
     elapsed = elapsed[:, 1:].astype(np.float32)

@@ -149,7 +149,7 @@ def test_a_subclass_whose_score_solvers_would_ignore_is_refused():
         note = "harmless"
 
     times = [0, 300, 600], [[0, 200, 700], [0, 400, 800]]
-    with pytest.raises(InputError, match=r"Penalised overrides evaluate.*PymooProblem"):
+    with pytest.raises(InputError, match=r"Penalised overrides evaluate.*scored_by"):
         solve(Penalised.from_arrays(*times), "random")
     assert solve(Described.from_arrays(*times), "exact").proven
 

@@ -14,7 +14,6 @@ from ontime_problem import (
     synthetic_history,
 )
 from ontime_problem.common.clock import iso_weeks
-from ontime_problem.model.simulation.replay import replay
 from ontime_problem.planning.fitting.month_clusters import cluster_months, month_features
 from ontime_problem.planning.folds import gain_interval, outer_folds
 from support import seconds, trip_frame
@@ -29,13 +28,7 @@ def new_times(plan):
 
 def replayed(problem, times):
     table = np.concatenate([times[trip.id] for trip in problem.model.trips])
-    return replay(
-        problem.model.trips,
-        problem.model.dates,
-        problem.model.simulation.legs,
-        problem.rules,
-        table,
-    )
+    return problem.model.simulation.replay(table)
 
 
 def test_dublins_plan_is_ahead_of_the_percentile_rule_on_held_out_weeks(dublin):

@@ -1,7 +1,7 @@
 """The trips of one bus, each with a row of running times of its own."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -11,17 +11,16 @@ from ...common.arrays import Array, aligned, frozen
 from ..rules import Rules
 from ..simulation import kernel
 from ..simulation.jit import direct
-from ..simulation.legs import ALONE
 from ..simulation.vehicles import Simulation
 from ..trip import Trip, by_trip
-from .limits import feasible_minutes
+from .limits import feasible_minutes, without_wait_limit
 
 _score = direct(kernel.score)
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Its x holds each trip's row in turn. `simulation/kernel.py` describes the arrays."""
+    """An Encoding whose x holds each trip's row in turn. `kernel.py` describes the arrays."""
 
     simulation: Simulation
     points: Array
@@ -42,10 +41,33 @@ class Chain:
         feasible, stuck = feasible_minutes(legs, points)
         if stuck >= 0 or not points["visits"].any():
             return None
-        trip, dates = trip.retimed(trip.published, points["dwell"]), np.arange(legs.shape[2])
-        follows = np.full((1, len(dates)), ALONE)
-        simulation = Simulation(rules, (trip,), dates.astype("M8[D]"), legs, follows)
-        return cls(simulation, points, feasible)
+        trip = trip.retimed(trip.published, points["dwell"])
+        return cls(Simulation.of_lone_runs(rules, trip, legs), points, feasible)
+
+    @property
+    def trips(self) -> tuple[Trip, ...]:
+        return self.simulation.trips
+
+    @property
+    def subproblems(self) -> tuple[Self]:
+        return (self,)
+
+    @property
+    def self_contained(self) -> bool:
+        return True
+
+    def joined(self, vectors: Sequence[Array]) -> Array:
+        return vectors[0]
+
+    def row_by_row(self, rule: Callable[["Chain"], Array]) -> Array:
+        return rule(self)
+
+    def without_waits(self) -> Self:
+        return replace(self, points=without_wait_limit(self.points))
+
+    @cached_property
+    def anchors(self) -> Array:
+        return self.points["anchor"].copy()
 
     @cached_property
     def variables(self) -> tuple[Array, Array, Array]:

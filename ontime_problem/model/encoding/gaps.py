@@ -16,9 +16,9 @@ from ...common.arrays import Array, frozen
 from ..rules import Rules
 from ..simulation.jit import direct, inlined
 from ..successions import Succession
-from .day import Day
 from .layout import Layout
 from .limits import Conflict
+from .periods import Periods
 from .timetables import find_rows, layout_arrays
 from .violations import OUTSIDE, layover_gaps
 
@@ -41,20 +41,20 @@ class Gaps:
     def of(
         cls,
         layout: Layout,
-        days: Sequence[Day],
+        directions: Sequence[Periods],
         bounds: Array,
         successions: Sequence[Succession],
         rules: Rules,
     ) -> Self:
-        trips = tuple(trip for day in days for trip in day.trips)
-        anchors = np.concatenate([*(day.anchors() for day in days), [0]])
+        trips = tuple(trip for own in directions for trip in own.trips)
+        anchors = np.concatenate([*(own.anchors() for own in directions), [0]])
         variables = np.zeros(len(layout.names) + 1, _VARIABLE)
         variables["lower"][:-1], variables["upper"][:-1] = bounds
         variables["row"] = np.arange(len(variables))
-        for group, day in zip(layout.groups, days, strict=True):
+        for group, own in zip(layout.groups, directions, strict=True):
             rows = group.split(variables)[1]
             rows["row"] = rows["row"][:, :1]
-            rows["shortest"][:, group.shifts :] = day.feasible.cumsum()
+            rows["shortest"][:, group.shifts :] = own.feasible.cumsum()
 
         earlier, later, seconds = layover_gaps(trips, successions, rules).T
         trip_at = np.append(np.repeat(range(len(trips)), [len(t.stops) for t in trips]), OUTSIDE)
@@ -63,7 +63,7 @@ class Gaps:
         layovers = np.column_stack(
             [trip_at[earlier], trip_at[later], minutes, widths[trip_at[earlier]]]
         )
-        lengths = np.append([day.feasible.sum() for day in days for _ in day.trips], 0)
+        lengths = np.append([own.feasible.sum() for own in directions for _ in own.trips], 0)
         for before, _, least, _ in layovers:
             if lengths[before] + least > 0:
                 raise Conflict(

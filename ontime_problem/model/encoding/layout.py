@@ -1,6 +1,6 @@
 """Which variables of a problem are period boundaries, and which are rows of running times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
-from ...common.errors import InputError
+from ...common.errors import InputError, unknown
 from ...common.names import unused_name
+from ..successions import Succession
 from ..trip import Trip
 
 
@@ -62,21 +63,30 @@ class Layout:
     Attributes
     ----------
     names
-        A name for each variable, such as "boundary 1" or "period 2: A to B". A DataFrame or
-        Series that has these labels is read by them, in whatever order they come.
+        A name for each variable, such as "boundary 1" or "period 2: A to B". A dict, Series
+        or DataFrame that has these labels is read by them, in whatever order they come.
     groups
         Each `Group` of trips. In x, the boundaries of all come first, and then their rows.
     in_periods
         Whether the trips' day is cut into periods, as a route's is.
+    shared_buses
+        The pairs of groups, by their places in `groups`, in which a bus runs a trip of one right
+        after a trip of the other. A change to one may make the other late, or cut its times.
     """
 
     names: tuple[str, ...]
     groups: tuple[Group, ...]
     in_periods: bool
+    shared_buses: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def of(
-        cls, trips: dict[str, tuple[Trip, ...]], periods: int, shifts: bool, in_periods: bool
+        cls,
+        trips: dict[str, tuple[Trip, ...]],
+        periods: int,
+        shifts: bool,
+        in_periods: bool,
+        successions: Iterable[Succession] = (),
     ) -> Self:
         """Internal: lay out some groups of trips, which are given by name."""
         groups, boundaries, rows = [], list[str](), list[str]()
@@ -88,7 +98,12 @@ class Layout:
             boundaries += [f"{prefix}boundary {number}" for number in range(1, periods)]
             for number in range(1, periods + 1):
                 rows += [prefix + f"period {number}: " * in_periods + part for part in row]
-        return cls((*boundaries, *rows), tuple(groups), in_periods)
+        group_of = {trip.id: number for number, own in enumerate(trips.values()) for trip in own}
+        links = (
+            (group_of.get(link.before, -1), group_of.get(link.after, -1)) for link in successions
+        )
+        pairs = {(min(link), max(link)) for link in links if 0 <= min(link) < max(link)}
+        return cls((*boundaries, *rows), tuple(groups), in_periods, tuple(sorted(pairs)))
 
     @cached_property
     def widths(self) -> tuple[int, ...]:
@@ -155,17 +170,19 @@ class Layout:
         return np.concatenate(rows)
 
     def in_order(self, x: Any) -> Any:
-        """Internal: order a DataFrame's columns, or a Series, by the variables that they name."""
-        if not hasattr(x, "iloc"):
+        """Internal: order a dict, a Series or a DataFrame by the variables that they name."""
+        if not hasattr(x, "keys"):
             return x
-        labels, count = list(x.axes[-1]), len(self.names)
+        labels, count, is_dict = list(x.keys()), len(self.names), isinstance(x, Mapping)
         # `Record.to_frame` numbers the variables.
         for names in (self.names, [f"x{i}" for i in range(count)]):
             if len(labels) == count and set(labels) == set(names):
-                return x[list(names)]
+                return [x[name] for name in names] if is_dict else x[list(names)]
         lacking = [name for name in self.names if name not in labels]
-        if 0 < len(lacking) < count:
+        if lacking and (is_dict or len(lacking) < count):
             raise InputError(f"x is labelled by layout.names, but has no {lacking[0]!r}. Add it.")
+        if is_dict:
+            raise unknown("variable", next(key for key in x if key not in self.names), self.names)
         return x
 
     def sort_boundaries(self, x: Array) -> None:

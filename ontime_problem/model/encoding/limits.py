@@ -52,6 +52,12 @@ def for_visits(points: Array, visits: Array, rules: Rules) -> Array:
     return points
 
 
+def without_wait_limit(points: Array) -> Array:
+    lifted = points.copy()
+    lifted["max_wait"], lifted.flags.writeable = UNLIMITED, False
+    return lifted
+
+
 def feasible_minutes(legs: Array, points: Array) -> tuple[Array, int]:
     """Return an x that meets the limits and -1, or else the timepoint at which none can."""
     minutes, times = np.full(len(points), UNLIMITED), np.zeros((2, legs.shape[2]), np.int32)
@@ -109,15 +115,15 @@ def limit_points(
     numbers = {trip.id: number for number, trip in enumerate(trips)}
     for link in successions:
         before, after = numbers.get(link.before), numbers.get(link.after)
-        spare = link.layover - link.least(rules)
+        slack = link.slack(rules)
         if before is not None and after == before + 1:
             points["layover"][firsts[after]] = link.least(rules)
         elif before is not None and after is None:  # on some day, its bus goes on to another block
             end = points[firsts[before] + len(trips[before].stops) - 1]
-            latest = (trips[before].published[-1] + spare - end["anchor"]) // 60
+            latest = (trips[before].published[-1] + slack - end["anchor"]) // 60
             end["deadline"] = min(end["deadline"], latest)
         elif before is None and after is not None:
-            points["lower"][firsts[after]] = max(points["lower"][firsts[after]], -(spare // 60))
+            points["lower"][firsts[after]] = max(points["lower"][firsts[after]], -(slack // 60))
     look_ahead(points)
     points.flags.writeable = False
     return points

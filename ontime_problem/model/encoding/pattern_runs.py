@@ -15,7 +15,8 @@ from ..rules import Rules
 from ..simulation.jit import compiled
 from ..simulation.kernel import DWELL, LAG, NEVER, RUN, SEEN, UNLIMITED
 from ..simulation.legs import LANES, lone_legs, pooled_legs
-from ..simulation.replay import is_on_time, replay_each
+from ..simulation.replay import is_on_time
+from ..simulation.vehicles import Simulation
 from ..trip import Trip
 from .limits import Bounds, for_visits, limit_points, look_ahead
 
@@ -93,7 +94,7 @@ class PatternRuns:
 
     def replay(self, times: Array) -> Array:
         """Return delays and waits, by run and timepoint. `times` is laid out as `published` is."""
-        return self._replay_each(times[self.trip_of])
+        return self._simulation.delays_by_day(times[self.trip_of])
 
     def on_time(self, times: Array) -> Array:
         """By run: the visits on time. `times` is laid out as `published` is."""
@@ -101,14 +102,14 @@ class PatternRuns:
 
     def on_time_each(self, times: Array) -> Array:
         """The same, where `times` has a row for each run."""
-        counts: Array = is_on_time(self._replay_each(times)[0], self.rules).sum(axis=1)
+        counts: Array = is_on_time(self._simulation.delays_by_day(times)[0], self.rules).sum(axis=1)
         return counts
 
-    def _replay_each(self, times: Array) -> Array:
-        on_leaving, planned = self.points["on_leaving"][0] == 1, np.zeros(times.shape[1], np.int64)
-        shown = replay_each(self.legs, times, on_leaving, planned)
-        shown[1, :, 0] *= 0  # a layover is no wait
-        return shown
+    @cached_property
+    def _simulation(self) -> Simulation:
+        first = self.trips[0]  # its scheduled dwells are in the legs already
+        trip = first.with_arrays(published_dwell=0 * first.published_dwell)
+        return Simulation.of_lone_runs(self.rules, trip, self.legs)
 
     @cached_property
     def published_on_time(self) -> Array:

@@ -74,3 +74,21 @@ def scheduled_minutes(xs: Array, groups: Array, starts: Array) -> Array:
                 for i in range(row + group.shifts, row + group.width):
                     totals[number] += (trip - first) * x[i]
     return totals
+
+
+@direct
+def by_variable(xs: Array, groups: Array, starts: Array, by_timepoint: Array) -> Array:
+    """Add up values by the variable that sets each timepoint's time, for each x.
+
+    A first timepoint that has no shift goes with the segment that it starts.
+    """
+    sums, rows = np.zeros(xs.shape), np.empty(len(starts), np.int64)
+    for number in range(len(xs)):
+        find_rows(xs[number], groups, starts, rows)
+        j = 0
+        for group in groups:
+            for trip in range(group.first, group.end):
+                for place in range(group.shifts - 1, group.width):
+                    sums[number, rows[trip] + max(place, 0)] += by_timepoint[number, j]
+                    j += 1
+    return sums

@@ -70,8 +70,7 @@ def layover_gaps(trips: tuple[Trip, ...], successions: Sequence[Succession], rul
     for link in successions:
         # Measured from the published times, it also holds where the next trip is the next day's.
         end, start = ends.get(link.before, OUTSIDE), starts.get(link.after, OUTSIDE)
-        spare = link.layover - link.least(rules)
-        gaps.append((end, start, published[start] - published[end] - spare))
+        gaps.append((end, start, published[start] - published[end] - link.slack(rules)))
     return np.array(gaps, np.int64).reshape(-1, 3)
 
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -72,3 +73,8 @@ def inlined(function: F) -> F:
 def spliced(function: F) -> F:
     """Inline before compiling. That costs more, but the caller's equal arguments then merge."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+def shared(function: F) -> F:
+    """Leave a function as it is for Python, and let compiled code call it too."""
+    return cast(F, register_jitable(error_model="numpy")(function))

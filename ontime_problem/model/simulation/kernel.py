@@ -1,4 +1,4 @@
-"""The simulator for one chain of trips, which drives all its days at once.
+"""A shortcut for one chain of trips: it drives all the days at once, and repairs as it goes.
 
 A problem reaches compiled code as two arrays, in which a trip and a block look alike:
 
@@ -161,23 +161,3 @@ def score(legs: Array, points: Array, feasible: Array, xs: Array) -> Array:
             for i in range(len(x)):
                 x[i] = feasible[i] + int((x[i] - feasible[i]) / 2)
     return counts
-
-
-@compiled
-def simulate(times: Array, legs: Array, planned: Array, on_leaving: Array, shown: Array) -> None:
-    """Fill `shown` with the delay and the wait, by day and timepoint, under any timetable.
-
-    `planned` is each timepoint's scheduled dwell. What was not observed is left as it is.
-    """
-    before, left = np.zeros(legs.shape[2], int32), np.zeros(legs.shape[2], int32)
-    unjudged = np.zeros(1, POINT)[0]
-    for j in range(len(times)):
-        visit(legs, j, unjudged, times[j], before, left)
-        for day in range(shown.shape[1]):
-            if legs[j, SEEN, day]:
-                arrived = before[day] + legs[j, RUN, day]
-                shown[0, day, j] = (left[day] if on_leaving[j] else arrived + planned[j]) - times[j]
-                shown[1, day, j] = max(
-                    left[day] - arrived - max(legs[j, DWELL, day], planned[j]), 0
-                )
-        before, left = left, before

@@ -1,7 +1,7 @@
 """History becomes what the simulator replays: running times, dwells and start delays."""
 
 from collections import defaultdict
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,23 +12,10 @@ from ..trip import Trip, end_to_end, first_timepoints
 from .jit import compiled
 from .kernel import DWELL, LAG, NEVER, RUN, SEEN
 
-Days = tuple[Array, Array]  # dates, and their legs
-
 _LONE_LEGS: "WeakKeyDictionary[Trip, dict[object, Array]]" = WeakKeyDictionary()
 _FILLED: "WeakKeyDictionary[Trip, tuple[Array, Array]]" = WeakKeyDictionary()  # for any rules
 ALONE, NO_RUN = -1, -2  # in place of the trip that a run follows
 LANES = 32  # days are padded to whole vector steps, with days that score nothing
-
-
-def build_legs(
-    trips: tuple[Trip, ...], rules: Rules, following: Container[str] | None = None
-) -> Days:
-    """Return the dates on which any of the trips ran, and the kernel's `legs` array.
-
-    Each trip follows the one before it in a block, or only those whose ids are in `following`.
-    """
-    followers = (n for n in range(1, len(trips)) if following is None or trips[n].id in following)
-    return linked_legs(trips, rules, {number: [number - 1] for number in followers})[:2]
 
 
 def linked_legs(
@@ -57,7 +44,6 @@ def linked_legs(
                 follows[number, days[runs]] = leader
             own[:, :, days] = _run_legs((trip,), rules, previous_end)
             follows[number, days[own[0, RUN, days] == NEVER]] = ALONE
-    legs.flags.writeable = False
     return dates, legs, follows
 
 

@@ -1,16 +1,17 @@
 """A timetable replayed visit by visit."""
 
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.clock import clock, clocks
 from ...common.display import Summarised, counted
+from ...common.errors import InputError
 from ..rules import Rules, window_seconds
-from ..trip import Trip, end_to_end, first_timepoints
-from .kernel import RUN, simulate
+from ..trip import Trip
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Summarised):
     """What each day would have looked like under a timetable. All times are seconds.
+
+    The replay of a matrix of candidates has a first axis for them, in `times`, `delay` and `wait`
+    and in all that follows from those.
 
     Attributes
     ----------
@@ -43,6 +47,11 @@ class Replay(Summarised):
     trips: tuple[tuple[str, int], ...] = ()
 
     @property
+    def scored(self) -> Array:
+        """Which visits were observed, and so count."""
+        return ~np.isnan(self.delay)
+
+    @property
     def early(self) -> Array:
         """Which visits were early, as days by timepoints. Sum over axis 0 to count by timepoint."""
         return self.delay < self.window[0]
@@ -55,19 +64,54 @@ class Replay(Summarised):
     @property
     def punctual(self) -> Array:
         """Which visits were on time."""
-        return (self.delay >= self.window[0]) & (self.delay <= self.window[1])
+        return _within(self.delay, self.window)
 
     @property
-    def on_time(self) -> float:
+    def on_time(self) -> Any:
         """On-time visits over scored visits."""
-        return float(self.punctual.sum() / np.count_nonzero(~np.isnan(self.delay)))
+        shares = self.punctual.sum(axis=(-2, -1)) / self.scored.sum(axis=(-2, -1))
+        return shares if shares.ndim else float(shares)
+
+    @property
+    def on_time_by_day(self) -> Array:
+        """The same for each day. A day on which no visit was scored has NaN."""
+        visits = self.scored.sum(axis=-1)
+        shares: Array = self.punctual.sum(axis=-1) / np.where(visits, visits, np.nan)
+        return shares
 
     @property
     def mean_wait(self) -> Array:
         """The mean wait at each timepoint; 0 at the ends of a trip."""
-        visits = np.count_nonzero(~np.isnan(self.wait), axis=0)
-        waits: Array = np.nansum(self.wait, axis=0) / np.maximum(visits, 1)
+        waits: Array = np.nansum(self.wait, axis=-2) / np.maximum(self.scored.sum(axis=-2), 1)
         return waits
+
+    @property
+    def excess_wait(self) -> Any:
+        """The mean seconds that uneven gaps add to the wait of a passenger who turns up at random.
+
+        It is the excess waiting time: the wait between the buses as they ran, less that between
+        the same buses as timetabled. Each direction's trips are taken together at each timepoint.
+        """
+        due, waits, spans = self.times[..., None, :] + 0 * self.delay, 0.0, 0.0
+        for places in self._places_by_pattern():
+            moments = (due + self.delay)[..., places], due[..., places]
+            gaps = np.nan_to_num(np.diff(np.sort(moments, axis=-2), axis=-2))  # NaN sorts last
+            waits = waits + np.square(gaps).sum(axis=(-3, -2, -1)) / 2
+            spans = spans + gaps.sum(axis=(-3, -2, -1))
+        if not np.all(spans):
+            raise InputError(
+                "Excess waiting time needs several trips a day. Use a route or a line."
+            )
+        as_run, as_planned = np.divide(waits, spans)
+        return as_run - as_planned
+
+    def _places_by_pattern(self) -> list[Array]:
+        """For the trips that call at the same stops: their timepoints, by trip."""
+        patterns, first = defaultdict(list), 0
+        for _, size in self.trips:
+            patterns[self.stops[first : first + size]].append(range(first, first + size))
+            first += size
+        return list(map(np.array, patterns.values()))
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row for each observed visit, with its date, trip, stop and clock times.
@@ -76,8 +120,10 @@ class Replay(Summarised):
         """
         import pandas as pd
 
+        if self.times.ndim > 1:
+            raise InputError("A table comes from the replay of one vector, not of a matrix.")
         trips = self.trips or (("", len(self.stops)),)
-        days, points = np.nonzero(~np.isnan(self.delay))
+        days, points = np.nonzero(self.scored)
         ids = np.array([name for name, size in trips for _ in range(size)])
         numbers = np.concatenate([np.arange(1, size + 1) for _, size in trips])
         visits = {
@@ -95,6 +141,10 @@ class Replay(Summarised):
 
     def facts(self) -> dict[str, str]:
         """Trips that call at the same stops are added up, as those of a route are many."""
+        if self.times.ndim > 1:
+            shares = ", ".join(f"{share:.2%}" for share in self.on_time[:5])
+            more = ", ..." * (len(self.times) > 5)
+            return {"timetables": f"{len(self.times):,}", "on time": shares + more}
         facts, stops = {"on time": f"{self.on_time:.2%}"}, self.stops
         size = self.trips[0][1] if self.trips else len(stops)
         if len(self.trips) > 1 and stops == stops[:size] * len(self.trips):
@@ -114,44 +164,12 @@ class Replay(Summarised):
         return facts
 
 
-def replay(
-    trips: tuple[Trip, ...], dates: Array, legs: Array, rules: Rules, times: Array
-) -> Replay:
-    """Replay the legs of some trips against scheduled times."""
-    legs = np.ascontiguousarray(legs).view()
-    legs.flags.writeable = False  # or numba would compile anew
-    firsts, shown = first_timepoints(trips), np.full((2, len(dates), len(times)), np.nan)
-    on_leaving = judged_on_leaving(trips, rules)
-    simulate(np.array(times), legs, end_to_end(trips, "published_dwell"), on_leaving, shown)
-    shown[1][:, firsts] *= 0  # a layover is no wait
-    stops = tuple(stop for trip in trips for stop in trip.stops)
-    sizes = tuple((trip.id, len(trip.stops)) for trip in trips)
-    return Replay(stops, times, dates, shown[0], shown[1], window_seconds(rules), sizes)
-
-
-def judged_on_leaving(trips: tuple[Trip, ...], rules: Rules) -> Array:
-    """A trip's last timepoint is left on arrival, so judging by departure needs no exception."""
-    on_leaving = np.full(sum(len(trip.stops) for trip in trips), rules.judge == "departure")
-    on_leaving[first_timepoints(trips)] = True
-    return on_leaving
-
-
-def replay_each(legs: Array, times: Array, on_leaving: Array, planned: Array) -> Array:
-    """Return the delays and the waits, where each day has a row of `times` of its own.
-
-    On a clock that jumps back by each segment's minutes, every timepoint is due at zero.
-    """
-    moved = legs[:, :, : len(times)].copy()
-    moved[1:, RUN] -= (times[:, 1:] - times[:, :-1]).T.astype(np.int32)
-    moved.flags.writeable = False
-    shown = np.full((2, *times.shape), np.nan)
-    simulate(np.zeros(len(legs), np.int64), moved, planned, on_leaving, shown)
-    return shown
-
-
 def is_on_time(delays: Array, rules: Rules) -> Array:
-    early, late = window_seconds(rules)
-    return (delays >= early) & (delays <= late)
+    return _within(delays, window_seconds(rules))
+
+
+def _within(delays: Array, window: tuple[int, int]) -> Array:
+    return (delays >= window[0]) & (delays <= window[1])
 
 
 def observed_delays(trip: Trip, rules: Rules) -> Array:

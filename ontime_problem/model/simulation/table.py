@@ -6,14 +6,15 @@ replaying the days.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array, frozen
 from ..rules import Rules, window_seconds
-from .jit import compiled, direct
+from .jit import compiled, direct, shared
 
-_TAIL = 8  # bandwidths; a visit further from the window than this adds nothing
+TAIL = 8  # bandwidths; a visit further from the window than this adds nothing
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,14 @@ class Grid:
         """Return sums over the first so many trips, and each timepoint's column for no minutes."""
         trips, timepoints, width = hits.shape
         totals = np.pad(hits.reshape(trips, -1).cumsum(axis=0), [(1, 0), (0, 0)])
-        return frozen(totals, np.int32), frozen(width * np.arange(timepoints) - self.first)
+        return frozen(totals, hits.dtype), frozen(width * np.arange(timepoints) - self.first)
+
+
+@shared
+def chance_on_time(delay: Any, early: int, late: int, bandwidth: Any) -> Any:
+    """Return the chance that a visit is in the window, with logistic noise on its delay."""
+    not_late = 1 / (1 + np.exp((delay - late) / bandwidth))
+    return not_late - 1 / (1 + np.exp((delay - early) / bandwidth))
 
 
 @compiled
@@ -53,19 +61,16 @@ def _add_hits(
             if np.isnan(elapsed[run, j]):
                 continue
             moment, scale = elapsed[run, j] - 60 * first[j], bandwidth[j]
-            lowest = max(int(np.ceil((moment - late - _TAIL * scale) / 60)), 0)
-            highest = min(int(np.floor((moment - early + _TAIL * scale) / 60)), table.shape[2] - 1)
+            lowest = max(int(np.ceil((moment - late - TAIL * scale) / 60)), 0)
+            highest = min(int(np.floor((moment - early + TAIL * scale) / 60)), table.shape[2] - 1)
             for column in range(lowest, highest + 1):
-                chance, delay = 1.0, moment - 60 * column
-                if scale:
-                    not_late = 1 / (1 + np.exp((delay - late) / scale))
-                    chance = not_late - 1 / (1 + np.exp((delay - early) / scale))
+                chance = chance_on_time(moment - 60 * column, early, late, scale) if scale else 1.0
                 table[rows[run], j, column] += chance
 
 
-@direct
-def look_up(xs: Array, edges: Array, totals: Array, columns: Array) -> Array:
-    """Count the visits on time under each x. `edges` are the trips that start its periods."""
+@compiled
+def _look_up(xs: Array, edges: Array, totals: Array, columns: Array) -> Array:
+    """Add up the table under each x. `edges` are the trips that start its periods."""
     counts, periods = np.empty(len(xs), np.int64), edges.shape[1] - 1
     for number in range(len(xs)):
         # Unsigned indices spare the test for a negative one.
@@ -80,3 +85,7 @@ def look_up(xs: Array, edges: Array, totals: Array, columns: Array) -> Array:
                 count += totals[end, column] - totals[first, column]
         counts[number] = count
     return counts
+
+
+look_up_counts = direct(_look_up)  # of 32 bits, so that more of the table stays in the cache
+look_up_credits = direct(_look_up)  # of 64 bits

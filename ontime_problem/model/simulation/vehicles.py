@@ -1,34 +1,55 @@
 """The simulation: on each recorded day, every vehicle runs its chain of trips.
 
-`count` serves any problem and any choice of days. Two shortcuts give the same counts sooner where
-they apply: `kernel.py` drives all the days of one chain at once, and `table.py` looks them up.
+`drive_day` works out when a bus leaves each timepoint, and `delay_at` how late that makes a visit.
+Every score is read from those two: the count of visits on time and the detailed replay here, a
+criterion's credit in `credits.py`, and the change that one move makes in `incremental.py`.
+
+Two shortcuts give the same scores sooner where they apply. `kernel.py` drives all the days of one
+chain at once, and `table.py` looks the scores up.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy import int32
 
 from ...common.arrays import Array, aligned
 from ..rules import Rules, window_seconds
 from ..successions import Succession
 from ..trip import Trip, end_to_end, first_timepoints
-from .jit import direct
-from .kernel import DWELL, LAG, NEVER, RUN, SEEN, leaving
+from .jit import direct, inlined
+from .kernel import DWELL, LAG, NEVER, SEEN, leaving
 from .legs import ALONE, NO_RUN, linked_legs
-from .replay import Replay, judged_on_leaving, replay
+from .replay import Replay
 
-# What `_count` reads of a visit: the seconds from leaving the last timepoint to being ready to
-# leave this one, its lag, and what to add to a time so that the window opens at the due time.
-_STEP, _LAG, _OPENING = range(3)
+# What the simulation reads of a visit, in seconds. STEP runs from leaving the last timepoint to
+# being ready to leave this one, and HOLD is the driver's lag. ARRIVAL runs to the arrival here,
+# with any scheduled dwell added, as a timetable gives departures. SCORED is as SEEN in the legs.
+STEP, HOLD, ARRIVAL, SCORED = range(4)
+
+
+class Runs(NamedTuple):
+    """A simulation as compiled code reads it. Each day lies apart, so a few are quick to reach."""
+
+    visits: Array  # by day, field and timepoint
+    follows: Array  # by day and trip
+    order: Array  # the trips, by start
+    edges: Array  # each trip's first timepoint, and then the number of timepoints
+    published: Array  # by timepoint, like the next
+    on_leaving: Array  # whether a visit is judged on leaving, and not on arrival
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Timepoints are laid end to end: those of `trips`, and in the legs then those of `others`."""
+    """Timepoints are laid end to end: those of `trips`, and in the legs then those of `others`.
+
+    Its methods take timetables as rows of int32. `days` has a row of day numbers for each
+    timetable, or one row for all of them. By default, every day is used.
+    """
 
     rules: Rules
     trips: tuple[Trip, ...]
@@ -58,23 +79,67 @@ class Simulation:
             if before < after:
                 leaders[after[1]].append(before[1])
         dates, legs, follows = linked_legs(every, rules, leaders)
-        legs = legs.copy()
         legs[sum(len(trip.stops) for trip in trips) :, SEEN] = 0
         return cls(rules, trips, dates, legs, follows, others)
+
+    @classmethod
+    def of_lone_runs(cls, rules: Rules, trip: Trip, legs: Array) -> Self:
+        """Take each column of some legs as a day of one trip."""
+        dates = np.arange(legs.shape[2]).astype("M8[D]")
+        return cls(rules, (trip,), dates, legs, np.full((1, len(dates)), ALONE))
 
     @cached_property
     def visits(self) -> int:
         return int(np.count_nonzero(self.legs[:, SEEN]))
 
+    @cached_property
+    def scored(self) -> Array:
+        """By day and timepoint of `trips`: the visits that count."""
+        timepoints = sum(len(trip.stops) for trip in self.trips)
+        scored: Array = self.legs[:timepoints, SEEN, : len(self.dates)].T != 0
+        return scored
+
     @property
     def carries_lateness(self) -> bool:
         return bool((self.follows[: len(self.trips)] >= 0).any())
 
+    @cached_property
+    def has_waits(self) -> bool:
+        """Whether any bus would wait on its way. If not, a time affects only its own visit."""
+        edges = self.runs.edges.astype(np.int64)
+        holds = self.legs[:, LAG, : len(self.dates)] != NEVER
+        holds[edges[:-1]] = False
+        return bool((holds & (self.follows != NO_RUN).repeat(np.diff(edges), axis=0)).any())
+
+    @cached_property
+    def every_day(self) -> Array:
+        return np.arange(len(self.dates))[None]
+
     def count(self, timetables: Array, days: Array | None = None) -> Array:
-        """Count the visits on time under each timetable: on all days, or on its row of `days`."""
-        days = self._every_day if days is None else days
-        ends = np.empty(len(self.follows), np.int64)
-        return _count(timetables, days, *self._arrays, ends)
+        """Count the visits on time under each timetable."""
+        days = self.every_day if days is None else days
+        return _count(self.runs, timetables, days, *self._window)
+
+    def delays(self, timetables: Array, days: Array | None = None) -> Array:
+        """Return the delays and the waits, each by timetable, day and timepoint.
+
+        They are NaN where a visit does not count.
+        """
+        days = self.every_day if days is None else np.ascontiguousarray(days)
+        shown = np.empty((2, len(timetables), days.shape[1], timetables.shape[1]))
+        _describe(self.runs, np.ascontiguousarray(timetables, int32), days, self._stands, shown)
+        return shown
+
+    def delays_by_day(self, times: Array) -> Array:
+        """The same by day and timepoint, where each day has a row of `times` of its own."""
+        return self.delays(times, np.arange(len(times))[:, None])[:, :, 0]
+
+    def replay(self, times: Array, days: Array | None = None) -> Replay:
+        """Replay the days in detail, under one timetable or under each row of a matrix."""
+        shown = self.delays(np.atleast_2d(times), days)
+        delay, wait = shown if times.ndim == 2 else shown[:, 0]
+        dates = self.dates if days is None else self.dates[days[0] if len(days) == 1 else days]
+        return Replay(self._stops, times, dates, delay, wait, self._window, self._sizes)
 
     def own_delays(self, trips: tuple[Trip, ...]) -> Array:
         """Return how late each run of some trips leaves if its bus is back in time."""
@@ -88,13 +153,15 @@ class Simulation:
         The buses run to `times`. With `due`, the starts are those of that timetable instead.
         """
         firsts, follows = first_timepoints(self.trips), self.follows[: len(self.trips)]
-        ends = np.zeros((len(self.dates), len(self.follows)), np.int64)
-        for day, own in enumerate(ends):
-            _count(times[None].astype(np.int32), np.array([[day]]), *self._arrays, own)
+        ends = self.departures(times)[:, self.runs.edges[1:]]
         starts = self.legs[firsts, :, : len(self.dates)]
         ready = np.take_along_axis(ends.T, follows.clip(0), axis=0) + starts[:, DWELL]
         leaves_alone = (times if due is None else due)[firsts, None] + starts[:, LAG]
         return np.where(follows >= 0, np.maximum(ready - leaves_alone, 0), 0)
+
+    def departures(self, times: Array) -> Array:
+        """Return a row of `left` for each day, as `drive_day` fills it."""
+        return _departures(self.runs, times.astype(int32))
 
     def buses(self, day: int) -> list[list[int]]:
         """Return the numbers of the scored trips that each vehicle runs on a day, in order."""
@@ -104,15 +171,6 @@ class Simulation:
                 buses[0 if trip.vehicles is None else trip.vehicles[run]].append(number)
         return list(buses.values())
 
-    def replay(self, times: Array) -> Replay:
-        """Replay every day in detail. Each run starts as late as its bus has made it."""
-        legs, firsts = self.legs[: len(times)], first_timepoints(self.trips)
-        if self.carries_lateness:
-            legs = legs.copy()
-            legs[firsts, LAG, : len(self.dates)] += self.carried(times).astype(np.int32)
-            legs[firsts, RUN] = NEVER
-        return replay(self.trips, self.dates, legs, self.rules, times)
-
     def content(self) -> bytes:
         """Return all that a solver can see."""
         others = end_to_end(self.others) if self.others else np.empty(0)
@@ -121,67 +179,130 @@ class Simulation:
         )
 
     @cached_property
-    def _every_day(self) -> Array:
-        return np.arange(len(self.dates))[None]
+    def runs(self) -> Runs:
+        trips = self.trips + self.others
+        run, dwell, lag, seen = self.legs[:, :, : len(self.dates)].transpose(1, 2, 0)
+        visits = np.empty((len(self.dates), 4, len(self.legs)), int32)
+        visits[:, STEP], visits[:, HOLD], visits[:, SCORED] = run + dwell, lag, seen
+        visits[:, ARRIVAL] = run + end_to_end(trips, "published_dwell")
+        firsts = first_timepoints(trips)
+        # A trip's last timepoint is left on arrival, so judging by departure needs no exception.
+        on_leaving = np.full(len(self.legs), self.rules.judge == "departure")
+        on_leaving[firsts] = True
+        order = np.argsort([trip.published[0] for trip in trips], kind="stable")
+        edges = np.append(firsts, len(self.legs)).astype(np.uint64)
+        published = end_to_end(trips).astype(int32)
+        return Runs(visits, self.follows.T.copy(), order, edges, published, on_leaving)
 
     @cached_property
-    def _arrays(self) -> tuple[Array, Array, Array, Array, Array, int, bool]:
-        """Lay out each day on its own, so that a few days are as quick to reach as all."""
-        trips, (early, late) = self.trips + self.others, window_seconds(self.rules)
-        run, dwell, lag, seen = self.legs[:, :, : len(self.dates)].transpose(1, 2, 0)
-        arrival = run + end_to_end(trips, "published_dwell")
-        opening = np.where(judged_on_leaving(trips, self.rules), 0, arrival) - early
-        visits = np.stack([run + dwell, lag, np.where(seen, opening, NEVER)], axis=2)
-        order = np.argsort([trip.published[0] for trip in trips], kind="stable")
-        edges = np.append(first_timepoints(trips), len(self.legs)).astype(np.uint64)
-        chains = self.follows.T.copy(), order, edges, end_to_end(trips).astype(np.int32)
-        return visits.astype(np.int32, "C"), *chains, late - early, self.rules.judge == "departure"
+    def _stands(self) -> Array:
+        """By day and timepoint: the seconds from leaving the last timepoint until a wait begins."""
+        stands = np.maximum(self.runs.visits[:, STEP], self.runs.visits[:, ARRIVAL])
+        stands[:, self.runs.edges[:-1]] = 2**30  # a layover is no wait
+        return np.ascontiguousarray(stands)
+
+    @cached_property
+    def _window(self) -> tuple[int, int]:
+        return window_seconds(self.rules)
+
+    @cached_property
+    def _stops(self) -> tuple[str, ...]:
+        return tuple(stop for trip in self.trips for stop in trip.stops)
+
+    @cached_property
+    def _sizes(self) -> tuple[tuple[str, int], ...]:
+        return tuple((trip.id, len(trip.stops)) for trip in self.trips)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Simulation, (
-            self.rules,
-            self.trips,
-            self.dates,
-            self.legs,
-            self.follows,
-            self.others,
-        )
+        fields = self.rules, self.trips, self.dates, self.legs, self.follows, self.others
+        return Simulation, fields
+
+
+def batches(timetables: Array, days: Array | None, size: int) -> Iterator[tuple[Array, Any]]:
+    """Yield some timetables at a time, with their days."""
+    for first in range(0, len(timetables), size):
+        own = slice(first, first + size)
+        yield timetables[own], days if days is None or len(days) == 1 else days[own]
+
+
+@inlined
+def departure(visits: Array, j: Any, before: Any, due: Any) -> Any:
+    """Return when a bus leaves timepoint j, if it left the one before at a given time."""
+    return leaving(before, visits[STEP, j], int32(due + visits[HOLD, j]))
+
+
+@inlined
+def delay_at(visits: Array, j: Any, before: Any, left: Any, due: Any, on_leaving: bool) -> Any:
+    """Return a visit's delay, given when its bus left the timepoint before and this one."""
+    arrived = int32(before + visits[ARRIVAL, j])
+    return int32((left if on_leaving else arrived) - due)
+
+
+@inlined
+def drive_day(runs: Runs, day: int, times: Array, left: Array) -> None:
+    """Run a day's trips to some times. Timepoint j is left at left[j + 1], and left[0] stays 0.
+
+    So left[j] is when the bus left the timepoint before, at all but a trip's first.
+    """
+    visits, one = runs.visits[day], np.uint64(1)  # unsigned indices spare a test for wrapping
+    for trip in runs.order:
+        leader = runs.follows[day, trip]
+        if leader == NO_RUN:
+            continue
+        time = left[0] if leader == ALONE else left[runs.edges[leader + 1]]
+        for j in range(runs.edges[trip], runs.edges[trip + 1]):
+            left[j + one] = time = departure(visits, j, time, times[j])
+
+
+@inlined
+def adopt(times: Array, timetable: Array) -> None:
+    """Put a timetable ahead of the times of the other trips."""
+    for j in range(len(timetable)):
+        times[j] = timetable[j]
 
 
 @direct
-def _count(
-    timetables: Array,
-    days: Array,
-    visits: Array,
-    follows: Array,
-    order: Array,
-    edges: Array,
-    published: Array,
-    window: int,
-    on_leaving: bool,
-    ends: Array,
-) -> Array:
-    """`days` has a row for each timetable, or one for all. `ends` gets the last day's arrivals."""
-    counts, times = np.zeros(len(timetables), np.int64), published.copy()
-    one, width = np.uint64(1), np.uint32(window)  # unsigned, one test covers both of its ends
+def _count(runs: Runs, timetables: Array, days: Array, early: int, late: int) -> Array:
+    counts, times = np.zeros(len(timetables), np.int64), runs.published.copy()
+    left, width = np.zeros(len(times) + 1, int32), np.uint32(late - early)
     for number in range(len(timetables)):
-        for j in range(timetables.shape[1]):
-            times[j] = timetables[number, j]
-        on_time = 0
+        adopt(times, timetables[number])
         for day in days[number % len(days)]:
-            own = visits[day]
-            for trip in order:
-                before, first = follows[day, trip], edges[trip]
-                if before == NO_RUN:
-                    continue
-                back = 0 if before == ALONE else ends[before]
-                left = leaving(back, own[first, _STEP], times[first] + own[first, _LAG])
-                on_time += int(np.uint32(left + own[first, _OPENING] - times[first]) <= width)
-                for j in range(first + one, edges[trip + 1]):
-                    last = left
-                    left = leaving(last, own[j, _STEP], times[j] + own[j, _LAG])
-                    judged = (left if on_leaving else last) + own[j, _OPENING]
-                    on_time += int(np.uint32(judged - times[j]) <= width)
-                ends[trip] = left
-        counts[number] = on_time
+            drive_day(runs, day, times, left)
+            visits, on_time = runs.visits[day], int32(0)
+            for j in range(timetables.shape[1]):  # with no branch, this runs as vector instructions
+                delay = delay_at(visits, j, left[j], left[j + 1], times[j], runs.on_leaving[j])
+                seen, inside = visits[SCORED, j], np.uint32(delay - early) <= width
+                on_time = int32(on_time - (seen if inside else int32(0)))
+            counts[number] += on_time
     return counts
+
+
+@direct
+def _describe(runs: Runs, timetables: Array, days: Array, stands: Array, shown: Array) -> None:
+    times, left = runs.published.copy(), np.zeros(len(runs.published) + 1, int32)
+    for number in range(len(timetables)):
+        adopt(times, timetables[number])
+        for place, day in enumerate(days[number % len(days)]):
+            drive_day(runs, day, times, left)
+            visits, delays, waits = (
+                runs.visits[day],
+                shown[0, number, place],
+                shown[1, number, place],
+            )
+            for j in range(len(delays)):
+                delay = delay_at(visits, j, left[j], left[j + 1], times[j], runs.on_leaving[j])
+                delays[j] = delay if visits[SCORED, j] else np.nan
+            for j in range(len(waits)):
+                wait = max(int32(left[j + 1] - left[j] - stands[day, j]), int32(0))
+                waits[j] = wait if visits[SCORED, j] else np.nan
+
+
+@direct
+def _departures(runs: Runs, timetable: Array) -> Array:
+    times = runs.published.copy()
+    adopt(times, timetable)
+    left = np.zeros((len(runs.visits), len(times) + 1), int32)
+    for day in range(len(left)):
+        drive_day(runs, day, times, left[day])
+    return left

@@ -8,7 +8,8 @@ from ...common.arrays import Array
 from ...model.habits import with_habits
 from ...model.rules import Rules
 from ...model.simulation.legs import lone_legs
-from ...model.simulation.replay import is_on_time, observed_delays, replay
+from ...model.simulation.replay import is_on_time, observed_delays
+from ...model.simulation.vehicles import Simulation
 from ...model.trip import Trip, end_to_end
 
 _LEAST_DAYS = 5  # of a trip, before a change that is to be predicted
@@ -62,7 +63,7 @@ def _predict(past: Trip, trip: Trip, spell: slice, rules: Rules) -> Array:
     moved = np.interp(np.arange(len(times)), known, (times - trip.published)[known])
     dwell = trip.scheduled_dwell[spell].max(axis=0)
     legs, past = lone_legs(past, rules), past.retimed(np.rint(trip.published + moved), dwell)
-    replayed = replay((past,), past.dates, legs, rules, past.published)
-    visits = np.count_nonzero(~np.isnan(replayed.delay), axis=0)
+    replayed = Simulation.of_lone_runs(rules, past, legs).replay(past.published)
+    visits = replayed.scored.sum(axis=0)
     shares: Array = replayed.punctual.sum(axis=0) / np.where(visits, visits, np.nan)
     return shares

@@ -31,7 +31,8 @@ def compare_timetables(
     }
     for name, hold in ("no_hold", "none"), ("hold", "paper"):
         other = replace(settings.rules, hold=hold)  # type: ignore[arg-type]
-        what_if = scorer if other == settings.rules else Scorer(scorer.blocks, other)
+        same = other == settings.rules
+        what_if = scorer if same else Scorer(scorer.trips, scorer.successions, other)
         scores[f"{name}_published"] = what_if.score(scorer.published)
         scores[f"{name}_held_out"] = what_if.score(held_out)
     return scores

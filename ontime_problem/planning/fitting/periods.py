@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...common.arrays import Array, steps
+from ...model.criteria.smoothing import pooling_weights
 from ...model.encoding.limits import Conflict, allowed_growth, build_limits
 from ...model.encoding.pattern_runs import period_points
 from ...model.encoding.segmentation import Spans, best_cuts, best_rows
@@ -20,7 +21,6 @@ from ..settings import Settings
 from ..status import Status
 from .records import Fit, ScoreTables
 from .refinement import refined_row
-from .score_tables import pooling_weights
 
 MOST_PERIODS = 12  # that `auto` tries
 # The penalty for a further period, in visits, is this times the root of the pattern's visits.

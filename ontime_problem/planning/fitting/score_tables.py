@@ -15,7 +15,15 @@ maximises the visits on time in simulation, over days that are resampled from th
 
 import numpy as np
 
-from ...common.arrays import Array, column_medians, steps
+from ...common.arrays import Array, steps
+from ...model.criteria.smoothing import (
+    ENOUGH_RUNS,
+    SHIFT_SHARE,
+    bandwidths,
+    nearness_of,
+    parts_of_day,
+    pooling_weights,
+)
 from ...model.encoding.pattern_runs import PatternRuns
 from ...model.rules import window_seconds
 from ...model.simulation.table import Grid
@@ -23,15 +31,6 @@ from ..folds import inner_folds
 from ..settings import Settings
 from .records import Sample, ScoreTables
 
-_BREAK = 5 * 3600  # seconds; nothing is pooled across a longer gap in the service
-_FADE = 7200  # a run that starts this much further away counts 1/e as much
-_POOLED_DAYS = 3  # pooled runs count as this many days at most...
-_ENOUGH = 20  # ...falling to none for a trip with this many of its own
-# A pooled run is shifted by this share of the difference between the two trips' published times,
-# as a slower schedule is only partly a sign of a slower road.
-_SHIFT_SHARE = 0.5
-_BANDWIDTH = 0.7  # a little over Silverman's rule, as one day's runs are more alike than two days'
-_LEAST_BANDWIDTH = 12  # seconds; even runs that never vary should not sit on the window's edge
 _TIE_BREAK = 1e-4  # visits
 
 
@@ -42,17 +41,13 @@ def score_tables(sample: Sample, settings: Settings) -> ScoreTables:
     limits = _without_new_zeros(runs.limits(bounds), runs)
     grid, folds, own_runs = _grid(runs, limits), inner_folds(runs.dates), steps(runs.first_run)
 
-    # Trips are pooled within a part of the day, which ends at a long break.
-    part = np.append(0, steps(runs.starts) > _BREAK).cumsum()
-    nearness = np.exp(-np.abs(runs.starts - runs.starts[:, None]) / _FADE)
-    nearness *= settings.guard * (part == part[:, None])
-    np.fill_diagonal(nearness, 0)
+    part, nearness = parts_of_day(runs.starts), settings.guard * nearness_of(runs.starts)
     pooled_runs = (np.bincount(part, own_runs)[part] - own_runs).astype(int)
     # Even without pooling, the trips of a period share a row, and so rest on each other's runs.
     pooled_runs *= settings.guard or settings.periods != "trip"
 
     smooth = settings.guard and len(runs.dates)
-    bandwidth = _bandwidth(runs, nearness) if smooth else np.zeros(limits.shape[1])
+    bandwidth = bandwidths(runs, nearness) if smooth else np.zeros(limits.shape[1])
     fold_hits = _smoothed_hits(runs, grid, folds, bandwidth)
     hits = fold_hits.sum(axis=0)
 
@@ -61,7 +56,7 @@ def score_tables(sample: Sample, settings: Settings) -> ScoreTables:
     cells, size = _lined_up_cells(published, hits.shape)
 
     def table(hits: Array, counts: Array) -> Array:
-        if (counts >= _ENOUGH).all():
+        if (counts >= ENOUGH_RUNS).all():
             return np.asarray(hits - tie_break)
         lined_up = np.zeros(size)
         lined_up[cells] = hits
@@ -79,13 +74,6 @@ def score_tables(sample: Sample, settings: Settings) -> ScoreTables:
     )
 
 
-def pooling_weights(nearness: Array, counts: Array) -> Array:
-    """Return, for each trip, the weight of one run of each other. `counts` are the trips' runs."""
-    days = _POOLED_DAYS * np.maximum(1 - counts / _ENOUGH, 0)
-    weights: Array = nearness * (days / np.maximum(nearness @ counts, _POOLED_DAYS))[:, None]
-    return weights
-
-
 def _smoothed_hits(runs: PatternRuns, grid: Grid, folds: Array, bandwidth: Array) -> Array:
     """Return the visits on time by fold, trip, timepoint and minute."""
     count, trips = folds.max(initial=0) + 1, len(runs.trips)
@@ -99,7 +87,7 @@ def _lined_up_cells(published: Array, shape: tuple[int, ...]) -> tuple[Array, in
 
     Return where each cell of a table lies in that one, and its size.
     """
-    behind = np.rint(_SHIFT_SHARE * (published - published.min(axis=0))).astype(int)
+    behind = np.rint(SHIFT_SHARE * (published - published.min(axis=0))).astype(int)
     width = shape[2] + behind.max()
     firsts = width * np.arange(behind.size).reshape(behind.shape) + behind.max() - behind
     return firsts[..., None] + np.arange(shape[2]), int(width * behind.size)
@@ -114,19 +102,6 @@ def _without_new_zeros(limits: Array, runs: PatternRuns) -> Array:
     upper = np.maximum(limits["upper"][:, 1:], least)
     limits["upper"][:, 1:] = np.minimum(upper, runs.points["upper"][:, 1:])
     return limits
-
-
-def _bandwidth(runs: PatternRuns, nearness: Array) -> Array:
-    """Scale the spread of the time to each timepoint by how many runs a row can rest on."""
-    seen = ~np.isnan(runs.elapsed)
-    moments, weights = np.where(seen, runs.elapsed, 0), nearness + np.eye(len(nearness))
-    counts = weights @ runs.by_trip(seen)
-    usual = weights @ runs.by_trip(moments) / np.maximum(counts, 1e-9)
-    residual = runs.elapsed - usual[runs.trip_of]
-    deviation = column_medians(np.abs(residual - column_medians(residual))) / 0.6745
-    size = max(1, float(np.median(counts[runs.trip_of, 1:])))
-    bandwidth: Array = np.fmax(_BANDWIDTH * deviation * size**-0.2, _LEAST_BANDWIDTH)
-    return bandwidth
 
 
 def _grid(runs: PatternRuns, limits: Array) -> Grid:

@@ -5,14 +5,14 @@ import numpy as np
 from ...common.arrays import Array
 from ...model.rules import Rules
 from ...model.trip import Trip, first_timepoints
-from ..constraints import Constraints
+from ..constraints import CallGaps
 
 _PENALTY = 1e-3  # of moving a start by a minute, against a minute's lack of layover
 
 
 def start_shifts(
     blocks: list[tuple[Trip, ...]],
-    constraints: Constraints,
+    constraints: CallGaps,
     moved: Array,
     free: Array,
     rules: Rules,

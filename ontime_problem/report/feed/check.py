@@ -26,7 +26,7 @@ def check_feed(plan: Plan, content: bytes) -> tuple[dict[str, Any], list[str]]:
     times, arrivals = (feed.stop_times[name].to_numpy() for name in ("time", "stand_from"))
     totals = np.zeros(3, int)
     for group, group_plan in plan.detail.groups:
-        scorer = Scorer(with_drivers(group.blocks, rules), rules)
+        scorer = Scorer(with_drivers(group.trips, rules), group.successions, rules)
         written, lost = scorer.published.copy(), set()
         for trip, own in zip(scorer.trips, by_trip(scorer.trips, written.T), strict=True):
             seasons = plan.detail.seasons[trip.id]

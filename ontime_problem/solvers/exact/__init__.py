@@ -7,9 +7,13 @@ import numpy as np
 from annotated_types import Ge
 
 from ...common.arrays import Array
-from ...model.encoding.day import Day
+from ...common.errors import InputError
+from ...model.encoding.chain import Chain
+from ...model.encoding.periods import Periods
 from ...model.encoding.segmentation import best_rows
+from ...model.problem import TimetableProblem
 from ...model.simulation.kernel import UNLIMITED
+from ..baselines import greedy_vector
 from ..objective import Objective
 from .diagram_search import DiagramSearch
 from .linked import annealed, bound_with_lateness
@@ -33,10 +37,13 @@ def beam(objective: Objective, rng: np.random.Generator) -> None:
 
 
 def auto(objective: Objective, rng: np.random.Generator) -> None:
-    """`exact` where it finishes soon, else `beam`. Reads the model."""
-    problem = objective.problem
-    too_long = problem.model.chain and problem.n_var > _PROVABLE
-    _solve(objective, rng, None if too_long else _QUICK)
+    """`exact` where it finishes soon, else `beam`, or annealing if they refuse. Reads the model."""
+    problem, model = objective.problem, objective.problem.model
+    if model.as_posed or model.table:
+        too_long = not problem.layout.in_periods and problem.n_var > _PROVABLE
+        _solve(objective, rng, None if too_long else _QUICK)
+    else:
+        objective(annealed(problem, greedy_vector(model), rng))
 
 
 def _solve(
@@ -48,50 +55,80 @@ def _solve(
 ) -> None:
     """With no `work`, nothing is proven and no bound is given."""
     problem, model = objective.problem, objective.problem.model
-    if model.chain:
-        search = DiagramSearch(model.chain)
-        if work is not None:
-            search.prove(work)
-        search.polish(grain, minutes)
-        x, bound = search.x, search.bound
+    if model.as_posed:
+        x, bound = _most_on_time(problem, rng, work, grain, minutes)
+    elif model.table:
+        x = model.table.best_vector()
+        bound = model.score(x[None]).item()
     else:
-        carried = model.simulation.carries_lateness
-        best = [_best_day(day, 0 if carried else work or 0) for day in model.days]
-        x, bound = model.joined([x for x, _ in best]), sum(bound for _, bound in best)
-        if carried:
-            bound = bound_with_lateness(problem)
-        if not model.independent and model.score(x[None])[0] < bound:
-            x = annealed(problem, x, rng)
+        scored = f"criterion {model.criterion.name!r}" if model.criterion else "problem.on(...)"
+        raise InputError(
+            f"Under {scored}, exact and beam need a score that adds up over visits, on a route "
+            'where no bus waits: from_route with Rules(hold="none"). Use auto, which searches.'
+        )
     if work is not None:
-        objective.account.conduct.upper_bound = bound / problem.visits
+        objective.account.conduct.upper_bound = bound / model.judge.divisor
     objective(x)
 
 
-def _best_day(day: Day, work: int) -> tuple[Array, int]:
+def _most_on_time(
+    problem: TimetableProblem,
+    rng: np.random.Generator,
+    work: int | None,
+    grain: float,
+    minutes: int,
+) -> tuple[Array, float]:
+    """Solve each subproblem, and search on if they affect each other. Return x and a bound."""
+    model, vectors, bound = problem.model, [], 0
+    carried = model.simulation.carries_lateness and not model.encoding.self_contained
+    for subproblem in model.encoding.subproblems:
+        if isinstance(subproblem, Chain):
+            x, own_bound = _best_chain(subproblem, work, grain, minutes)
+        else:
+            x, own_bound = _best_periods(subproblem, 0 if carried else work or 0)
+        vectors.append(x)
+        bound += own_bound
+    x = model.encoding.joined(vectors)
+    if carried:
+        bound = bound_with_lateness(problem)
+    if not (model.encoding.self_contained or model.independent) and model.score(x[None])[0] < bound:
+        x = annealed(problem, x, rng)
+    return x, bound
+
+
+def _best_chain(chain: Chain, work: int | None, grain: float, minutes: int) -> tuple[Array, int]:
+    search = DiagramSearch(chain)
+    if work is not None:
+        search.prove(work)
+    search.polish(grain, minutes)
+    return search.x, search.bound
+
+
+def _best_periods(periods: Periods, work: int) -> tuple[Array, int]:
     """Return the best x for trips that do not affect each other, and a bound on its count."""
-    if day.runs.has_waits:
-        return _day_with_waits(day, work)
-    x = day.best_vector(_hits_then_change(day))
-    return x, int(day.score(x[None])[0])
+    if periods.runs.has_waits:
+        return _periods_with_waits(periods, work)
+    x = periods.best_vector(_hits_then_change(periods))
+    return x, int(periods.score(x[None])[0])
 
 
-def _hits_then_change(day: Day) -> Array:
+def _hits_then_change(periods: Periods) -> Array:
     """One more visit on time outweighs any change from the published minutes."""
-    table: Array = day.hits * (day.changes.max(axis=2).sum() + 1) - day.changes
+    table: Array = periods.hits * (periods.changes.max(axis=2).sum() + 1) - periods.changes
     return table
 
 
-def _day_with_waits(day: Day, work: int) -> tuple[Array, int]:
+def _periods_with_waits(periods: Periods, work: int) -> tuple[Array, int]:
     """Branch and bound: solve the spans of the most promising cuts, until those are all solved.
 
     Each span has an upper bound, and one row cannot do more for two spans than a row for each.
     That fails where waits are averaged over a period, so there only each trip's own best counts.
     """
-    size = len(day.trips) + 1
+    size = len(periods.trips) + 1
     searches: dict[tuple[int, int], DiagramSearch | None] = {}
     alone, spent, share = [0], 0.0, work // _SPAN_SHARE
     for trip in range(size - 1):
-        period = day.period(trip, trip + 1, pooled_waits=False)
+        period = periods.period(trip, trip + 1, pooled_waits=False)
         alone.append(period.simulation.visits if period else 0)
         if period and work:
             search = DiagramSearch(period)
@@ -100,12 +137,12 @@ def _day_with_waits(day: Day, work: int) -> tuple[Array, int]:
     totals = np.cumsum(alone, dtype=float)
     bounds = np.where(np.tri(size, dtype=bool), -np.inf, totals - totals[:, None])
     counts = np.full((size, size), -np.inf)
-    additive = (day.limits["max_wait"] == UNLIMITED).all()
+    additive = (periods.limits["max_wait"] == UNLIMITED).all()
 
-    cuts = day.cuts(best_rows(_hits_then_change(day), day.grid, day.limits).scores)
+    cuts = periods.cuts(best_rows(_hits_then_change(periods), periods.grid, periods.limits).scores)
     while unsolved := [span for span in pairwise(cuts) if span not in searches]:
         for first, end in unsolved:
-            period = day.period(first, end)
+            period = periods.period(first, end)
             found = searches[first, end] = DiagramSearch(period) if period else None
             if found:
                 found.prove(share)
@@ -120,10 +157,10 @@ def _day_with_waits(day: Day, work: int) -> tuple[Array, int]:
                 )
                 wider = bounds[: first + 1, end:]
                 np.minimum(wider, before[:, None] + bound + after, out=wider)
-        cuts = day.cuts(bounds)
+        cuts = periods.cuts(bounds)
         if spent >= work:
             break
 
-    best = day.cuts(counts)
-    rows = [found.x if (found := searches[span]) else day.feasible for span in pairwise(best)]
-    return day.vector(best, np.array(rows)), int(bounds[cuts[:-1], cuts[1:]].sum())
+    best = periods.cuts(counts)
+    rows = [found.x if (found := searches[span]) else periods.feasible for span in pairwise(best)]
+    return periods.vector(best, np.array(rows)), int(bounds[cuts[:-1], cuts[1:]].sum())

@@ -1,10 +1,13 @@
 """Where trips share rows and affect each other, a search and a bound stand in for a proof."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...model.encoding.periods import Periods
 from ...model.encoding.segmentation import best_rows
 from ...model.problem import TimetableProblem
 from ...model.rules import window_seconds
@@ -37,17 +40,17 @@ def bound_with_lateness(problem: TimetableProblem) -> int:
     earliest, latest = model.timetables(np.array([problem.lower, problem.upper]))
     least, most = simulation.carried(earliest, latest), simulation.carried(latest, earliest)
     (early, late), first_trip, bound = window_seconds(problem.rules), 0, 0
-    for day in model.days:
-        runs = day.runs
+    for periods in cast(Sequence[Periods], model.encoding.subproblems):
+        runs = periods.runs
         own = first_trip + runs.trip_of, np.searchsorted(simulation.dates, runs.dates)
-        delays = (runs.elapsed - day.points["anchor"])[..., None] - 60 * day.grid.offsets
+        delays = (runs.elapsed - periods.points["anchor"])[..., None] - 60 * periods.grid.offsets
         # A driver who may have waited on the way is never sure to be early.
         may_wait = np.logical_or.accumulate(runs.legs[1:, LAG] != NEVER).T
         may_wait = np.pad(may_wait, [(0, 0), (1, 0)])[..., None]
         not_late = delays + least[own][:, None, None] <= late
         not_early = may_wait | (delays + most[own][:, None, None] >= early)
-        scores = best_rows(runs.by_trip(not_late & not_early), day.grid, day.limits).scores
-        cuts = day.cuts(scores)
+        scores = best_rows(runs.by_trip(not_late & not_early), periods.grid, periods.limits).scores
+        cuts = periods.cuts(scores)
         bound += int(scores[cuts[:-1], cuts[1:]].sum())
-        first_trip += len(day.trips)
+        first_trip += len(periods.trips)
     return bound

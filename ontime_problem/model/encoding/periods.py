@@ -1,7 +1,9 @@
 """The day of a group of trips, cut into periods that each have one row of running times."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -9,16 +11,16 @@ import numpy as np
 from ...common.arrays import Array, frozen, steps
 from ..simulation.jit import direct
 from ..simulation.kernel import NEVER, UNLIMITED, choices, score
-from ..simulation.table import Grid, look_up
+from ..simulation.table import Grid, look_up_counts
 from ..trip import Trip
 from .chain import Chain
-from .limits import Conflict, look_ahead
+from .limits import Conflict, look_ahead, without_wait_limit
 from .pattern_runs import PatternRuns, period_legs, period_points
 from .segmentation import best_cuts, best_rows
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class Periods:
     """Its x holds the boundaries between periods, and then the row of each period."""
 
     runs: PatternRuns
@@ -106,6 +108,16 @@ class Day:
         legs = period_legs(self.runs.legs, firsts[first], firsts[end])
         return Chain.of_period(self.trips[first], legs, points, self.runs.rules)
 
+    def row_by_row(self, rule: Callable[[Chain], Array]) -> Array:
+        """Return the x in which a rule sets the row of each period between the published cuts."""
+        cuts, published = self.published_periods
+        chains = (self.period(first, end) for first, end in pairwise(cuts))
+        rows = [rule(own) if own else row for own, row in zip(chains, published, strict=True)]
+        return self.vector(cuts, np.array(rows))
+
+    def without_waits(self) -> Self:
+        return replace(self, limits=without_wait_limit(self.limits))
+
     def variables(self) -> tuple[Array, Array, Array]:
         """Return the lower bounds, the upper bounds and the published x."""
         boundaries, rows = self.periods - 1, np.tile(self.points[1:], self.periods)
@@ -147,7 +159,7 @@ class Day:
     def score(self, xs: Array) -> Array:
         """Repair rows in place and count their visits on time, if no trip affects another."""
         if not self.runs.has_waits:
-            return look_up(xs, self.repair(xs), *self._totals)
+            return look_up_counts(xs, self.repair(xs), *self._totals)
         edges = _edges(xs, self.periods, self._trips_before, len(self.runs.trips))
         return _simulate(xs, edges, *self._run_arrays, self.limits, self.feasible)
 
@@ -173,7 +185,7 @@ class Day:
 
     @cached_property
     def _totals(self) -> tuple[Array, Array]:
-        return self.grid.totals(self.hits)
+        return self.grid.totals(self.hits.astype(np.int32))
 
 
 def _earliest_row(runs: PatternRuns, points: Array, limits: Array) -> Array:
