@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ontime_problem import read_history
+from ontime_problem import TimetableProblem, read_history
 from support import frame, run_rows
 
 STOPS = {"out": "ABCD", "back": "DCBA", "other": "AXYA"}  # the last is another route's loop
@@ -61,6 +61,22 @@ def as_history(trips):
     return read_history(frame(*runs))
 
 
+def posed(kind, rng, rules, days=3):
+    """Return the trips of a random line that bear on one kind of problem, and that problem."""
+    trips = random_line(rng, 2, 2, int(rng.integers(2, 5)), days, blocks=kind in ("block", "line"))
+    if kind == "line":
+        return trips, TimetableProblem.from_line(as_history(trips), "R", 2, rules)
+    if kind == "block":
+        trips = [trip for trip in trips if trip.runs[0][0] == "bus-0"]
+        for trip in trips:
+            trip.runs = {day: ("bus-0", *run[1:]) for day, run in trip.runs.items()}
+        return trips, TimetableProblem.from_block(as_history(trips), "bus-0", rules)
+    trips = [trip for trip in trips if trip.way == "out"][: 1 if kind == "trip" else None]
+    if kind == "trip":
+        return trips, TimetableProblem.from_history(as_history(trips), trips[0].id, rules)
+    return trips, TimetableProblem.from_route(as_history(trips), "R", "out", 2, rules)
+
+
 def timetables(trips, x, periods, rules):
     """The boundaries of "back" and of "out" come first, and then their rows."""
     times, x = {trip: trip.due for trip in trips}, list(x)
@@ -75,10 +91,16 @@ def timetables(trips, x, periods, rules):
 
 
 def share_on_time(trips, times, rules):
-    on_time, visits, hold = 0, 0, rules.hold == "paper"
-    for day in trips[0].runs:
+    own = [d for _, trip, run in replay(trips, times, rules) if trip.way != "other" for d in run]
+    return sum(60 * rules.window[0] <= d <= 60 * rules.window[1] for d in own) / len(own)
+
+
+def replay(trips, times, rules):
+    """Yield each day and trip, with the delays of its run."""
+    hold = rules.hold == "paper"
+    for day in sorted({day for trip in trips for day in trip.runs}):
         returns = {}  # by bus: as recorded, and as replayed
-        for trip in trips:
+        for trip in (trip for trip in trips if day in trip.runs):
             (bus, arrived, left), due = trip.runs[day], times[trip]
             recorded, replayed = returns.get(bus or trip, (-math.inf, -math.inf))
             own = left[0] - max(trip.due[0], recorded)
@@ -93,10 +115,7 @@ def share_on_time(trips, times, rules):
                 by_leaving = rules.judge == "departure" and j < len(due) - 1
                 delays.append((leave if by_leaving else arrive) - due[j])
             returns[bus or trip] = arrived[-1], arrive
-            if trip.way != "other":
-                on_time += sum(60 * rules.window[0] <= d <= 60 * rules.window[1] for d in delays)
-                visits += len(delays)
-    return on_time / visits
+            yield day, trip, delays
 
 
 def keeps_the_rules(trips, times, rules):

@@ -12,6 +12,10 @@ from .encoding.layout import Layout
 from .simulation.jit import compiled, direct
 
 _WHOLE = np.dtype(np.int64)
+_COLUMNS = (
+    "x seems to hold a candidate in each column, as SciPy passes them with vectorized=True. "
+    "Pass x.T, as in lambda x: objective.cost(x.T)."
+)
 
 
 def as_floats(x: ArrayLike, layout: Layout, keep_integers: bool = False) -> Array:
@@ -26,11 +30,21 @@ def as_floats(x: ArrayLike, layout: Layout, keep_integers: bool = False) -> Arra
     except (TypeError, ValueError) as error:
         raise InputError(f"x must be a vector of {n_var} numbers, or rows of them.") from error
     if not 1 <= values.ndim <= 2 or values.shape[-1] != n_var:
+        hint = f" {_COLUMNS}" if values.ndim == 2 and len(values) == n_var else ""
         raise InputError(
             f"x has shape {values.shape}. Give a vector of length {n_var}, "
-            f"or a matrix with {n_var} columns."
+            f"or a matrix with {n_var} columns.{hint}"
         )
     return values if values.flags.writeable else values.copy()  # or numba would compile anew
+
+
+def check_not_transposed(x: ArrayLike, lower: Array, upper: Array) -> None:
+    """Refuse a square matrix that is stored by columns, if only they lie within the bounds."""
+    if isinstance(x, np.ndarray) and x.shape == (len(lower), len(lower)) and x.flags.fnc:
+        # Bounds for real numbers are wider, by less than a minute.
+        rows_fit, columns_fit = (((lower - 1 < m) & (m < upper + 1)).all() for m in (x, x.T))
+        if columns_fit and not rows_fit:
+            raise InputError(_COLUMNS)
 
 
 def as_integers(x: ArrayLike, layout: Layout) -> Array:

@@ -54,6 +54,7 @@ class Conduct:
     warm_start: bool = False  # it has read the published timetable
     grey_box: bool = False  # it has read the parts of a score
     two_objectives: bool = False
+    read_violations: bool = False
     upper_bound: float | None = None  # if it has proven one
     warnings: set[str] = field(default_factory=set)  # from an adapter
 

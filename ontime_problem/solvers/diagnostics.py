@@ -13,6 +13,10 @@ STUCK = (
     "tried almost no distinct timetables. Search between objective.lower and objective.upper, "
     "in steps of a minute or more: smaller ones are rounded away."
 )
+NOTHING_FEASIBLE = (
+    "asked for violations but scored no x. SciPy does that when it finds no x that keeps the "
+    "constraints. Start it from one that does, or leave them out: the objective repairs each x."
+)
 UNREPEATABLE = (
     "gave other results for the same seed, so its runs cannot be repeated. Draw every random "
     "number from the rng that it is given."

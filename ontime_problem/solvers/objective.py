@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..model.candidates import as_floats
+from ..model.candidates import as_floats, check_not_transposed
 from ..model.problem import TimetableProblem
 from .account import UNLIMITED_BUDGET, Account, Terms
 from .sampling import Days
@@ -119,6 +119,7 @@ class Objective:
     def __call__(self, x: ArrayLike, days: Days = None) -> Any:
         values = as_floats(x, self.layout)
         if values.ndim == 2:
+            check_not_transposed(x, self.lower, self.upper)
             return self.account.score(values, days)[1] / self._divisors
         return self.account.score(values[None], days)[1].item() / self._divisor
 
@@ -133,6 +134,7 @@ class Objective:
         A matrix gives the parts of each x. A run that reads them is ranked, as a grey box.
         """
         values = as_floats(x, self.layout)
+        check_not_transposed(x, self.lower, self.upper)
         earnings = self.account.score(values.reshape(-1, self.n_var), days, split=True)[1]
         self.account.conduct.grey_box = True
         firsts = [row.start for row in self.layout.positions]
@@ -179,6 +181,8 @@ class Objective:
     def violations(self, x: ArrayLike) -> Array:
         """`problem.violations`, for x once rounded and clipped. It costs no budget and no rank."""
         values = np.clip(np.rint(as_floats(x, self.layout)), self.lower, self.upper)
+        check_not_transposed(x, self.lower, self.upper)
+        self.account.conduct.read_violations = True
         return self.account.problem.violations(values)
 
     def point(self, x: ArrayLike, days: Days = None) -> Array:

@@ -19,7 +19,7 @@ from ..common.errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
 from .account import Account, BudgetSpent, BudgetSpentInThread, Callback, Terms
 from .budget import check_sample, evaluations, settle_budget
-from .diagnostics import likely_mistakes
+from .diagnostics import NOTHING_FEASIBLE, likely_mistakes
 from .loading.options import Configured, SolverSpec, configure
 from .objective import ONE_CALL, Objective
 from .result import Record, Result
@@ -114,9 +114,12 @@ def run_solver(
         elapsed = perf_counter() - account.started
     log, conduct, sampler = account.log, account.conduct, account.sampler
     if not account.spent and not (sampler and sampler.recommended):
+        if conduct.read_violations:
+            raise InputError(f"Solver {solver.label} {NOTHING_FEASIBLE}")
         within = ", with no more days than the budget has" if sampler else ""
         raise InputError(
-            f"Solver {solver.label} evaluated nothing. Call objective(x) in it{within}."
+            f"Solver {solver.label} evaluated nothing. Call objective(x) in it{within}. "
+            "If it has constraints of its own, it may have found no x that keeps them."
         )
 
     distinct, mistakes = log.distinct(), tuple[str, ...]()
@@ -208,6 +211,8 @@ def _call(
             raise InputError(
                 f"Solver {solver.label} used a pool of processes. {ONE_CALL}"
             ) from error
+        if isinstance(error.__cause__, InputError) and "map-like callable" in str(error):
+            raise error.__cause__ from None  # SciPy blames its own `workers` for any ValueError
         raise
     finally:
         account.close()
