@@ -2,12 +2,12 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 from ..common.arrays import Array
 from ..common.errors import InputError, check_whole, unknown
@@ -28,6 +28,8 @@ MOST_SEEDS = 10_000
 SUBMISSION_TIMEOUT = 60  # seconds, unless one is given: a file may loop for ever on import
 _MOST_RUNS = 2_000_000
 _SECONDS_AN_EVALUATION = 5e-5  # in a typical library, to judge whether more cores would pay
+
+_Finished: TypeAlias = Iterator[tuple[int, Record]]  # each run's place in a list, and its record
 
 
 @dataclass(frozen=True)
@@ -157,72 +159,34 @@ class Study:
 
         `at` has the smaller budgets at which solvers will be ranked.
         """
-        runs, proofs = dict(self._runs), dict(self._proofs)
-        handed_in = {
-            key for key, run in runs.items() if isinstance(run.solver.function, Submission)
-        }
+        runs, proofs, ends = dict(self._runs), dict(self._proofs), self._ends()
+        handed_in = [key for key, run in runs.items() if _is_handed_in(run)]
         if handed_in and not execution.timeout:
             execution = replace(execution, timeout=SUBMISSION_TIMEOUT + 2 * (self.seconds or 0))
-        timeout, instances = execution.timeout, {one.id: one for one in self.instances}
+        timeout = execution.timeout
+        ledger = _Ledger(runs, proofs, self.instances, out, execution)
 
-        def stands(key: str, record: Record) -> bool:
-            """A failed run is tried again, unless it is a file that would fail in the same way."""
-            if key not in handed_in:
-                return not record["error"]
-            if record["error"]:
-                return record.get("timeout") == timeout
-            return bool(record["seconds"] <= timeout)
-
-        saved = read_records(out, runs | proofs) if out else {}
-        records = {key: record for key, record in saved.items() if stands(key, record)}
-        missing = {key: run for key, run in (proofs | runs).items() if key not in records}
-
-        def keep(key: str, record: Record) -> None:
-            if record["error"]:
-                record = record | {"timeout": timeout}
-            elif key in runs:
-                # The key leaves out the later days, so a saved score may be missing, or of others.
-                instance = instances[runs[key].problem.name]
-                unseen = instance.unseen_on_time(record["x"]) if instance.unseen else None
-                record = {"plans_by_budget": None} | record | {"unseen_on_time": unseen}
-            if record != records.get(key):
-                records[key] = record
-                if out:
-                    save_record(out, key, record)
-                if execution.progress:
-                    execution.progress(len(records) - known, len(missing))
-
-        def make(tasks: list[Run], timed: bool = True) -> Iterator[tuple[int, Record]]:
-            attempt = partial(perform, timeout=timeout if timed else None)
-            for number, outcome in workers.run(attempt, tasks, timed=timed):
-                yield number, as_record(outcome, tasks[number])
-
-        def make_all(tasks: list[Run]) -> list[Record]:
-            return [record for _, record in sorted(make(tasks))]
-
-        def complete(wanted: Iterable[str], timed: bool = True) -> None:
-            keys = [key for key in wanted if key in missing and key not in records]
-            for number, record in make([missing[key] for key in keys], timed):
-                keep(keys[number], record)
-
-        known, ends = len(records), self._ends()
-        for key, record in list(records.items()):
-            keep(key, record)
         each = _SECONDS_AN_EVALUATION / (self.sample or 1)
-        work = sum(run.seconds or run.budget * each for run in missing.values())
+        work = sum(run.seconds or run.budget * each for run in ledger.new.values())
         with execution.workers(work, tuple(self._libraries)) as workers:
-            complete(proofs, timed=False)
-            complete(key for own in ends.values() for key in own if key in handed_in)
+            make = partial(_make, workers, timeout)
+            ledger.complete(proofs, partial(_make, workers, None, timed=False))
+
             # A file that hangs on the smallest instance and the largest need not cost more time.
-            for key in handed_in - records.keys():
+            trials = [key for own in ends.values() for key in own if _is_handed_in(runs[key])]
+            ledger.complete(trials, make)
+            for key in ledger.lacking(handed_in):
                 tried = ends[runs[key].solver.label]
-                if all(timed_out(timeout or 0) in records[end]["error"] for end in tried):
+                if all(timed_out(timeout or 0) in ledger.records[end]["error"] for end in tried):
                     names = " and ".join(runs[end].problem.name for end in tried)
-                    keep(key, {"error": f"Not run, as it passed the timeout on {names}"})
-            complete(runs)
-            for key, finding in examine(ends.values(), runs, records, missing, at, make_all):
-                keep(key, records[key] | finding)
-        return records, len(missing), workers.jobs
+                    ledger.keep(key, {"error": f"Not run, as it passed the timeout on {names}"})
+
+            ledger.complete(runs, make)
+
+            probe = partial(_make_in_order, workers, timeout)
+            for key, finding in examine(ends.values(), runs, ledger.records, ledger.new, at, probe):
+                ledger.keep(key, ledger.records[key] | finding)
+        return ledger.records, len(ledger.new), workers.jobs
 
     def _ends(self) -> dict[str, list[str]]:
         """Return the keys of each solver's first runs on the smallest instance and the largest."""
@@ -259,6 +223,76 @@ class Study:
     @property
     def _libraries(self) -> dict[str, str]:
         return {name: version for _, used in self._fingerprints for name, version in used.items()}
+
+
+class _Ledger:
+    """A study's records, by key: those in its folder that still stand, and each new one."""
+
+    def __init__(
+        self,
+        runs: dict[str, Run],
+        proofs: dict[str, Run],
+        instances: list[Instance],
+        out: Path | None,
+        execution: Execution,
+    ) -> None:
+        by_id = {instance.id: instance for instance in instances}
+        self._instances = {key: by_id[run.problem.name] for key, run in runs.items()}
+        self._out, self._timeout, self._progress = out, execution.timeout, execution.progress
+        wanted = proofs | runs
+        saved = read_records(out, wanted) if out else {}
+        self.records = {key: one for key, one in saved.items() if self._stands(one, wanted[key])}
+        self.new = {key: run for key, run in wanted.items() if key not in self.records}
+        self._reused = len(self.records)
+        for key, record in list(self.records.items()):
+            self.keep(key, record)  # its later days may have changed
+
+    def lacking(self, keys: Iterable[str]) -> list[str]:
+        return [key for key in keys if key not in self.records]
+
+    def complete(self, keys: Iterable[str], make: Callable[[list[Run]], _Finished]) -> None:
+        """Make those of some runs that have no record yet, and keep each as it finishes."""
+        lacking = self.lacking(keys)
+        for number, record in make([self.new[key] for key in lacking]):
+            self.keep(lacking[number], record)
+
+    def keep(self, key: str, record: Record) -> None:
+        if record["error"]:
+            record = record | {"timeout": self._timeout}
+        elif instance := self._instances.get(key):
+            # The key leaves out the later days, so a saved score may be missing, or of others.
+            unseen = instance.unseen_on_time(record["x"]) if instance.unseen else None
+            record = {"plans_by_budget": None} | record | {"unseen_on_time": unseen}
+        if record == self.records.get(key):
+            return
+        self.records[key] = record
+        if self._out:
+            save_record(self._out, key, record)
+        if self._progress:
+            self._progress(len(self.records) - self._reused, len(self.new))
+
+    def _stands(self, record: Record, run: Run) -> bool:
+        """A failed run is tried again, unless it is a file that would fail in the same way."""
+        if not _is_handed_in(run):
+            return not record["error"]
+        if record["error"]:
+            return record.get("timeout") == self._timeout
+        return bool(record["seconds"] <= self._timeout)
+
+
+def _make(
+    workers: Workers, timeout: float | None, runs: list[Run], timed: bool = True
+) -> _Finished:
+    for number, outcome in workers.run(partial(perform, timeout=timeout), runs, timed=timed):
+        yield number, as_record(outcome, runs[number])
+
+
+def _make_in_order(workers: Workers, timeout: float | None, runs: list[Run]) -> list[Record]:
+    return [record for _, record in sorted(_make(workers, timeout, runs))]
+
+
+def _is_handed_in(run: Run) -> bool:
+    return isinstance(run.solver.function, Submission)
 
 
 def _later_day_facts(instance: Instance) -> dict[str, Any]:
