@@ -1,7 +1,9 @@
 """Conducting a comparison, so that its folder's manifest, recipe and tables always agree."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from .common.errors import Damaged, InputError
@@ -17,7 +19,9 @@ from .lab.storage.shipped_runs import baselines_for
 from .lab.storage.sources import sources_of
 from .lab.suite import suite_files
 from .report.comparison.files import write_comparison
-from .solvers.loading.submission import is_submission
+from .solvers.loading.options import with_file_name
+from .solvers.loading.registry import installed, shipped_namesake
+from .solvers.loading.submission import is_handed_in, is_submission, misplaced_in
 
 
 def conduct(
@@ -31,6 +35,9 @@ def conduct(
     show: Sequence[str] = (),
 ) -> Comparison:
     """Make a study's runs, and write the results, the report and the file that reruns them."""
+    if baselines:
+        apart = [with_file_name(s) if shipped_namesake(s.label) else s for s in study.solvers]
+        study = replace(study, solvers=apart)
     sources = {solver.label: sources_of(solver) for solver in study.solvers}
     own: folders.Manifest = study.manifest() | {
         "command": command,
@@ -105,13 +112,10 @@ def _earlier_runs(folder: Path, own: folders.Manifest) -> Part | None:
         )
         return None
     records = folders.read_records(folder, folders.run_keys(stored))
-    finished = {
-        run[1] for run in stored["runs"] if not records.get(run[-1], {"error": "?"})["error"]
-    }
-    shipped = set(stored["untimed"]) if own["baselines"] and stored.get("baselines") else set()
-    withdrawn = {label for label, name in stored["solvers"].items() if _is_withdrawn(name)}
-    wanted = finished - shipped - withdrawn - set(own["solvers"])
-    labels = [name for name in stored["solvers"] if name in wanted]
+    own["notes"] += _replaced(stored, own)
+    labels, failed = _sort_out((stored, records), own)
+    if failed:
+        own["notes"].append(f"Earlier solvers that only failed are left out: {', '.join(failed)}.")
     if not labels:
         return None
     earlier = without((stored, records), set(stored["solvers"]) - set(labels))
@@ -130,9 +134,48 @@ def _earlier_runs(folder: Path, own: folders.Manifest) -> Part | None:
     return earlier
 
 
+def _sort_out(earlier: Part, own: folders.Manifest) -> tuple[list[str], list[str]]:
+    """Return the folder's solvers that stay beside a new study, and those that only failed."""
+    stored, records = earlier
+    errors = defaultdict(list)
+    for _, label, _, key in stored["runs"]:
+        if key in records:
+            errors[label].append(records[key]["error"])
+    shipped = set(stored["untimed"]) if own["baselines"] and stored.get("baselines") else set()
+    kept, failed = [], []
+    for label, name in stored["solvers"].items():
+        if label not in errors or label in shipped or label in own["solvers"]:
+            continue
+        if is_handed_in(name):  # a failure is a student's result too
+            if not _is_withdrawn(name) and not _is_relabelled(label, name, own):
+                kept.append(label)
+        elif all(errors[label]):
+            failed.append(label)
+        else:
+            kept.append(label)
+    return kept, failed
+
+
+def _is_relabelled(label: str, name: str, own: folders.Manifest) -> bool:
+    """Whether a file that was marked as greedy is now marked as greedy.py, or the reverse."""
+    labels = Path(name).stem, Path(name).name
+    return label in labels and name in map(own["solvers"].get, labels)
+
+
+def _replaced(stored: folders.Manifest, own: folders.Manifest) -> Iterator[str]:
+    """Say where a handed-in file takes the row of another file, or of a shipped solver."""
+    for label, name in own["solvers"].items():
+        old = stored["solvers"].get(label, name)
+        if is_handed_in(name) and old != name and (old in installed() or is_submission(old)):
+            yield f"In the tables, {label} is now {name}, in place of {old}."
+
+
 def _is_withdrawn(name: str) -> bool:
-    """A handed-in file has left its folder. If that is gone too, the comparison has moved."""
-    return name.lower().endswith(".py") and Path(name).parent.is_dir() and not is_submission(name)
+    """Handed-in work has left its folder. If that is gone too, the comparison has moved."""
+    path = Path(name)
+    if not path.parent.is_dir():
+        return False
+    return not is_submission(name) and path not in misplaced_in(path.parent)
 
 
 def _recipe_files(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ontime_problem import compare, load_suite
 from ontime_problem.cli.yardsticks import YARDSTICKS
+from ontime_problem.common.files import write_files
 from support import ROOT, ontime, python
 
 STARTER = (ROOT / "examples/assignment/starter.py").read_text()
@@ -85,6 +86,44 @@ def test_only_a_folder_gets_yardsticks_and_they_rerun_with_it():
     run, solvers = marked("--solvers", "class")
     assert (solvers, run.err) == ({"ada", *YARDSTICKS}, "")
     assert marked("marks/experiment.toml", out="again")[1] == solvers
+
+
+def test_a_late_student_joins_all_who_were_marked_even_those_who_failed_everywhere():
+    write_files("class", {"ada.py": STARTER, "bob.py": "1 / 0", "cy.ipynb": "{}"})
+    write_files("late", {"dee.py": STARTER, "again/ada.py": STARTER + "\n"})
+    marked("--solvers", "class", "--no-yardsticks")
+    assert marked("--solvers", "late/dee.py")[1] == {"ada", "bob", "cy.ipynb", "dee"}
+    assert "ZeroDivisionError" in Path("marks/leaderboard.csv").read_text()
+    Path("class/cy.py").write_text(STARTER)
+    run, solvers = marked("--solvers", "class/cy.py,late/again/ada.py")
+    assert solvers == {"ada", "bob", "cy", "dee"}
+    assert re.search(r"ada is now \S+again.ada.py, in place of \S+class.ada.py", run.err)
+
+
+def test_work_that_is_no_python_file_fails_by_name_and_reruns_without_the_original():
+    others = ["bob.ipynb", "cy/solver.py", "dee.zip", "eve.py.txt", "ada.ipynb", "grades.csv"]
+    write_files("class", dict.fromkeys(["ada.py", *others], STARTER))
+    failed = {"bob.ipynb", "cy", "dee.zip", "eve.py.txt"}
+    for _ in range(2):  # the marks themselves are no one's work
+        run, solvers = marked("--solvers", "class", "--no-yardsticks", out="class/marks")
+        assert (run.code, solvers) == (0, {"ada", *failed})
+    assert "are not: ada.ipynb, grades.csv, marks" in run.err
+    errors = pd.read_csv("class/marks/leaderboard.csv").set_index("solver")["error"]
+    assert all(f"{name} cannot be run. Hand in" in errors[name] for name in failed)
+    shutil.move("class/marks", "marks")
+    shutil.rmtree("class")
+    assert marked("marks/experiment.toml", out="again")[1] == solvers
+
+
+def test_a_file_named_like_a_baseline_never_replaces_it_in_silence():
+    write_files("class", {"greedy.py": STARTER})
+    assert marked("--solvers", "class", "--no-yardsticks")[1] == {"greedy"}
+    merged = ontime("report", "marks", "--baselines", "--show", "none", "--out", "merged")
+    assert "greedy is not the shipped solver of that name" in merged.err
+    run, _ = marked("--solvers", "class", "--no-yardsticks", "--baselines", "--show", "none")
+    reference = pd.read_csv("marks/leaderboard.csv").set_index("solver")["reference"]
+    assert (reference["greedy"], reference["greedy.py"]) == (True, False)
+    assert "not the shipped solver" not in run.err
 
 
 def test_a_class_that_all_fails_is_an_error_and_its_causes_fit_the_screen(browser):

@@ -12,9 +12,9 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ...solvers.loading.apart import Apart
-from ...solvers.loading.options import Configured, configure
+from ...solvers.loading.options import Configured, configure, unrunnable
 from ...solvers.loading.registry import import_also_from
-from ...solvers.loading.submission import is_submission
+from ...solvers.loading.submission import is_handed_in, is_submission
 from .folders import Manifest
 from .merging import origins_of
 from .sources import Sources, note_versions, sources_of
@@ -40,6 +40,8 @@ class Copies:
         }
 
     def load(self, name: str, label: str | None, options: dict[str, Any]) -> Configured:
+        if label and is_handed_in(name) and not name.lower().endswith(".py"):
+            return unrunnable(name)
         if not label or not self._files.get(label):
             return configure(name, options)
         folder = self._folders[label]

@@ -34,8 +34,9 @@ def sources_of(solver: Configured) -> Sources:
             return sources_of(loaded)
     found = Sources()
     if isinstance(solver.function, Submission):
-        found.own[solver.function.name] = solver.function.source
-        _follow_imports(solver.function.text(), "", found, own=True)
+        if solver.function.is_python:
+            found.own[solver.function.name] = solver.function.source
+            _follow_imports(solver.function.text(), "", found, own=True)
         return found
     named = solver.name.partition(":")[0].removesuffix(".py") if ":" in solver.name else ""
     for module in (sys.modules.get(named), *map(module_of, parts_of(solver))):

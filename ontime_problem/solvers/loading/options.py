@@ -5,13 +5,13 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from types import FunctionType, NoneType
 from typing import Any, TypeAlias, get_args
 
 from ...common.errors import InputError, unknown
 from .registry import Solver, installed, load_solver, parse_spec
-from .submission import Submission, is_submission, submissions_in
+from .submission import Submission, is_submission, misplaced_in, submissions_in
 
 SolverSpec: TypeAlias = "str | Solver | Configured"
 
@@ -82,14 +82,26 @@ def configure_each(solvers: Iterable[SolverSpec]) -> list[Configured]:
     found: list[Configured] = []
     for one in solvers:
         folder = isinstance(one, str | Path) and str(one) not in installed() and os.path.isdir(one)  # noqa: PTH112
-        found += map(configure, submissions_in(Path(str(one))) if folder else [one])
+        if folder:
+            found += map(configure, submissions_in(Path(str(one))))
+            found += (unrunnable(str(path.absolute())) for path in misplaced_in(Path(str(one))))
+        else:
+            found.append(configure(one))
     labels = Counter(solver.label for solver in found)
-    return [
-        replace(one, label=one.function.name)
-        if isinstance(one.function, Submission) and labels[one.label] > 1
-        else one
-        for one in found
-    ]
+    return [with_file_name(one) if labels[one.label] > 1 else one for one in found]
+
+
+def unrunnable(path: str) -> Configured:
+    """Return a solver that fails, for work that was not handed in as a .py file."""
+    name = PureWindowsPath(path).name  # which splits the paths of any system
+    return Configured(name, path, Submission(name, b""), {})
+
+
+def with_file_name(solver: Configured) -> Configured:
+    """Label a handed-in file greedy.py rather than greedy, as another solver has that name."""
+    if isinstance(solver.function, Submission):
+        return replace(solver, label=solver.function.name)
+    return solver
 
 
 def option_parameters(name: str, function: Solver) -> dict[str, inspect.Parameter]:

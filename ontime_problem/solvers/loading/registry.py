@@ -32,6 +32,12 @@ def installed() -> dict[str, EntryPoint]:
     return dict(sorted({point.name: point for point in points}.items()))
 
 
+def shipped_namesake(label: str) -> str | None:
+    """Return the registered solver that a reader would take a label for, if there is one."""
+    name = label.partition("[")[0]
+    return name if name in installed() else None
+
+
 def load_solver(name: str) -> Solver:
     """Import a registered solver, or `module:function` from the current folder or the path."""
     if ":" not in name and name not in installed():
