@@ -163,7 +163,8 @@ def test_one_command_repeats_the_readmes_headline(row, names, request, monkeypat
 
 
 def test_the_leaderboard_page_is_what_the_shipped_runs_give():
-    page = (ROOT / "docs/leaderboard.md").read_text()
+    texts = runpy.run_path(ROOT / "tools/build_leaderboard.py")["texts"]()
+    assert texts == {name: (ROOT / "docs" / name).read_text("utf-8") for name in texts}
+    rows = set(re.findall(r"^(?:\| )?([\w-]+)(?: \||,)", "".join(texts.values()), re.MULTILINE))
     shipped = [name for name, point in installed().items() if point.dist.name == "ontime-problem"]
-    assert [name for name in shipped if f"| {name} |" not in page] == []
-    assert runpy.run_path(ROOT / "tools/build_leaderboard.py")["page"]() == page
+    assert [name for name in shipped if name not in rows] == []

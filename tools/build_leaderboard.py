@@ -1,4 +1,4 @@
-"""Writes docs/leaderboard.md and its pictures from the shipped baselines."""
+"""Writes docs/leaderboard.md, its CSV files and its pictures from the shipped baselines."""
 
 from pathlib import Path
 
@@ -21,12 +21,14 @@ PACKAGES = ["pymoo", "cma", "deap", "pyswarms", "scipy", "optuna", "nevergrad"]
 LIBRARIES = ["pymoo-ga", "deap-ga", "pyswarms-pso"]
 ROUTE_SUITES = ("open-routes", "real-routes", "routes")
 SUITES = (*ROUTE_SUITES, "open-lines", "sampled-routes", "open-routes-front", "full", "real")
+IN_CSV = ("routes", "full", "real")
 
 PAGE = """# Leaderboard
 
 Look here to choose a solver, or to see what yours must beat. The gap is how many percentage points a solver ended
 below the proven optimum, or below the best known score where there is no proof. [Comparing](comparing.md#measures-and-tests) defines the rest. To join the tables, see
 [`--baselines`](comparing.md#run-a-comparison). This page is generated from the shipped runs.
+Each leader below was picked by its results, so the tests against it have Holm's correction for all pairs of solvers.
 
 ## On real routes that come with the package
 
@@ -86,34 +88,31 @@ less of a fitted score lasts.
 {tables[real-routes]}
 {findings[real-routes]}
 
-## On 16 synthetic routes
+## On synthetic routes
 
-{tables[routes]}
+[routes.csv](leaderboards/routes.csv) has the table of the suite `routes`, with the same seeds and budget as `open-routes`.
+Optuna's and Nevergrad's solvers are left out on all routes, as 10,000 evaluations take them too long.
+
 {findings[routes]}
 
 **Does the synthetic order hold on `open-routes`?** {routes_verdict}
 
-Optuna's and Nevergrad's solvers are left out on routes, as 10,000 evaluations take them too long.
-
 ## On single trips and blocks
 
-These problems are easier. Each solver ran with 5 seeds and 1,000 evaluations a run. The suite `full` has 30 synthetic
-ones, of which four have only a best known score:
+These problems are easier. Each solver ran with 5 seeds and 1,000 evaluations a run. [full.csv](leaderboards/full.csv) has the
+table of the suite `full`. Of its 30 synthetic problems, four have only a best known score.
 
-{tables[full]}
 {findings[full]}
 
-The suite `real` has 20 real ones, with only 5 to 11 variables:
+[real.csv](leaderboards/real.csv) has the table of the suite `real`, whose 20 real trips have only 5 to 11 variables.
 
-{tables[real]}
 {findings[real]}
 
 **Does the synthetic order hold on real trips?** {trips_verdict}
 
-Every order on this page holds for its budget and settings, and is no verdict on a library.
-
 ## How the runs were made
 
+Every order on this page holds for its budget and settings, and is no verdict on a library.
 To repeat a row, give its suite, seeds, budget and solver to `ontime compare`:
 
 ```console
@@ -153,17 +152,27 @@ def table(comparison):
     return markdown(text.drop(columns=["Objective (ms)", "Solver (ms)"], errors="ignore"))
 
 
+def csv_table(comparison):
+    """The columns are those of a comparison's leaderboard.csv, so that a program can read them."""
+    columns = ["solver", "rank", "reference", "on_time", "unseen_on_time", "gap", "success"]
+    board = comparison.leaderboard[columns].dropna(axis="columns", how="all")
+    return board.round(4).to_csv(index=False, lineterminator="\n")
+
+
 def findings(comparison):
     board = comparison.leaderboard.set_index("solver")
     boxes = board.query("not reference")
     first = boxes.index[0]
-    beaten = comparison.tests.against(first).query("not better and p_holm < @ALPHA")
+    pairs = comparison.pairwise.query("solver == @first")
+    beaten = pairs.query("lead > 0 and p_holm < @ALPHA")
     tuned = [name.removesuffix(TUNED) for name in boxes.index if name.endswith(TUNED)]
     helped = [name for name in tuned if board["gap"][name + TUNED] < board["gap"][name]]
     best = comparison.runs.query("not reference").groupby("instance")["gap"].min()
+    told = f"and the corrected tests tell it from {len(beaten)} of the other {len(pairs)}"
+    if not comparison.tests.can_separate(len(comparison.pairwise)):
+        told = f"but {len(best)} problems are too few for any pair to pass the corrected tests"
     lines = [
-        f"Friedman's test gives p = {comparison.tests.friedman()[1]:.0e}. `{first}` ranks first, "
-        f"and the corrected tests tell it from {len(beaten)} of the other {len(boxes) - 1}.",
+        f"Friedman's test gives p = {comparison.tests.friedman()[1]:.0e}. `{first}` ranks first, {told}.",
         f"Some black-box run reached the optimum or best known score on {(best == 0).sum()} of "
         f"{len(best)} problems.",
     ]
@@ -251,8 +260,7 @@ def versions(runs):
     return ", ".join(f"{name} {'/'.join(own)}" for name, own in used.items())
 
 
-def page():
-    runs = {suite: shipped(suite) for suite in SUITES}
+def page(runs):
     labels = runs["full"].manifest["solvers"]
     return PAGE.format(
         tables={suite: table(one) for suite, one in runs.items()},
@@ -265,6 +273,13 @@ def page():
         versions=versions(runs),
         **operators(runs),
     )
+
+
+def texts():
+    """Return the page and its CSV files, by their paths in the manual."""
+    runs = {suite: shipped(suite) for suite in SUITES}
+    files = {f"leaderboards/{suite}.csv": csv_table(runs[suite]) for suite in IN_CSV}
+    return {"leaderboard.md": page(runs)} | files
 
 
 def pictures():
@@ -280,4 +295,4 @@ def pictures():
 
 
 if __name__ == "__main__":
-    write_files(DOCS, pictures() | {"leaderboard.md": page()})
+    write_files(DOCS, pictures() | texts())

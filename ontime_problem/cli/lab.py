@@ -323,6 +323,7 @@ def _run(
 
 
 def _show(comparison: "Comparison", out: Path) -> None:
+    from ..reading.files.datasets import DATASETS
     from ..report.comparison.tables import leaderboard_text, standings_text
 
     facts, tables = comparison.facts(), [leaderboard_text(comparison)]
@@ -338,12 +339,10 @@ def _show(comparison: "Comparison", out: Path) -> None:
         table = table.drop(columns="Cause", errors="ignore")  # the warnings give it in full
         print_table([table.columns, *table.to_numpy()])
     print(f"A run's gap is the points by which {comparison.gap_words}. Success is a gap of 0.")
-    if comparison.manifest["untimed"]:
-        print("Baselines and runs from another machine have no times, as those cannot be compared.")
     for caveat in comparison.caveats:
-        if not caveat.warns:
+        if caveat.on_console and not caveat.warns:
             print(caveat)
     warn(comparison.warnings)
-    for line in comparison.credits:
-        print(line)
+    if providers := " and ".join(DATASETS[name].provider for name in comparison.datasets):
+        print(f"Data from {providers}, cleaned. The report gives the terms.")
     print(f"Wrote report.html, runs.csv, tables and figures to {out}")

@@ -1,7 +1,8 @@
 """Whatever changes how a comparison's results should be read.
 
-The console, the page, the table's caption and the methods paragraph all print this one list. To
-add to it, derive a caveat here, or store a sentence in the manifest's `caveats`.
+The page, the table's caption and the methods paragraph all print this one list, and the console
+prints those that bear on its own table. To add to it, derive a caveat here, or store a sentence
+in the manifest's `caveats`.
 """
 
 from collections import Counter
@@ -13,6 +14,7 @@ import pandas as pd
 from ..common.display import counted
 from ..solvers.budget import describe_budget, evaluations
 from ..solvers.diagnostics import UNREPEATABLE
+from ..solvers.loading.registry import shipped_namesake
 from . import measures
 from .goals import goal_named
 from .probes import plans_by_budget
@@ -31,6 +33,7 @@ class Caveat:
     text: str  # fit for a paper
     detail: str = ""  # a cause or some advice, for whoever ran the comparison
     warns: bool = True  # or else it is a usual limit, which calls for no action
+    on_console: bool = True  # or else it is about something that only the report shows
 
     def __str__(self) -> str:
         return f"{self.text} {self.detail}".strip()
@@ -47,6 +50,7 @@ def caveats_of(
         *_unspent(manifest, runs, tests),
         *map(Caveat, manifest["caveats"]),
         *_cut_baselines(manifest, records),
+        *_namesakes(manifest),
         *_earlier_budgets(manifest, records, tests),
         *_instances(manifest, runs),
         *_sample(manifest),
@@ -111,10 +115,12 @@ def _failures(runs: pd.DataFrame) -> Iterator[Caveat]:
 
 
 def _mistakes(manifest: Manifest, records: Records, runs: pd.DataFrame) -> Iterator[Caveat]:
+    excused = goal_named(manifest["goal"]).excused
     mistakes = Counter(
         (solver, mistake)
         for _, solver, _, key in manifest["runs"]
         for mistake in records.get(key, {}).get("warnings", ())
+        if mistake not in excused
     )
     made = runs["solver"].value_counts()
     for (solver, mistake), count in mistakes.items():
@@ -153,6 +159,16 @@ def _cut_baselines(manifest: Manifest, records: Records) -> Iterator[Caveat]:
         )
 
 
+def _namesakes(manifest: Manifest) -> Iterator[Caveat]:
+    if any(origin.get("baseline") for origin in manifest["origins"]):
+        for label, name in manifest["solvers"].items():
+            if shipped_namesake(label) not in (None, name):
+                yield Caveat(
+                    f"{label} is not the shipped solver of that name, whose baseline is left out.",
+                    "To rank both, give yours another name.",
+                )
+
+
 def _earlier_budgets(manifest: Manifest, records: Records, tests: RankTests) -> Iterator[Caveat]:
     plans = plans_by_budget(manifest, records)
     groups = {
@@ -162,16 +178,17 @@ def _earlier_budgets(manifest: Manifest, records: Records, tests: RankTests) -> 
     for kind, names in groups.items():
         if names:
             text = f"Solvers that {kind} are ranked only at the full budget: {_some(names)}."
-            yield Caveat(text, warns=False)
+            yield Caveat(text, warns=False, on_console=bool(manifest.get("at")))
 
 
 def _too_few(tests: RankTests) -> Iterator[Caveat]:
-    rivals, instances = len(tests.ranks) - 1, counted(len(tests.means), "instance")
-    if rivals > 0 and not tests.can_separate(rivals):
+    if len(tests.ranks) > 1 and not tests.can_separate(tests.family_size):
+        instances = counted(len(tests.means), "instance")
         yield Caveat(
-            f"With {instances} and {counted(rivals + 1, 'ranked solver')}, no corrected test of a "
-            f"pair can reach significance at {ALPHA:.0%}.",
+            f"With {instances} and {counted(len(tests.ranks), 'ranked solver')}, no corrected "
+            f"test of a pair can reach significance at {ALPHA:.0%}.",
             warns=False,
+            on_console=False,
         )
 
 
@@ -183,6 +200,7 @@ def _shared_records(manifest: Manifest, tests: RankTests) -> Iterator[Caveat]:
                 f"The {counts[name]} instances from {name} are of one bus line, so they are not "
                 "independent, and significance tests overstate the evidence.",
                 warns=False,
+                on_console=False,
             )
 
 
@@ -192,7 +210,8 @@ def _later_days(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:
         return
     if lacking := sorted(set(tested["solver"][tested["unseen_on_time"].isna()])):
         names = _some(lacking) if len(lacking) <= _MOST_NAMED else counted(len(lacking), "solver")
-        yield Caveat(f"There are no scores on later days for {names}.", warns=False)
+        text = f"There are no scores on later days for {names}."
+        yield Caveat(text, warns=False, on_console=False)
     held = [one for one in manifest["instances"] if one["instance"] in set(tested["instance"])]
     if len(held) < len(manifest["instances"]):
         text = f"Only {len(held)} of the {len(manifest['instances'])} instances hold back days."
@@ -205,6 +224,7 @@ def _later_days(manifest: Manifest, runs: pd.DataFrame) -> Iterator[Caveat]:
             f"Unseen scores rest on {days} an instance, where the published timetable has "
             f"{share:.1%} on time. Their intervals do not cover the choice of those days.",
             warns=False,
+            on_console=False,
         )
 
 

@@ -141,11 +141,6 @@ class Comparison(Summarised):
         plans = plans_by_budget(self.manifest, self.records)
         return {solver for solver in plans if not plans[solver]}
 
-    @property
-    def leader(self) -> str | None:
-        """Internal: the user's best solver, against which tables test the others."""
-        return next((name for name in self.tests.ranks.index if name not in self.baselines), None)
-
     @cached_property
     def pairwise(self) -> pd.DataFrame:
         """For each pair of ranked solvers: Wilcoxon's p, Holm's corrected p, and A12."""
@@ -184,14 +179,22 @@ class Comparison(Summarised):
     @cached_property
     def gap_traces(self) -> pd.DataFrame:
         """Internal: the traces, with each row's gap in points."""
-        optimum = self.traces["instance"].map(self.runs.groupby("instance")["optimum"].first())
-        gaps = 100 * (optimum - self.traces[self.goal.column])
-        return self.traces.assign(gap=gaps.astype(float).round(10))
+        return self._with_gaps(self.traces)
+
+    @cached_property
+    def kept_traces(self) -> pd.DataFrame:
+        """Internal: the traces, with only the score that a run reached and did not lose again."""
+        return measures.as_kept(self.traces, self.goal.column)
+
+    def _with_gaps(self, traces: pd.DataFrame) -> pd.DataFrame:
+        optimum = traces["instance"].map(self.runs.groupby("instance")["optimum"].first())
+        gaps = 100 * (optimum - traces[self.goal.column])
+        return traces.assign(gap=gaps.astype(float).round(10))
 
     @cached_property
     def hits(self) -> pd.DataFrame:
-        """Internal: when each run reached each target."""
-        hits = measures.hitting_times(self.runs, self.gap_traces, self.routes)
+        """Internal: when each run reached each target for good."""
+        hits = measures.hitting_times(self.runs, self._with_gaps(self.kept_traces), self.routes)
         return hits.assign(n_var=hits["instance"].map(self._sizes))
 
     @cached_property
@@ -292,7 +295,7 @@ class Comparison(Summarised):
 
     @cached_property
     def tests(self) -> statistics.RankTests:
-        return statistics.RankTests(self.runs, self.goal.column)
+        return statistics.RankTests(self.runs, self.goal.column, self.baselines)
 
     @property
     def synthetic(self) -> bool:

@@ -9,6 +9,7 @@ from ..common.arrays import Array
 from ..common.errors import unknown
 from ..model.problem import TimetableProblem
 from ..solvers.archive import TRACE_STEPS
+from ..solvers.diagnostics import MINIMISING
 from ..solvers.front import true_front
 
 
@@ -21,6 +22,7 @@ class Goal:
     gap = "its {which} on-time share lies below {best}"
     shows_later_days = True
     when_cut = ""  # what a reader must know if baselines are cut short
+    excused: tuple[str, ...] = ()  # a run's warnings that are no mistake under this goal
 
     def reference(self, problem: TimetableProblem) -> Array | None:
         """Return the front that a run's score is a ratio to, if it is a ratio."""
@@ -48,6 +50,7 @@ class FrontGoal(Goal):
     )
     shows_later_days = False  # they test only the most punctual timetable of a front
     when_cut = " Those keep a tenth of a point, so every solver's score is rounded down to that."
+    excused = (MINIMISING,)  # the short timetables of a front are less punctual than random ones
 
     def reference(self, problem: TimetableProblem) -> Array:
         return true_front(problem)[0]

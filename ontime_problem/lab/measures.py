@@ -65,6 +65,16 @@ def later_day_scores(runs: pd.DataFrame, published: pd.Series) -> pd.DataFrame:
     )
 
 
+def as_kept(traces: pd.DataFrame, score: str) -> pd.DataFrame:
+    """Give each row of some traces the lowest score that its run has from there on.
+
+    With a sample, a solver may give up a good recommendation, as it cannot know that it is good.
+    What a run reached and kept never falls, and ends at the run's result.
+    """
+    backwards = traces[::-1].astype({score: float})
+    return traces.assign(**{score: backwards.groupby(_RUN)[score].cummin()})
+
+
 def hitting_times(
     runs: pd.DataFrame, steps: pd.DataFrame, routes: Collection[str] = ()
 ) -> pd.DataFrame:

@@ -1,20 +1,31 @@
 """Do solvers differ? Tests over instances, on each solver's mean over seeds (Demšar 2006)."""
 
+import math
+from collections.abc import Collection
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 
 ALPHA = 0.05
-MOST_EXACT = 200  # instances; the exact test's cost grows with their cube
+MOST_EXACT = 200  # differences that are not zero; the exact test's cost grows with their cube
 
 
 class RankTests:
-    """Ranks the black boxes that never failed, on the instances that all of them finished."""
+    """Ranks the black boxes that never failed, on the instances that all of them finished.
 
-    def __init__(self, runs: pd.DataFrame, score: str = "on_time") -> None:
+    Tables test each solver against the `leader`, which is the best one that is no baseline. A
+    leader that was picked by its results could have been any solver, so those tests are corrected
+    for all pairs. Only a user's single solver is a control that was fixed beforehand.
+    """
+
+    def __init__(
+        self, runs: pd.DataFrame, score: str = "on_time", baselines: Collection[str] = ()
+    ) -> None:
         excluded = runs.loc[runs["reference"] | (runs["error"] != ""), "solver"]
         ranked = runs[~runs["solver"].isin(excluded)]
         scores = ranked.pivot(index=["instance", "seed"], columns="solver", values=score)
@@ -23,25 +34,44 @@ class RankTests:
         self.ranks = (
             self.means.rank(axis=1, ascending=False).mean().dropna().sort_values(kind="stable")
         )
+        own = [name for name in self.ranks.index if name not in baselines]
+        self.leader: str | None = own[0] if own else None
+        self.fixed_control = len(own) == 1
 
     @property
     def testable(self) -> bool:
         return bool(min(self.means.shape) >= 2)
 
+    @property
+    def family_size(self) -> int:
+        """The number of pairs that the tests against the leader are corrected for."""
+        return len(self.ranks) - 1 if self.fixed_control else math.comb(len(self.ranks), 2)
+
     def can_separate(self, pairs: int) -> bool:
         """Whether a solver that won on every instance would pass a test among so many pairs."""
         return bool(pairs * 2.0 ** (1 - len(self.means)) < ALPHA)
 
-    def against(self, control: str) -> pd.DataFrame:
-        """Test each other solver against one, with Holm's correction for these pairs alone."""
+    def against_leader(self) -> pd.DataFrame:
+        """Return each other solver's lead over the leader, and the test's p and verdict."""
+        family = self._pairs
+        if self.fixed_control:
+            family = family[(family["solver"] == self.leader) | (family["other"] == self.leader)]
         rows = []
-        for other in self.ranks.index.drop(control):
-            difference = (self.means[other] - self.means[control]).round(12)
-            # The test weighs ranks, so they give its direction; the mean may point the other way.
-            better = (np.sign(difference) * difference.abs().rank()).sum() > 0
-            rows.append((other, 100 * difference.mean(), better, wilcoxon(difference.to_numpy())))
-        table = pd.DataFrame(rows, columns=["solver", "lead", "better", "p"])
-        return table.assign(p_holm=holm(table["p"].to_numpy(float)))
+        for pair, p_holm in zip(family.to_dict("records"), holm(family["p"]), strict=True):
+            if self.leader in (pair["solver"], pair["other"]):
+                rival = pair["other"] if pair["solver"] == self.leader else pair["solver"]
+                difference = (self.means[rival] - self.means[self.leader]).round(12)
+                verdict = _direction(difference) if p_holm < ALPHA else "no difference"
+                rows.append((rival, 100 * difference.mean(), pair["p"], p_holm, verdict))
+        return pd.DataFrame(rows, columns=["solver", "lead", "p", "p_holm", "verdict"])
+
+    @cached_property
+    def verdicts(self) -> dict[str, str]:
+        """Each other solver's verdict. There are none if no result could have passed the test."""
+        if not self.can_separate(self.family_size):
+            return {}
+        table = self.against_leader()
+        return dict(zip(table["solver"], table["verdict"], strict=True))
 
     def friedman(self) -> tuple[float, float] | None:
         """Return the statistic and p, or None with fewer than three solvers or two instances."""
@@ -58,47 +88,59 @@ class RankTests:
         """A12 is the chance that a run of `solver` beats one of `other` on the same instance."""
         from scipy import stats
 
-        rows = []
         wins = []  # on each instance, for all pairs at once: runs x solvers x others
         for _, group in self._scores.groupby("instance") if self.testable else ():
             scores = group.to_numpy()
             test = stats.mannwhitneyu(scores[:, :, None], scores[:, None], method="asymptotic")
             wins.append(test.statistic / len(group) ** 2)
         place = self._scores.columns.get_loc
-        for one, other in combinations(self.ranks.index if self.testable else [], 2):
-            difference = (self.means[one] - self.means[other]).round(12).to_numpy()
-            a12 = np.mean([own[place(one), place(other)] for own in wins])
-            rows.append((one, other, 100 * difference.mean(), wilcoxon(difference), a12))
-        table = pd.DataFrame(rows, columns=["solver", "other", "lead", "p", "a12"])
-        table.insert(4, "p_holm", holm(table["p"].to_numpy(float)))
-        return table
+        a12 = [
+            np.mean([own[place(one), place(other)] for own in wins])
+            for one, other in zip(self._pairs["solver"], self._pairs["other"], strict=True)
+        ]
+        return self._pairs.assign(p_holm=holm(self._pairs["p"]), a12=a12)
+
+    @cached_property
+    def _pairs(self) -> pd.DataFrame:
+        """Each pair of solvers, with the lead of the first in points and the uncorrected p."""
+        means = {name: self.means[name].to_numpy() for name in self.ranks.index}
+        rows = []
+        for one, other in combinations(means if self.testable else [], 2):
+            difference = (means[one] - means[other]).round(12)
+            rows.append((one, other, 100 * difference.mean(), wilcoxon(difference)))
+        return pd.DataFrame(rows, columns=["solver", "other", "lead", "p"])
+
+
+def _direction(differences: pd.Series) -> str:
+    """The test weighs ranks, so they give its direction. The mean may point the other way."""
+    return "better" if (np.sign(differences) * differences.abs().rank()).sum() > 0 else "worse"
 
 
 def wilcoxon(differences: Array) -> float:
-    """Return the two-sided p of the signed-rank test with zeros split. It is exact, ties or not.
+    """Return the two-sided p of the signed-rank test. Zeros are ranked and then dropped (Pratt).
 
     Given a tie or a zero, SciPy approximates, or ranks the sample anew for every choice of signs.
-    Counting the choices that give each rank sum is quick.
+    Counting the choices that give each rank sum is quick, and exact.
     """
     from scipy import stats
 
-    if not differences.any():
-        return 1.0
-    if len(differences) > MOST_EXACT:
-        return float(stats.wilcoxon(differences, zero_method="zsplit").pvalue)
+    if np.count_nonzero(differences) > MOST_EXACT:
+        return float(stats.wilcoxon(differences, zero_method="pratt", method="approx").pvalue)
     ranks = (2 * stats.rankdata(np.abs(differences))).astype(int)  # doubled, as ties give halves
-    ways = np.zeros(ranks.sum() + 1)
+    signed = ranks[differences != 0]
+    ways = np.zeros(signed.sum() + 1)
     ways[0] = 1
-    for rank in ranks[differences != 0]:  # a zero adds the same to every sum
+    for rank in signed:
         ways[rank:] = ways[rank:] + ways[:-rank]
     observed = ranks[differences > 0].sum()
     tail = min(ways[: observed + 1].sum(), ways[observed:].sum())
     return float(min(1, 2 * tail / ways.sum()))
 
 
-def holm(p: Array) -> Array:
+def holm(p_values: ArrayLike) -> Array:
     """Holm's step-down correction, which SciPy lacks. The tests hold it to statsmodels'."""
+    p = np.asarray(p_values, float)
     order = np.argsort(p)
-    corrected = np.empty_like(p)
+    corrected = np.empty(len(p))
     corrected[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
     return np.minimum(corrected, 1)

@@ -149,16 +149,20 @@ def test_a_standing_is_the_last_row_of_a_trace_and_not_its_best():
     assert measures.standing(pd.DataFrame([run]), trace, "on_time").item() == 0.7
 
 
-def test_every_caveat_reaches_the_console_the_page_the_caption_and_the_methods():
+def test_every_caveat_reaches_the_page_and_the_paper_and_every_warning_the_console():
     Path("bad.py").write_text("def solve(objective, rng): 1 / 0")
     flags = ["--solvers", "random[warm_start=true],bad.py", "--seeds", 1, "--budget", 50]
     run = ontime("compare", "--suite", "route-035,route-053", *flags, "--baselines", "--out", "out")
     files = ["report.html", "latex/table.tex", "latex/methods.tex"]
-    for text in (run.out + run.err, *(Path("out", name).read_text("utf-8") for name in files)):
+    warnings = [
+        "bad failed in 2 runs",
+        "runs of 10,000 evaluations, cut at this budget",
+        "are left out: annealing",
+    ]
+    assert all(phrase in run.err for phrase in warnings)
+    for text in (Path("out", name).read_text("utf-8") for name in files):
         for phrase in (
-            "bad failed in 2 runs",
-            "runs of 10,000 evaluations, cut at this budget",
-            "are left out: annealing",
+            *warnings,
             "With 2 instances and 18 ranked solvers, no corrected test",
             "no scores on later days",
             "rest on 10 later days an instance, where the published timetable has",

@@ -3,12 +3,14 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from ontime_adapters.tradeoff import exact_front, hypervolume_ratio
 from ontime_problem import Comparison, InputError, compare, load_suite, solve, sweep
 from ontime_problem.report.comparison.figures import study_figures
+from ontime_problem.report.comparison.paper import paper_files
 from support import ontime
 
 SUITE = "boston-17-inbound,boston-120-outbound"
@@ -33,6 +35,21 @@ def test_a_run_is_scored_by_its_hypervolume_and_unproven_instances_are_named():
     early = compare(SUITE, ["deap-nsga2", "random"], **SETTINGS | {"budget": 100}).leaderboard
     gaps = [table.set_index("solver")["gap"] for table in (comparison.standings([100]), early)]
     assert gaps[0].to_dict() == pytest.approx(gaps[1].to_dict(), abs=0.1)
+
+
+def test_seeking_short_timetables_is_called_minimising_only_under_the_usual_goal():
+    def shorten(objective, rng):
+        boundaries, rows = objective.layout.split(objective.published)
+        shortest = objective.layout.split(objective.lower)[1]
+        while True:
+            objective(objective.layout.join(boundaries, rows))
+            rows = np.maximum(shortest, rows - rng.integers(0, 2, rows.shape))
+            rows += rng.random(rows.shape) < 0.1
+
+    for goal, accused in ("on-time", True), ("front", False):
+        comparison = compare("zurich-041", [shorten], seeds=1, budget=150, goal=goal)
+        printed = [*comparison.warnings, *paper_files(comparison).values()]
+        assert ("seems to minimise" in " ".join(" ".join(printed).split())) == accused
 
 
 def test_it_resumes_merges_and_refuses_another_goal():
@@ -65,10 +82,15 @@ def test_the_shipped_fronts_are_recomputed_and_none_beats_the_true_one():
     assert set(ranked.fronts["solver"]) == {"", *scores}
 
 
-def test_baselines_that_are_cut_short_have_their_fronts_in_the_picture():
-    ranked = compare(SUITE, {"mine": "random"}, **SETTINGS, baselines=True)
-    panel = study_figures(ranked)["fronts"].axes[0]
-    lines = {line.get_label(): line.get_xydata().tolist() for line in panel.lines}
-    assert set(lines) == {"true front", "published timetable", *ranked.shown["solver"]}
-    assert lines["random"] == lines["mine"]
+def test_every_solver_has_a_panel_with_its_front_even_if_it_is_a_baseline_cut_short():
+    ranked = compare("boston-17-inbound", {"mine": "random"}, **SETTINGS, baselines=True)
+
+    def fronts(comparison):
+        panels = study_figures(comparison)["fronts"].axes
+        return {ax.texts[0].get_text(): ax.lines[1].get_xydata().tolist() for ax in panels}
+
+    drawn = fronts(ranked)
+    assert list(drawn) == ranked.leaderboard["solver"].tolist() and len(drawn) == 10
+    assert all(drawn.values()) and drawn["random"] == drawn["mine"] != drawn["deap-nsga2"]
+    assert list(fronts(ranked.showing("deap-nsga2"))) == ["deap-nsga2", "mine"]
     assert not re.search("(?i)unseen|later days", str(ranked.caveats))

@@ -12,6 +12,7 @@ import pytest
 from ontime_problem import Comparison, InputError, __version__, compare, plots, write_report
 from ontime_problem.common.files import read_toml, write_files
 from ontime_problem.lab import measures
+from ontime_problem.lab.storage.shipped_runs import read_baselines
 from ontime_problem.report.comparison.figures import study_figures
 from ontime_problem.report.comparison.latex_text import latex_text
 from ontime_problem.report.comparison.paper import paper_files
@@ -93,6 +94,54 @@ def test_the_table_marks_what_differs_from_the_users_best_solver():
     assert marks[r"one-plus-one\allowbreak{}{[}operators=route{]}"] == "+"
     assert f"correction for these {len(comparison.tests.ranks) - 1} comparisons" in table
     assert "Solver & Rank & Gap & Unseen & Test" in table  # one seed has no spread
+
+
+@pytest.mark.parametrize(
+    ("solvers", "control", "family"),
+    [
+        (["random"], "fixed as the control beforehand", "these 16 comparisons"),
+        (["random", "one-plus-one"], "picked by these results", "all 136 pairs of solvers"),
+    ],
+)
+def test_the_methods_say_which_correction_was_used(solvers, control, family):
+    manifest, records = read_baselines("open-routes")
+    manifest["origins"].append({"solvers": solvers, "versions": {}})
+    files = paper_files(Comparison.assemble(manifest, records, computed=0))
+    methods, table = (" ".join(files[f"latex/{name}.tex"].split()) for name in ("methods", "table"))
+    assert control in methods and family in methods and family in table
+
+
+def test_the_page_on_lines_shows_the_bounds_and_the_verdicts_without_a_click(browser):
+    manifest, records = read_baselines("open-lines")
+    mine = "deap-ga[operators=route]"
+    manifest["origins"].append(manifest["origins"][0] | {"solvers": [mine], "baseline": False})
+    write_report(Comparison.assemble(manifest, records, computed=0), "out")
+    browser.goto(Path("out/report.html").absolute().as_uri())
+
+    def rows(table):
+        cells = (row.locator("td").all_inner_texts() for row in table.locator("tr").all()[1:])
+        return {first: rest for first, *rest in cells}
+
+    verdicts = {name: row[2] for name, row in rows(browser.locator("table").first).items()}
+    assert verdicts["annealing[operators=route]"] == "+ better"
+    assert verdicts["pymoo-ga[operators=route]"] == "≈ no difference"
+    assert (verdicts["random"][2:], verdicts[mine], verdicts["greedy"]) == ("worse", "", "")
+    assert browser.locator(".bounds table").is_visible()
+    assert {name: row[1:] for name, row in rows(browser.locator(".bounds")).items()} == {
+        one["instance"]: [f"{100 * one[key]:.2f}" for key in ("optimum", "upper_bound")]
+        for one in manifest["instances"]
+    }
+
+
+def test_the_console_ends_with_what_bears_on_its_table_and_one_line_of_credit():
+    suite = "boston-line-21,zurich-041,zurich-063"
+    flags = ["--solvers", "random,annealing", "--seeds", 1, "--budget", 20, "--jobs", 1]
+    run = ontime("compare", "--suite", suite, *flags, "--out", "out")
+    _, unproven, inferred, credit, _ = run.out[run.out.index("A run's gap") :].splitlines()
+    assert "not proven" in unproven and "inferred" in inferred
+    assert "MassDOT" in credit and "Zürich" in credit
+    page = Path("out/report.html").read_text("utf-8")
+    assert "are of one bus line" in page and "Developers License Agreement" in page
 
 
 def test_the_library_behind_cma_es_has_its_version_in_the_methods():

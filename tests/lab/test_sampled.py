@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import iohinspector
 import numpy as np
 import pytest
 
@@ -90,6 +91,26 @@ def test_standings_follow_a_recommendation_that_gets_worse():
     gaps = compare([instance], [regretful], seeds=1, budget=100, sample=1).standings()["gap"]
     shares = instance.problem.evaluate([instance.problem.published, *[instance.problem.lower] * 2])
     assert np.allclose(gaps, 100 * (instance.best_known - shares))
+
+
+def test_iohinspector_and_the_targets_credit_only_the_score_that_a_run_kept():
+    (instance,) = load_suite(ROUTE)
+
+    def regretful(objective, rng):
+        good = solve(instance.problem, "greedy").x
+        for x in objective.lower, good, objective.published:
+            objective.recommend(x)
+            objective(x, days=10)
+
+    comparison = compare([instance], [regretful], seeds=1, budget=30, sample=1, out="out")
+    run = comparison.runs.iloc[0]
+    assert comparison.traces["on_time"].max() > run["on_time"]
+    manager = iohinspector.DataManager()
+    manager.add_folder("out/iohanalyzer")
+    for monotonic in True, False:
+        assert manager.load(monotonic=monotonic)["raw_y"].max() == pytest.approx(run["on_time"])
+    hits = comparison.hits
+    assert hits["hit"].notna().tolist() == (hits["target"] >= run["gap"]).tolist()
 
 
 def test_check_takes_a_sample():

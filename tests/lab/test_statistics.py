@@ -85,13 +85,13 @@ def test_ties_show_no_difference_and_count_half():
     )
 
 
-@pytest.mark.parametrize("size", [2, 3, 5, 8, 13, 201])
+@pytest.mark.parametrize("size", [2, 3, 5, 8, 13, 400])
 def test_wilcoxon_gives_scipys_p_with_ties_and_zeros(size):
     rng = np.random.default_rng(size)
     samples = [rng.normal(0.5, 1, size), np.r_[0, 1:size], np.resize([1, 1, 0, -2, 2, 3], size)]
     samples += [rng.integers(-3, 3, size) / 10 for _ in range(8 if size < 8 else 0)]
     for sample in filter(np.any, samples[::2] if size == 13 else samples):  # SciPy is slow at 13
-        expected = stats.wilcoxon(sample, zero_method="zsplit").pvalue
+        expected = stats.wilcoxon(sample, zero_method="pratt").pvalue
         assert wilcoxon(sample) == pytest.approx(expected, rel=1e-12)
 
 
@@ -103,13 +103,39 @@ def test_wilcoxon_is_exact_on_a_suite_of_any_usual_size():
     assert wilcoxon(tied) == pytest.approx(stats.binomtest(13, 16).pvalue)
 
 
-def test_a_control_is_corrected_for_its_own_pairs_alone():
+def test_ten_wins_among_ties_are_as_significant_on_any_number_of_instances():
+    for size in 200, 201, 1000:
+        assert wilcoxon(np.r_[np.ones(10), np.zeros(size - 10)]) == 2 / 2**10
+
+
+def test_the_approximation_treats_zeros_as_the_exact_test_does(monkeypatch):
+    sample = np.r_[np.random.default_rng(0).normal(0.15, 1, 201).round(1) + 0.05, np.zeros(400)]
+    approximate = wilcoxon(sample)
+    monkeypatch.setattr("ontime_problem.lab.statistics.MOST_EXACT", 201)
+    assert approximate != wilcoxon(sample) == pytest.approx(approximate, rel=0.03)
+
+
+def test_only_a_users_single_solver_is_corrected_for_its_own_pairs_alone():
     base = np.arange(8)[:, None] / 100
-    tests = RankTests(runs_of({name: n / 10 + n * base for n, name in enumerate("abcde")}))
-    rivals = tests.against("d").set_index("solver")
-    assert rivals["p_holm"].tolist() == [4 * 2 / 2**8] * 4
-    assert rivals["better"].to_dict() == {"e": True, "c": False, "b": False, "a": False}
-    assert (tests.can_separate(4), tests.can_separate(10)) == (True, False)
+    runs = runs_of({name: n / 10 + n * base for n, name in enumerate("abcde")})
+    fixed = RankTests(runs, baselines=set("abce"))
+    assert fixed.against_leader()["p_holm"].tolist() == [4 * 2 / 2**8] * 4
+    assert fixed.verdicts == {"e": "better", "c": "worse", "b": "worse", "a": "worse"}
+    picked = RankTests(runs, baselines=set("abe"))
+    assert picked.against_leader()["p_holm"].tolist() == [10 * 2 / 2**8] * 4
+    assert (picked.leader, picked.verdicts) == ("d", {})  # no result could pass among 10 pairs
+
+
+@pytest.mark.parametrize("baselines", ["", "bcdefgh"], ids=["picked leader", "fixed control"])
+def test_at_most_one_table_in_twenty_marks_a_difference_among_equal_solvers(baselines):
+    rng, tables = np.random.default_rng(0), 500
+    runs = runs_of(dict.fromkeys("abcdefgh", np.zeros((18, 1))))
+    marked = 0
+    for _ in range(tables):
+        tests = RankTests(runs.assign(on_time=rng.random(len(runs))), baselines=set(baselines))
+        assert len(tests.verdicts) == 7
+        marked += set(tests.verdicts.values()) != {"no difference"}
+    assert marked / tables <= 0.05 + 2 * math.sqrt(0.05 * 0.95 / tables)
 
 
 def test_holm_matches_statsmodels():

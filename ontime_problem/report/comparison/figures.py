@@ -1,5 +1,6 @@
 """The figures of a comparison and of a sweep, each for one column of a paper."""
 
+import textwrap
 from itertools import combinations
 from typing import Any
 
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ...common.arrays import Array
 from ...common.display import counted
 from ...common.frames import each_row
 from ...lab import measures
@@ -42,7 +44,8 @@ FIGURES = (
 _WIDTH = 3.4  # inches
 _LINE = 0.135  # inches, for a line of text
 _POINTS = 7  # the size of text
-_FRONT_PANELS = 3
+_FRONT_COLUMNS = 3
+_FRONT_ROW = 0.8  # inches, so that ten solvers fit a page
 
 
 def study_figures(comparison: Comparison) -> dict[str, Figure]:
@@ -71,7 +74,7 @@ def _figures(comparison: Comparison) -> dict[str, Figure]:
         figures["critical-difference"] = _critical_difference(comparison)
     if not shown["reference"].all():
         figures |= {"convergence": _convergence(comparison), "ecdf": _ecdf(comparison)}
-    if len(comparison.fronts):
+    if len(comparison.fronts) and _with_fronts(comparison):
         figures["fronts"] = _fronts(comparison)
     if comparison.shows_later_days and shown["unseen_on_time"].notna().any():
         figures["unseen"] = _unseen(comparison)
@@ -168,28 +171,55 @@ def _unseen(comparison: Comparison) -> Figure:
 
 
 def _fronts(comparison: Comparison) -> Figure:
-    """The first seed's fronts beside the true one, on a few instances from small to large."""
+    """The first seed's fronts: a row for each solver, on a few instances from small to large."""
     by_size = sorted(comparison.manifest["instances"], key=lambda one: one["n_var"])
-    places = np.unique(np.linspace(0, len(by_size) - 1, _FRONT_PANELS).round().astype(int))
-    figure, axes = panels(_WIDTH, 0.3 + 1.45 * len(places), len(places))
-    fronts = comparison.fronts.query("seed == 0")
-    for ax, instance in zip(axes, (by_size[place] for place in places), strict=True):
-        own = fronts[fronts["instance"] == instance["instance"]]
-        true = {"color": "black", "linewidth": 1, "label": "true front", "zorder": 4}
-        for solver, style in ({"": true} | line_styles(comparison)).items():
-            points: Any = own.loc[own["solver"] == solver, ["minutes", "on_time"]].to_numpy()
-            if not len(points) and solver in comparison.baselines:
-                allowed = evaluations(comparison.manifest["budget"], instance["n_var"])
-                points = cut_front(instance["checksum"], solver, allowed)
-            if points is not None and len(points):
-                ax.step(points[:, 0], 100 * points[:, 1], where="post", **style)
-        minutes, share = instance["published"]
-        ax.plot(minutes, 100 * share, "k*", markersize=7, label="published timetable", zorder=5)
-        ax.set_title(literal(instance["instance"]), fontsize=_POINTS, pad=2)
-        ax.set(ylabel="On time, fitted (%)")
-    ax.set(xlabel="Scheduled minutes of all trips")
-    _legend_below(figure, ax)
+    places = np.unique(np.linspace(0, len(by_size) - 1, _FRONT_COLUMNS).round().astype(int))
+    instances = [by_size[place] for place in places]
+    solvers = _with_fronts(comparison)
+    height = 0.75 + _FRONT_ROW * len(solvers)
+    figure, axes = panels(_WIDTH, height, len(solvers), len(instances), sharex="col", sharey="col")
+    grid = axes.reshape(len(solvers), len(instances))
+    for row, solver in zip(grid, solvers, strict=True):
+        colour = DARK_GREY if solver in comparison.baselines else BLUE
+        for ax, instance in zip(row, instances, strict=True):
+            minutes, share = _front(comparison, instance, "").T
+            ax.step(minutes, 100 * share, where="post", color=ORANGE, lw=0.8, label="true front")
+            minutes, share = _front(comparison, instance, solver).T
+            dot = "." if len(share) == 1 else ""  # one timetable makes no line
+            ax.step(minutes, 100 * share, where="post", color=colour, lw=1, marker=dot)
+            minutes, share = instance["published"]
+            ax.plot(minutes, 100 * share, "k*", markersize=4, label="published timetable")
+            ax.locator_params(nbins=2)
+            ax.tick_params(length=2, pad=1)
+        label = wrapped(comparison.captions[solver])
+        row[0].set_title("\n" * label.count("\n") + " ", fontsize=_POINTS, pad=3)  # room for it
+        row[0].annotate(
+            label, (0, 1), xycoords="axes fraction", xytext=(0, 3), textcoords="offset points",
+            va="bottom", fontsize=_POINTS, color=colour, in_layout=False,
+        )  # fmt: skip
+    for ax, instance in zip(grid[-1], instances, strict=True):
+        ax.set_xlabel("Scheduled minutes\n" + literal(textwrap.fill(instance["instance"], 16)))
+    figure.supylabel("On time, fitted (%)", fontsize=_POINTS)
+    _legend_below(figure, grid[-1, -1])
     return figure
+
+
+def _with_fronts(comparison: Comparison) -> list[str]:
+    """Small panels leave room for every baseline, unless the user chose some."""
+    board = comparison.shown if comparison.manifest.get("show") else comparison.leaderboard
+    return board.dropna(subset="gap")["solver"].tolist()
+
+
+def _front(comparison: Comparison, instance: dict[str, Any], solver: str) -> Array:
+    """Return the rows of (minutes, share) of a solver's first seed. No solver is the true front."""
+    fronts = comparison.fronts
+    own = fronts[(fronts["instance"] == instance["instance"]) & (fronts["solver"] == solver)]
+    points: Array = own.loc[own["seed"] == 0, ["minutes", "on_time"]].to_numpy(float)
+    if not len(points) and solver in comparison.baselines:
+        allowed = evaluations(comparison.manifest["budget"], instance["n_var"])
+        again = cut_front(instance["checksum"], solver, allowed)
+        return points if again is None else again
+    return points
 
 
 def _spread(comparison: Comparison) -> Figure:

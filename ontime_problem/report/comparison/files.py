@@ -17,7 +17,15 @@ from ..pages import page
 from .figures import FIGURES, study_figures
 from .iohanalyzer import iohanalyzer_files
 from .paper import paper_files
-from .tables import ert_tables, latex, leaderboard_text, markdown, standings_text
+from .tables import (
+    ert_tables,
+    family_text,
+    latex,
+    leaderboard_text,
+    markdown,
+    page_leaderboard,
+    standings_text,
+)
 
 
 def write_comparison(comparison: Comparison, folder: Path, more: dict[str, str | bytes]) -> None:
@@ -44,7 +52,7 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
     ert = measures.expected_running_time(hits, ["instance", "solver", "target"]).reset_index()
     boxes = hits[hits["solver"].isin(comparison.tests.ranks.index)]
     by_size = measures.expected_running_time(boxes, ["n_var", "solver", "target"]).reset_index()
-    table, standings = leaderboard_text(comparison), comparison.standings()
+    standings = comparison.standings()
     frames = [comparison.runs, comparison.traces, comparison.leaderboard, comparison.pairwise]
     frames += [ert, by_size, standings]
     files: dict[str, str | bytes] = dict(zip(TABLES, map(as_csv, frames), strict=True))
@@ -62,18 +70,22 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
     runs = comparison.runs
     # One failed seed leaves no mean, as that of the others would flatter the solver.
     gaps = runs.groupby(["instance", "solver"])["gap"].agg(pd.Series.mean, skipna=False).unstack()
+    optima = runs.drop_duplicates("instance").set_index("instance")
+    optima["best_run"] = runs.groupby("instance")[comparison.goal.column].max()
     files["report.html"] = page(
         "study.html",
         comparison=comparison,
         manifest=comparison.manifest,
-        table=table.drop(columns="Cause", errors="ignore"),  # a table of its own has each
+        table=page_leaderboard(comparison),
+        family=family_text(comparison.tests),
         pictures=pictures,
         tests=comparison.tests,
         targets=sorted(hits["target"].unique()),
         gaps=gaps[comparison.leaderboard["solver"]],
         failures=measures.failures(runs),
         yours=set(comparison.manifest["solvers"]) - comparison.baselines,
-        optima=runs.drop_duplicates("instance").set_index("instance"),
+        optima=optima,
+        unproven=optima[~optima["optimum_proven"]],
         standings=standings_text(standings),
         ert=ert_tables(by_size, boxes, comparison.tests.ranks.index),
         origins=origins_of(comparison.manifest),

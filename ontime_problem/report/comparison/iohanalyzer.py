@@ -1,4 +1,8 @@
-"""Export in the layout that IOHanalyzer and iohinspector read."""
+"""Export in the layout that IOHanalyzer and iohinspector read.
+
+Both take a run's running maximum. A sampled run's score may fall, so we export the score that it
+reached and kept, whose maximum is its result.
+"""
 
 from typing import Any
 
@@ -10,16 +14,17 @@ from ...lab.measures import finished
 from ...lab.suite import shipped_numbers
 
 _OWN_IDS = range(1000, 32_000)  # for a user's instances, by checksum; an id must fit 16 bits
+_SAMPLED = "Sampled: y is the lowest true score that it recommended from then on"
 
 
 def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
     """Return files by relative path. Each instance is a function, and each solver an algorithm."""
     instances = _functions(comparison.manifest["instances"])
-    traces = dict(iter(comparison.traces.groupby(["solver", "instance", "seed"])))
+    traces = dict(iter(comparison.kept_traces.groupby(["solver", "instance", "seed"])))
     files = {}
     for number, (solver, own) in enumerate(finished(comparison.runs).groupby("solver"), 1):
         folder = f"{number}-{file_name(str(solver))}"
-        algorithm = {"name": solver, "info": ""}
+        algorithm = {"name": solver, "info": _SAMPLED if comparison.manifest["sample"] else ""}
         if own["reference"].any():
             algorithm = {"name": f"{solver} (reference)", "info": "Reads the model: no black box"}
         for instance, runs in own.groupby("instance"):
@@ -28,11 +33,11 @@ def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
             data = f"data_{name}/IOHprofiler_f{function}_DIM{dimension}.dat"
             lines, summaries = [], []
             for run in each_row(runs):
-                trace = traces[solver, instance, run.seed]
+                trace = traces[solver, instance, run.seed].drop_duplicates(comparison.goal.column)
                 scores = trace[comparison.goal.column].tolist()
                 # Readers tell runs apart by a row for evaluation 1, which a sample lacks.
                 steps = {1: scores[0]}
-                steps.update(zip(trace["evaluation"].tolist(), scores, strict=True))
+                steps.update(zip(trace["evaluation"].clip(lower=1).tolist(), scores, strict=True))
                 best = {"evals": max(steps), "y": scores[-1], "x": list(map(int, run.x.split()))}
                 summaries.append({"instance": 1, "evals": run.evaluations, "best": best})
                 steps[run.evaluations] = scores[-1]

@@ -17,6 +17,7 @@ from ...lab.storage.merging import origins_of
 from ...reading.files.datasets import DATASETS, Dataset
 from ...solvers.budget import describe_budget
 from .latex_text import latex_text
+from .tables import family_text
 
 # The libraries that references.bib has under these keys, each with its name in print.
 _LIBRARIES = {
@@ -26,6 +27,7 @@ _LIBRARIES = {
 }  # fmt: skip
 _ALSO_USED = {"pymoo-cmaes": "cma", "nevergrad-ngopt": "cma"}  # beside the adapter's own library
 _SIMULATOR_AND_TESTS = ("numpy", "numba", "scipy")
+_MARKS = {"better": "$+$", "worse": "$-$", "no difference": r"$\approx$"}
 _LEVEL = rf"{100 * ALPHA:g}\%"
 
 
@@ -39,8 +41,7 @@ def paper_files(comparison: Comparison) -> dict[str, str]:
 
 
 def _table(comparison: Comparison) -> str:
-    board, leader = comparison.leaderboard, comparison.leader
-    verdicts = _verdicts(comparison)
+    board, tests = comparison.leaderboard, comparison.tests
     spreads = measures.seed_means(comparison.runs)["gap"].groupby("solver").std()
     # A column with nothing in it is dropped.
     columns = {
@@ -48,7 +49,7 @@ def _table(comparison: Comparison) -> str:
         "Gap": board["gap"].map("{:.2f}".format, na_action="ignore"),
         "SD": board["solver"].map(spreads).map("{:.2f}".format, na_action="ignore"),
         "Unseen": list(map(_unseen, each_row(board))) if comparison.shows_later_days else None,
-        "Test": board["solver"].map(verdicts),
+        "Test": board["solver"].map(tests.verdicts).map(_MARKS),
     }
     cells = pd.DataFrame(columns).dropna(axis="columns", how="all").astype(object).fillna("")
 
@@ -58,9 +59,8 @@ def _table(comparison: Comparison) -> str:
         "SD": "SD is the standard deviation of that mean over seeds.",
         "Unseen": "Unseen is the percentage on time on later days.",
         "Test": rf"Test says whether a solver's gap is better ($+$) or worse ($-$) than that of "
-        rf"{_label(leader or '')}, or not significantly different ($\approx$), by Wilcoxon's "
-        rf"signed-rank test at {_LEVEL}, with Holm's correction for these "
-        f"{counted(len(verdicts), 'comparison')}.",
+        rf"{_label(tests.leader or '')}, or not significantly different ($\approx$), by Wilcoxon's "
+        rf"signed-rank test at {_LEVEL}, with Holm's correction for {family_text(tests)}.",
     }
     if board["unseen_margin"].notna().any():
         notes["Unseen"] += (
@@ -109,17 +109,6 @@ def _unseen(row: Any) -> str | None:
         return None
     margin = rf"$\,\pm\,${row.unseen_margin:.1f}" if pd.notna(row.unseen_margin) else ""
     return f"{100 * row.unseen_on_time:.1f}{margin}"
-
-
-def _verdicts(comparison: Comparison) -> dict[str, str]:
-    """Mark each other ranked solver as better than the leader, worse, or neither."""
-    tests = comparison.tests
-    if not comparison.leader or not tests.can_separate(len(tests.ranks) - 1):
-        return {}
-    return {
-        row.solver: r"$\approx$" if row.p_holm >= ALPHA else "$+$" if row.better else "$-$"
-        for row in each_row(tests.against(comparison.leader))
-    }
 
 
 def _caveats(comparison: Comparison) -> list[str]:
@@ -185,26 +174,33 @@ def _protocol(comparison: Comparison) -> list[str]:
 
 
 def _tests(comparison: Comparison) -> list[str]:
-    if not comparison.tests.testable:
+    tests = comparison.tests
+    if not tests.testable:
         return []
     sentences = [
         r"Following Dem{\v{s}}ar~\cite{demsar2006}, we ranked the solvers on each instance by "
         "their mean over seeds."
     ]
-    if friedman := comparison.tests.friedman():
+    if friedman := tests.friedman():
         statistic, p = friedman
         chance = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
         sentences.append(
             rf"Friedman's test~\cite{{friedman1937}} gave $\chi^2 = {statistic:.1f}$, ${chance}$."
         )
-    if verdicts := _verdicts(comparison):
-        method = "exact" if len(comparison.tests.means) <= MOST_EXACT else "approximate"
+    if tests.verdicts:
+        leader = _label(tests.leader or "")
+        if tests.fixed_control:
+            control = f"our solver, {leader}, which was fixed as the control beforehand,"
+        else:
+            control = f"our best-ranked solver, {leader}, which was picked by these results,"
+        method = "exact"
+        if len(tests.means) > MOST_EXACT:
+            method += f" unless a pair differs on more than {MOST_EXACT} instances"
         sentences.append(
-            f"The table compares our best-ranked solver, {_label(comparison.leader or '')}, with "
-            rf"each other ranked one, by Wilcoxon's {method} two-sided signed-rank "
-            rf"test~\cite{{wilcoxon1945}} with zeros split, at {_LEVEL} after Holm's "
-            r"correction~\cite{holm1979} for "
-            f"{counted(len(verdicts), 'comparison')}."
+            f"The table compares {control} with each other ranked one. We used Wilcoxon's "
+            rf"two-sided signed-rank test~\cite{{wilcoxon1945}} ({method}, with Pratt's treatment "
+            rf"of zeros), at {_LEVEL} after Holm's correction~\cite{{holm1979}} for "
+            f"{family_text(tests)}."
         )
     return sentences
 

@@ -8,7 +8,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...lab.comparison import Comparison
+from ...lab.statistics import RankTests
 from .latex_text import latex_text
+
+_MARKS = {"better": "+ better", "worse": "\N{MINUS SIGN} worse", "no difference": "≈ no difference"}
 
 
 def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.DataFrame:
@@ -45,6 +48,26 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
     if board["failed"].any():
         table = table.assign(Failed=shown("failed", ".0f"), Cause=board["error"].str[:300])
     return table
+
+
+def family_text(tests: RankTests) -> str:
+    """Say which pairs the tests against the leader are corrected for."""
+    if tests.family_size == 1:
+        return "the one pair"
+    if tests.fixed_control:
+        return f"these {tests.family_size} comparisons"
+    return f"all {tests.family_size} pairs of solvers"
+
+
+def page_leaderboard(comparison: Comparison) -> pd.DataFrame:
+    """Return the leaderboard with each solver's verdict. What a narrow screen needs comes first."""
+    table, verdicts = leaderboard_text(comparison), comparison.tests.verdicts
+    if verdicts:
+        solvers = comparison.leaderboard["solver"]
+        table["Test"] = [_MARKS[verdicts[name]] if name in verdicts else "" for name in solvers]
+    first = [name for name in ("Solver", "Mean rank", "Gap (points)", "Test") if name in table]
+    rest = [name for name in table if name not in (*first, "Cause")]  # causes have their own table
+    return table[first + rest]
 
 
 def standings_text(standings: pd.DataFrame) -> pd.DataFrame:
