@@ -69,8 +69,13 @@ plt.close("all")
 # Figure 4 is figure4/figures/spread.png, and Figures 6b to 6h are figure6_*/figures/sweep.png.
 runs = {"seeds": args.seeds, "budget": args.budget, "jobs": args.jobs}
 both = ontime.compare(history, {"GA": GA, "PSO": PSO}, out=args.out / "figure4", **runs)
-print(both.leaderboard[["solver", "on_time", "gap", "library_seconds"]])
+# The paper's swarm stops after 900 evaluations, so its rivals also run on that budget.
+rivals = {"GA": GA, "PSO, default settings": "pyswarms-pso"}
+short = ontime.compare(history, rivals, **runs | {"budget": min(900, args.budget)})
+boards = pd.concat([both.leaderboard, short.leaderboard])
+print(boards[["solver", "evaluations", "gap", "library_seconds"]].round(3).to_string(index=False))
 sample = history.trip_ids[:: -(-len(history.trip_ids) // args.trips)]
 problems = [ontime.TimetableProblem.from_history(history, trip_id) for trip_id in sample]
 for name in ("ga", "pso"):
-    ontime.sweep(problems, preset=name, out=args.out / f"figure6_{name}", **runs)
+    swept = ontime.sweep(problems, preset=name, out=args.out / f"figure6_{name}", **runs)
+    print((100 * swept.runs.groupby("solver")["on_time"].mean()).round(2).to_string())
