@@ -26,6 +26,8 @@ from .feed_values import ID_FILES, WEEKDAYS, all_floats, mend_values, other_spel
 
 RUN_MARK = "@"  # joins the id of a frequency-based trip to the start time of one of its runs
 BOARDING = ["pickup_type", "drop_off_type"]  # where both are 1, a stop has no passengers
+CONTINUOUS = ["continuous_pickup", "continuous_drop_off"]  # from a stop to the next
+HAILED = (0, 2, 3)  # their codes for service anywhere on the way
 LINKS = ("4", "5")  # the transfer types that join two trips of one vehicle
 # "Until further notice" is often written as the year 9999.
 _CENTURY = np.arange(np.datetime64("2000-01-01"), np.datetime64("2100-01-01"))
@@ -207,6 +209,21 @@ class Feed:
             stand_from=before["arrival"].where(again).fillna(stops["arrival"]),
         )
 
+    @cached_property
+    def hailed(self) -> Array:
+        """Mark the `stop_times` at either end of a stretch where riders get on or off anywhere."""
+        stops = self.stop_times
+        own = self.columns("stop_times.txt", CONTINUOUS).loc[stops.index]
+        routes = self.columns("routes.txt", ["route_id", *CONTINUOUS]).drop_duplicates("route_id")
+        inherited = routes.set_index("route_id").reindex(
+            stops["trip_id"].map(self.trips["route_id"])
+        )
+        onward = np.zeros(len(stops), bool)
+        for name in CONTINUOUS:
+            codes = own[name].where(own[name].str.strip() != "", inherited[name].to_numpy())
+            onward |= pd.to_numeric(codes, errors="coerce").isin(HAILED).to_numpy()
+        return ends_of_stretches(onward, stops["trip_id"])
+
     def _past_midnight(self, stops: pd.DataFrame) -> pd.DataFrame:
         """Undo a clock that wraps within a trip, in the file's text too."""
         times = pd.Series(stops[["arrival", "departure"]].to_numpy().ravel())
@@ -380,9 +397,15 @@ class Feed:
 def days_ahead(wait: Any) -> Any:
     """Return how many service days later a departure is, from its clock time less an arrival's.
 
-    One at 00:12 follows an arrival at 24:10 of the day before. One at 24:08 is simply missed.
+    As GTFS has it for linked trips, one that leaves before the arrival is on the next service day.
     """
-    return -(wait // DAY) * ((wait >= 0) | (wait < -DAY / 2))
+    return -(wait // DAY)
+
+
+def ends_of_stretches(onward: Array, trips: "pd.Series | pd.Index") -> Array:
+    """Mark the stops at both ends of some segments, given a mask of the stops that start them."""
+    starting = onward & np.asarray(trips.duplicated(keep="last"))  # a last stop starts none
+    return np.asarray(starting | np.roll(starting, 1))
 
 
 def oldest_first(feeds: Iterable[Feed]) -> list[Feed]:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
-from ...common.clock import months_of
+from ...common.clock import DAY, months_of
 from ...common.names import unused_name
-from ...reading.files.feed import Feed
+from ...reading.files.feed import LINKS, Feed
 
 Copies = dict[str, list[tuple[str, int]]]  # by trip: each copy's id and one of its months
 
@@ -101,7 +101,9 @@ def _references(
             pairs = list(product(*(ids.get(row[end], [row[end]]) for end in ends)))
             named = [row[end] for end in ends]
             if len(named) == 2 and all(t in days_of and t in feed.spans.index for t in named):
-                ahead = feed.between(*named)[1]
+                wait, ahead = feed.between(*named)
+                if row.get("transfer_type") not in LINKS and ahead > 0 and wait > DAY / 2:
+                    ahead = 0  # riders just miss it, and do not wait for the next day's
                 meeting = [p for p in pairs if np.isin(days_of[p[0]] + ahead, days_of[p[1]]).any()]
                 pairs = meeting or pairs
             rows += [row | dict(zip(ends, pair, strict=True)) for pair in pairs]

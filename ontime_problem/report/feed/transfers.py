@@ -15,7 +15,10 @@ from ...reading.files.feed import LINKS, Feed, days_ahead
 Pins = Callable[[str, int], list[str]]  # the stops that hold a trip's time at one of its positions
 
 _TIMED = ("1", "2")  # the onward trip waits, or there is a minimum time
+_FORBIDDEN = "3"
 _CONNECTION = 15 * 60  # where a transfer names no trips, a longer wait was no connection
+# Departures that differ in any of these serve other riders. A feed may give no directions.
+_WAY = ("route_id", "direction_id", "next_stop", "last_stop", "service_id")
 _COLUMNS = [
     *(f"{side}_{what}_id" for side in ("from", "to") for what in ("stop", "route", "trip")),
     "transfer_type",
@@ -86,19 +89,24 @@ class _Calls:
     def __init__(self, feed: Feed, rules: list[Any]) -> None:
         by_trip = feed.stop_times.groupby("trip_id")
         calls = feed.stop_times.assign(
-            position=by_trip.cumcount(), remaining=by_trip.cumcount(ascending=False)
+            position=by_trip.cumcount(),
+            remaining=by_trip.cumcount(ascending=False),
+            next_stop=by_trip["stop_id"].shift(-1),
+            last_stop=by_trip["stop_id"].transform("last"),
         )
-        calls = calls.join(feed.trips[["route_id", "service_id"]], on="trip_id", how="inner")
+        calls = calls.join(
+            feed.trips[["route_id", "direction_id", "service_id"]], on="trip_id", how="inner"
+        )
         calls = _on_the_clock(calls.dropna(subset="arrival"), feed)
         # Nobody gets off where a trip starts, or on where it ends.
         self._sides = {"from": calls[calls["position"] > 0], "to": calls[calls["remaining"] > 0]}
         self._feed = feed
         self._stops = feed.columns("stops.txt", ["stop_id", "parent_station"])
-        self._scopes = {(_scope(rule, "from"), _scope(rule, "to")) for rule in rules}
+        self._rules = {(_scope(rule, "from"), _scope(rule, "to")): rule for rule in rules}
 
     def connections(self, rule: Any) -> Iterator[_Connection]:
-        """Pair each arrival with the first departure that it makes on each route and service."""
-        needed = np.nan_to_num(pd.to_numeric(rule.min_transfer_time, errors="coerce"))
+        """Pair each arrival with the first departure that it makes on each way and service."""
+        needed = _needed(rule)
         longest = np.inf if rule.from_trip_id and rule.to_trip_id else _CONNECTION
         departures = self._side(rule, "to")
         for feeder in each_row(self._side(rule, "from")):
@@ -109,26 +117,34 @@ class _Calls:
             for onward in each_row(
                 options[options["spare"].between(0, longest)].sort_values("spare")
             ):
-                way = onward.route_id, onward.service_id
+                way = tuple(getattr(onward, name) for name in _WAY)
                 one, other, days = feeder.trip_id, onward.trip_id, int(onward.ahead)
-                if one != other and way not in made and self._feed.share_a_day(one, other, days):
+                if one == other or way in made or not self._feed.share_a_day(one, other, days):
+                    continue
+                applying = self._applying(rule, feeder, onward)
+                if applying is rule:
+                    yield _Connection(feeder, onward, days, onward.spare)
+                # Riders who may not change to this trip, or cannot in time, wait for the next.
+                wait = onward.spare + needed
+                if applying.transfer_type != _FORBIDDEN and wait >= _needed(applying):
                     made.add(way)
-                    if rule.transfer_type in LINKS or self._most_specific(rule, feeder, onward):
-                        yield _Connection(feeder, onward, days, onward.spare)
 
-    def _most_specific(self, rule: Any, feeder: Any, onward: Any) -> bool:
-        """Of all the rules for a connection, of whatever type, only the most specific applies."""
-        rivals = self._scopes.intersection(product(*map(self._scopes_of, (feeder, onward))))
-        own = self._specificity(_scope(rule, "from"), _scope(rule, "to"))
-        return all(self._specificity(*rival) <= own for rival in rivals)
+    def _applying(self, rule: Any, feeder: Any, onward: Any) -> Any:
+        """Return the most specific rule for a connection, of whatever type. A link always holds."""
+        if rule.transfer_type in LINKS:
+            return rule
+        scopes = product(self._scopes_of(feeder), self._scopes_of(onward))
+        rivals = [self._rules[pair] for pair in scopes if pair in self._rules]
+        return max([rule, *rivals], key=self._specificity)
 
     def _scopes_of(self, call: Any) -> list[_Scope]:
         stops = call.stop_id, self._feed.stations.get(call.stop_id, ""), ""
         trips = (call.trip_id, ""), ("", call.route_id), ("", "")
         return [_Scope(trip, route, stop) for (trip, route), stop in product(trips, stops)]
 
-    def _specificity(self, *scopes: _Scope) -> tuple[int, int, int]:
+    def _specificity(self, rule: Any) -> tuple[int, int, int]:
         """Naming trips counts most, then routes, and then a platform rather than its station."""
+        scopes = _scope(rule, "from"), _scope(rule, "to")
         return (
             sum(bool(scope.trip) for scope in scopes),
             sum(bool(scope.route) for scope in scopes),
@@ -146,6 +162,10 @@ class _Calls:
             return calls[calls["stop_id"].isin([scope.stop, *platforms]) & ~closed]
         runs = ["trip_id", "after_template"]
         return calls.drop_duplicates(runs, keep="last" if side == "from" else "first")
+
+
+def _needed(rule: Any) -> float:
+    return float(np.nan_to_num(pd.to_numeric(rule.min_transfer_time, errors="coerce")))
 
 
 def _scope(rule: Any, side: str) -> _Scope:
