@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..common.parallel import Progress
 
-_MOST_WARNINGS = 40
-
 
 @contextmanager
 def progress_bar(title: str) -> Iterator["Progress | None"]:
@@ -27,11 +25,8 @@ def progress_bar(title: str) -> Iterator["Progress | None"]:
 
 def warn(warnings: Iterable[str]) -> None:
     sys.stdout.flush()
-    warnings = list(warnings)
-    for warning in warnings[:_MOST_WARNINGS]:
+    for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    if len(warnings) > _MOST_WARNINGS:
-        print(f"Warning: {len(warnings) - _MOST_WARNINGS} more are not shown.", file=sys.stderr)
 
 
 def print_table(rows: Iterable[Iterable[object]]) -> None:
