@@ -15,6 +15,7 @@ from ..common.display import counted
 from ..common.errors import InputError, unknown
 from ..common.files import check_format, read_toml
 from ..common.names import unused_name
+from ..model.block_warnings import block_warnings
 from ..model.encoding.limits import Conflict
 from ..model.patterns import find_patterns, line_patterns
 from ..model.problem import TimetableProblem
@@ -141,6 +142,9 @@ class Experiment(BaseModel):
             instances, caveats = _posed(history, scopes, Rules(**rules))
         links = (link for one in instances for link in one.problem.model.scope.successions)
         caveats += guess_warnings(links)
+        if self.lines or self.blocks:
+            trips = [trip for one in instances for trip in one.problem.model.scope.every_trip]
+            caveats += block_warnings(trips, Rules(**rules), history.network)
         return Cases(instances, source, history.network.inputs, history.notes, tuple(caveats))
 
 

@@ -15,6 +15,7 @@ from ..common.clock import DAY
 from ..common.display import Summarised, counted
 from ..common.errors import InputError, check_type
 from ..common.names import as_texts
+from .block_warnings import Buses, block_warnings, unread_warnings
 from .candidates import as_floats, as_integers, checked, refuse
 from .criteria.criterion import Criterion
 from .encoding.chain import Chain
@@ -24,26 +25,19 @@ from .patterns import choose_pattern, line_patterns
 from .rules import Rules, check_pins, check_rules
 from .scope import Scope, block_scope, line_scope, route_scope, trip_scope
 from .simulation.replay import Replay
-from .successions import Succession, guess_warnings
+from .successions import guess_warnings
 from .trip import Trip, end_to_end
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NO_BLOCKS = (
-    "The line has no blocks, so min_layover has no effect and no lateness is carried. Read its "
-    "records with a block_id column, with gtfs=FEED, or with infer_blocks=True."
-)
-
 
 P = TypeVar("P", bound="TimetableProblem")
 
 
-class _Network(Protocol):
+class _Network(Buses, Protocol):
     @property
     def trips(self) -> dict[str, Trip]: ...
-    @property
-    def successions(self) -> list[Succession]: ...
     def trip(self, trip_id: str) -> Trip: ...
     def block(self, block_id: str) -> tuple[Trip, ...]: ...
 
@@ -198,9 +192,8 @@ class TimetableProblem(Summarised):
         network, routes = _network_of(history), list(dict.fromkeys(as_texts(route_id)))
         patterns = line_patterns(network.trips.values(), routes, service)
         scope = line_scope(patterns, periods, network.trips, network.successions)
-        if isinstance(rules, Rules) and rules.min_layover and not scope.successions:
-            warnings.warn(_NO_BLOCKS, stacklevel=2)
-        for warning in guess_warnings(scope.successions):
+        gaps = block_warnings(scope.every_trip, rules, network)
+        for warning in *gaps, *guess_warnings(scope.successions):
             warnings.warn(warning, stacklevel=2)
         return cls.within(history, "+".join(routes) or "line", scope, rules)
 
@@ -219,7 +212,7 @@ class TimetableProblem(Summarised):
         """
         network = _network_of(history)
         scope = block_scope(network.block(str(block_id)), network.successions)
-        for warning in guess_warnings(scope.successions):
+        for warning in *unread_warnings(scope.trips, network), *guess_warnings(scope.successions):
             warnings.warn(warning, stacklevel=2)
         return cls.within(history, str(block_id), scope, rules)
 

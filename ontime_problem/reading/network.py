@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import unknown
+from ..model.block_warnings import BlockGaps
 from ..model.successions import Succession
 from ..model.trip import Trip
 from .audit import Audit
@@ -26,6 +27,7 @@ class AllStops:
     feed: Feed | None  # the newest
     inputs: tuple[Path, ...]
     audit: Audit
+    vehicle_column: str  # the heading of the records' column of buses, if they have one
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class Network:
     trips: dict[str, Trip]
     blocks: dict[str, tuple[str, ...]]
     successions: list[Succession]
+    block_gaps: BlockGaps
     matches: dict[str, Match]
     unmatched: dict[str, str]  # why each other trip was not found in the feed
     all_stops: AllStops

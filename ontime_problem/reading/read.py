@@ -16,6 +16,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError, check_type
 from ..common.files import PathLike
 from ..common.names import as_texts
+from ..model.block_warnings import BlockGaps
 from .audit import Audit
 from .files.columns import stack
 from .files.datasets import datasets_among, named_dataset
@@ -35,6 +36,7 @@ from .rows.layouts import (
     is_companion,
     is_unrelated,
     user_layout,
+    vehicle_column,
 )
 from .rows.parse import Locale, parse_rows
 from .rows.shapes import one_row_a_visit
@@ -110,9 +112,9 @@ def read_history(
     check_type("timezone", timezone, str | None, "a name")
     check_type("encoding", encoding, str | None, "a name")
     check_type("infer_blocks", infer_blocks, bool, "true or false")
-    audit = Audit()
     feeds = oldest_first(Feed(path, encoding=encoding) for path in paths)
     feed = feeds[-1] if feeds else None
+    audit = _audit_for(tuple(as_texts(routes)), feeds)
     zone_name = timezone or (feed and feed.timezone)
     locale = Locale(date_order, time_zone(zone_name) if zone_name else None)
     listed = isinstance(source, Iterable) and not isinstance(source, str | pd.DataFrame)
@@ -124,7 +126,7 @@ def read_history(
             spacing, timepoints = dataset.spacing, dataset.timepoints
     tables, inputs = open_sources(sources, encoding, audit)
     layout = None if mapping is None else user_layout(mapping)
-    rows, deadheads = _parse(tables, layout, locale, feeds, audit)
+    rows, deadheads, vehicles = _parse(tables, layout, locale, feeds, audit)
     rows = restore_zeros(rows, feeds, audit)
     if feeds:
         rows = fill_from_feeds(rows, feeds, audit)
@@ -132,6 +134,8 @@ def read_history(
         rows = with_inferred_blocks(_some(rows, audit), audit)
     asked_for = rows["route_id"].isin(as_texts(routes) or rows["route_id"].cat.categories)
     other_routes = run_ends(rows[~asked_for & (rows["block_id"] != "")])
+    unread_routes = frozenset(rows["route_id"][~asked_for].unique())
+    other_work = OtherWork(deadheads, other_routes, unread_routes)
     rows = select.filter_rows(
         _some(rows, audit), as_texts(routes), since, until, as_texts(days), audit
     )
@@ -142,8 +146,7 @@ def read_history(
         inputs += [one.path, *(one.path / name for name in one.files)]
         audit.notes += one.notes
     chosen = select.timepoints_of(trips, as_texts(timepoints), spacing, feed, audit)
-    other_work = OtherWork(deadheads, other_routes)
-    return history_at(AllStops(trips, other_work, feed, tuple(inputs), audit), chosen)
+    return history_at(AllStops(trips, other_work, feed, tuple(inputs), audit, vehicles), chosen)
 
 
 def history_at(all_stops: AllStops, chosen: Array) -> History:
@@ -165,9 +168,10 @@ def history_at(all_stops: AllStops, chosen: Array) -> History:
         trips = {name: replace(trip, datasets=datasets) for name, trip in trips.items()}
     assemble.count_gaps(trips, audit)
     runs = run_ends(recognised.rows[recognised.rows["block_id"] != ""])  # even if never observed
-    trips = with_vehicles(trips, runs, matches, feed)
-    blocks, successions = link_trips(trips, runs, all_stops.other_work, matches, feed)
-    network = Network(trips, blocks, successions, matches, unmatched, all_stops)
+    trips, without_block = with_vehicles(trips, runs, matches, feed)
+    blocks, successions, unread = link_trips(trips, runs, all_stops.other_work, matches, feed)
+    gaps = BlockGaps(without_block, unread, all_stops.vehicle_column)
+    network = Network(trips, blocks, successions, gaps, matches, unmatched, all_stops)
     return History(
         rows_read=audit.read,
         dropped=dict(audit.dropped.most_common()),
@@ -179,17 +183,28 @@ def history_at(all_stops: AllStops, chosen: Array) -> History:
     )
 
 
+def _audit_for(routes: tuple[str, ...], feeds: list[Feed]) -> Audit:
+    own, others = set[str](), set[str]()
+    for feed in feeds if routes else ():
+        asked_for = feed.trips["route_id"].isin(routes)
+        own.update(feed.trips.index[asked_for])
+        others.update(feed.trips.index[~asked_for])
+    return Audit(routes=routes, other_trips=frozenset(others - own))
+
+
 def _parse(
     tables: list[Table], given: TableLayout | None, locale: Locale, feeds: list[Feed], audit: Audit
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the rows that are kept, and those that were left out as deadheads."""
+) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """Return the rows that are kept, those left out as deadheads, and the column of the buses."""
     companions = [table for table in tables if is_companion(table)]
     by_layout: dict[TableLayout, list[Table]] = defaultdict(list)
-    refusals = []
+    refusals, vehicle_columns = [], {}
     for table in (table for table in tables if table not in companions):
         try:
-            layout, unfolded = _recognise(table, given, bool(feeds), audit)
+            layout, unfolded = _recognise(table, given, bool(feeds), companions, audit)
             by_layout[layout].append(unfolded)
+            if heading := vehicle_column(layout, [table, *companions]):
+                vehicle_columns[layout] = heading
         except InputError as error:
             if not (table.optional or is_unrelated(table, given)):
                 raise
@@ -200,25 +215,27 @@ def _parse(
             "trips_performed needs its stop_visits. Pass both." if companions else "No rows found."
         )
         raise refusals[0] if refusals else InputError(lone)
-    parts, deadheads = [], []
+    parts, deadheads, vehicles = [], [], ""
     for layout, own in by_layout.items():
         text, empty = apply_layout(layout, own, companions, audit)
         if layout.realtime:
             parts.append(reports.observations(_some(text, audit), layout, locale, feeds, audit))
         else:
             parts.append(parse_rows(_some(text, audit), layout, locale, audit))
+        if (parts[-1]["vehicle_id"] != "").any():
+            vehicles = vehicle_columns.get(layout, vehicles)
         if len(empty):
             with suppress(InputError):  # they are accounted for, and need not be readable
                 deadheads.append(parse_rows(empty, layout, locale, Audit()))
     rows = _some(stack(parts), audit)
-    return rows, stack(deadheads or [rows[:0]])
+    return rows, stack(deadheads or [rows[:0]]), vehicles
 
 
 def _recognise(
-    table: Table, given: TableLayout | None, has_feed: bool, audit: Audit
+    table: Table, given: TableLayout | None, has_feed: bool, companions: list[Table], audit: Audit
 ) -> tuple[TableLayout, Table]:
     try:
-        return choose_layout(table, given, has_feed), table
+        return choose_layout(table, given, has_feed, companions), table
     except InputError:
         unfolded = one_row_a_visit(table, (given or OWN).sources(table.keys), audit)
         if unfolded is None:
@@ -226,7 +243,7 @@ def _recognise(
     plain = given and TableLayout(
         missing=given.missing, day_zero=given.day_zero, numbers=given.numbers
     )
-    return choose_layout(unfolded, plain, has_feed), unfolded
+    return choose_layout(unfolded, plain, has_feed, companions), unfolded
 
 
 def _some(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:

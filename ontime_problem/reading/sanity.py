@@ -13,7 +13,7 @@ from ..model.trip import Trip
 from .audit import Audit
 from .network import Network
 from .rows.from_feed import NO_RUN, UNSERVED
-from .rows.not_run import CANCELLED, SKIPPED
+from .rows.statuses import CANCELLED, SKIPPED
 from .runs.visits import DISCARDED, FAR_OFF, NO_ACTUAL
 from .trips.matching import ENDED, FREQUENCY_BASED
 

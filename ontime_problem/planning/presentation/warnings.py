@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...common.display import counted, first_few
+from ...model.block_warnings import block_warnings
 from ...model.rules import Rules
 from ..folds import share_error
 from ..status import CHANGES, Status
@@ -102,10 +103,10 @@ def warnings(totals: NetworkTotals, statuses: Counter[Status], testable: bool) -
 
 
 def _blocks(totals: NetworkTotals, rules: Rules) -> Iterator[str]:
-    if rules.min_layover and not totals.network.successions:
-        yield "No trip follows another in a block, so no layover is protected. " + _BLOCKS
-    if rules.max_shift and all(len(block) == 1 for block in totals.network.blocks.values()):
-        yield "Only trips in blocks can shift, and there are none. " + _BLOCKS
+    yield from block_warnings(totals.network.trips.values(), rules, totals.network)
+    if rules.max_shift and (lone := sum(len(unit) == 1 for unit in totals.network.units())):
+        trips = counted(len(totals.network.trips), "trip")
+        yield f"Only trips in blocks can shift, so {lone:,} of {trips} cannot. {_BLOCKS}"
     if empty := [f"{s.before} to {s.after}" for s in totals.network.successions if s.deadhead]:
         yield (
             f"Buses drive empty between {counted(len(empty), 'pair')} of trips "

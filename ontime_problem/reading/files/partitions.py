@@ -9,7 +9,7 @@ import pandas as pd
 from ..audit import Audit
 from .tables import Table, column_key
 
-_PARTITION = re.compile(r"[/\\](\w+)=([^/\\]*)(?=[/\\])")
+_PARTITION = re.compile(r"[/\\]([^/\\=]+)=([^/\\]*)(?=[/\\])")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _DATES = (["date"], ["dt"], ["ds"], ["year", "month", "day"], ["day"])
 
@@ -17,7 +17,7 @@ _DATES = (["date"], ["dt"], ["ds"], ["year", "month", "day"], ["day"])
 def with_partitions(table: Table, audit: Audit) -> Table:
     """Add the columns that a table's path gives, and that it lacks."""
     pairs = _PARTITION.findall(f"/{table.name}")
-    given = {column_key(key): unquote(value).replace(_NO_VALUE, "") for key, value in pairs}
+    given = {column_key(unquote(key)): unquote(text).replace(_NO_VALUE, "") for key, text in pairs}
     dated = next((keys for keys in _DATES if set(keys) <= given.keys()), [])
     if dated and not any(re.fullmatch("servicedate|date|dayofservice", key) for key in table.keys):
         audit.note(f"Where no column gives the service date, it is the folder's {'-'.join(dated)}.")

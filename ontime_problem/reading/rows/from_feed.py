@@ -38,11 +38,11 @@ def by_feed(
 
 def drop_unserved(rows: pd.DataFrame, which: Array, days: pd.Series, audit: Audit) -> pd.DataFrame:
     """Drop records that have no scheduled times, of their own or from a feed, and name them."""
-    if which.any():
-        dates = np.unique(days[which].to_numpy(int)).astype("M8[D]")
+    if (own := which & audit.asked_for(rows)).any():
+        dates = np.unique(days[own].to_numpy(int)).astype("M8[D]")
         audit.note(
-            f"{counted(int(which.sum()), 'record')} on {counted(len(dates), 'date')} from "
-            f"{dates[0]} to {dates[-1]}, such as those of trip {rows['trip_id'][which].iloc[0]}, "
+            f"{counted(int(own.sum()), 'record')} on {counted(len(dates), 'date')} from "
+            f"{dates[0]} to {dates[-1]}, such as those of trip {rows['trip_id'][own].iloc[0]}, "
             "were left out. They have no scheduled times, and no feed runs their trips on those "
             "dates. Give the feed of that period too, with another --gtfs."
         )
@@ -67,7 +67,6 @@ def _fill(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame:
         shift[asked] = start - first[found[asked]]
     at = stops.iloc[found].set_axis(rows.index)
     taken = untimed & known & running & ~np.isnan(shift)
-    audit.mend(rows, taken, FROM_FEED)
     rows["scheduled_time"] = rows["scheduled_time"].mask(taken, at["time"] + shift)
     rows["scheduled_arrival"] = rows["scheduled_arrival"].mask(taken, at["stand_from"] + shift)
     rows["stop_sequence"] = rows["stop_sequence"].mask(taken, at["stop_sequence"])
@@ -75,11 +74,12 @@ def _fill(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame:
     supplied = (
         trips.set_axis(rows.index).assign(stop_id=at["stop_id"]).where(pd.Series(known), axis=0)
     )
-    for name in ("stop_id", "route_id", "direction_id", "block_id"):
+    for name in ("route_id", "stop_id", "direction_id", "block_id"):
         both = pd.DataFrame({"own": rows[name], "feed": as_text(supplied[name])})
         lacking = (both["own"] == "") & (both["feed"] != "")
-        audit.mend(rows, lacking, f"{name} taken from the GTFS feed")
         rows[name] = first_filled(both, ["own", "feed"])
+        audit.mend(rows, lacking, f"{name} taken from the GTFS feed")
+    audit.mend(rows, taken, FROM_FEED)
     if (repeated := patterned & known & (taken | ~untimed)).any():
         rows["trip_id"] = _by_start(rows, repeated, at["time"] - first[found])
     no_run = untimed & known & running & ~taken

@@ -17,11 +17,11 @@ from ...common.errors import InputError, unknown
 from ...common.files import PathLike, read_toml
 from ..audit import Audit
 from ..files.columns import ACTUALS, first_filled, recode, stack
-from ..files.feed import BOARDING
+from ..files.feed import BOARDING, CONTINUOUS
 from ..files.tables import Table, column_key
 from .advice import likely_columns
-from .not_run import drop_not_run, status_columns
 from .shapes import fill_down
+from .statuses import drop_not_run, status_columns, with_named_codes, without_estimates
 from .times import NUMBERS
 
 COLUMNS = (
@@ -37,9 +37,18 @@ COLUMNS = (
     "block_id",
 )
 DEVIATIONS = {"minutes_late": 60, "minutes_early": -60, "seconds_late": 1, "seconds_early": -1}
-FIELDS = (*COLUMNS, "scheduled_arrival", "timepoint", *BOARDING, *DEVIATIONS)
+FIELDS = (
+    *COLUMNS,
+    "scheduled_arrival",
+    "timepoint",
+    "vehicle_id",
+    *BOARDING,
+    *CONTINUOUS,
+    *DEVIATIONS,
+)
 DEADHEAD = "deadhead"  # the cause under which empty drives are left out
 _SETTINGS = ("leave_out", "missing", "day_zero", "local_time", "numbers")  # that a user may give
+_VEHICLE = "(vehicle|veh|bus|fleet)(id|no|nr|num|number|ref|label)|vehicle|bus"
 _RECORDED = "actual|observed|^act(arr|dep)"
 _ANY_TIME = (
     "(sch|plan|aim)(?!.*(date|seq|hdwy))|(sch|plan|aim).*time$|arr|dep|open|close|^actual(time)?$"
@@ -61,7 +70,7 @@ class TableLayout:
     recognise: list[Names] = field(default_factory=list)
     join: dict[str, Any] | None = None
     realtime: str | None = None
-    statuses: bool = True  # whether a row that is marked as cancelled or skipped is left out
+    statuses: bool = True  # whether a status such as cancelled or estimated is heeded
 
     def find(self, names: Names, keys: list[str]) -> list[str]:
         """Return the keys of those named columns that exist."""
@@ -76,6 +85,10 @@ class TableLayout:
         """Return the columns that feed each field."""
         named = {name: name for name in FIELDS} | dict(self.columns)
         found = {name: self.find(columns, keys) for name, columns in named.items()}
+        if not found["vehicle_id"]:  # a column such as "Bus" may also be the route or the trip
+            free = (key for key in keys if key not in found["route_id"] + found["trip_id"])
+            likely = [key for key in free if re.fullmatch(_VEHICLE, key) and keys.count(key) == 1]
+            found["vehicle_id"] = likely[:1]
         if any(found[name] for name in ACTUALS):  # a time is better evidence than a deviation
             found |= {name: [] for name in DEVIATIONS if name not in self.columns}
         return found | {
@@ -124,7 +137,9 @@ def user_layout(mapping: "Mapping[str, Any] | PathLike") -> TableLayout:
     return TableLayout(columns, **entry)
 
 
-def choose_layout(table: Table, given: TableLayout | None, has_feed: bool) -> TableLayout:
+def choose_layout(
+    table: Table, given: TableLayout | None, has_feed: bool, companions: list[Table]
+) -> TableLayout:
     """Return the layout of a table, or show the mapping that it needs."""
     keys = table.keys
     layout = given or OWN
@@ -135,8 +150,9 @@ def choose_layout(table: Table, given: TableLayout | None, has_feed: bool) -> Ta
         if known := next((k for k in fits if not (k.realtime and has_actuals)), None):
             layout = _amended(known, given) if given else known
     if given is not None:
+        joined = [key for other in companions for key in other.keys] if layout.join else []
         for names in [*given.columns.values(), *(rule["column"] for rule in given.leave_out)]:
-            if not given.find(names, keys):
+            if not given.find(names, keys + joined):
                 raise unknown(f"column of {table.name}:", names, table.header)
     if lacking := _lacking(layout, keys, has_feed):
         raise InputError(_mapping_advice(table, layout, lacking))
@@ -183,6 +199,10 @@ def apply_layout(
         raw[key] = recode(
             raw[key].cat.codes, labels.where(~labels.isin(layout.missing), ""), raw.index
         )
+    sources = layout.sources(list(raw.columns))
+    if audit.routes:  # so that the account can tell whose rows are left out
+        for name in "route_id", "trip_id":
+            raw[name] = first_filled(raw, sources[name])
     every, deadheads = raw, raw.index[:0]
     for rule in layout.leave_out:
         for key in layout.find(rule["column"], list(raw.columns))[:1]:
@@ -194,11 +214,26 @@ def apply_layout(
             if rule["cause"] == DEADHEAD:
                 deadheads = deadheads.union(raw.index[out])
             raw = audit.drop(raw, out, rule["cause"], expected=True)
+    run_fields = ("service_date", "trip_id", "start_time", "timestamp")
+    run_keys = [key for name in run_fields for key in sources.get(name, [])]
+    raw = with_named_codes(raw, run_keys, audit)
     if layout.statuses:
         raw = drop_not_run(raw, audit)
-    sources = layout.sources(list(raw.columns))
-    text = pd.DataFrame({name: first_filled(every, keys) for name, keys in sources.items()})
-    return text.loc[raw.index], text.loc[deadheads]
+    text, empty = (
+        pd.DataFrame({name: first_filled(own, keys) for name, keys in sources.items()})
+        for own in (raw, every.loc[deadheads])
+    )
+    if layout.statuses:
+        text = without_estimates(text, raw, [*ACTUALS, *DEVIATIONS], audit)
+    return text, empty
+
+
+def vehicle_column(layout: TableLayout, tables: list[Table]) -> str:
+    """Return the heading of the column that names the buses, or nothing."""
+    for table in tables:
+        if keys := layout.sources(table.keys)["vehicle_id"]:
+            return table.header[table.keys.index(keys[0])]
+    return ""
 
 
 def _join(
@@ -227,6 +262,8 @@ def _join(
         raw[prefix + key] = recode(found, labels, raw.index)
         if key not in raw:
             raw[key] = raw[prefix + key]
+        elif re.fullmatch(_VEHICLE, key):  # either table may name the bus
+            raw[key] = first_filled(raw, [key, prefix + key])
     return audit.drop(raw, found < 0, f"not in {join['table']}")
 
 

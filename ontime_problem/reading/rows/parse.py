@@ -12,13 +12,15 @@ from ...common.clock import DAY
 from ...common.errors import InputError
 from ..audit import Audit
 from ..files.columns import NOTHING, codes, recode
-from ..files.feed import BOARDING
+from ..files.feed import BOARDING, CONTINUOUS
 from . import dates, times
 from .layouts import DEVIATIONS, TableLayout
 
 IDS = ("route_id", "direction_id", "trip_id", "stop_id", "block_id")
+_OTHER_TEXTS = ("vehicle_id", "part", "terminal", *BOARDING, *CONTINUOUS)
 _TIMES = ("scheduled_time", "scheduled_arrival", "actual_arrival", "actual_departure")
 _UNREADABLE_SHARE = 0.2  # above this, a column is in a form that we do not know
+_ZONE_STEP, _FARTHEST_EAST = 900, 14 * 3600  # seconds, of offsets from UTC
 _PLACEHOLDER = 1  # 1970-01-01, or any earlier date, only stands in for the service date
 
 
@@ -42,10 +44,9 @@ def parse_rows(
     spelled = [date_texts(text["service_date"]), *(part["date"] for part in parts.values())]
     order = dates.settle_order(list(pd.concat(spelled).unique()), locale.date_order, audit)
 
-    rows = pd.DataFrame(
-        {name: clean_id(text[name]) for name in (*IDS, *BOARDING, "terminal") if name in text}
-    )
-    rows["day"] = days = service_days(text["service_date"], locale, order)
+    texts = [name for name in (*IDS, *_OTHER_TEXTS) if name in text]
+    rows = pd.DataFrame({name: clean_id(text[name]) for name in texts})
+    rows["day"] = days = service_days(text["service_date"], locale, order, audit)
     rows["stop_sequence"] = numbers(text["stop_sequence"])
     rows["timepoint"] = _flags(text["timepoint"])
     rows["delay"] = np.nan
@@ -64,10 +65,10 @@ def parse_rows(
         deviations, "delay"
     )
     unreadable = [
-        unreadable_values(name, text[name], rows[column].isna() & ~hidden & ~np.isnan(days), audit)
+        unreadable_values(text, name, rows[column].isna() & ~hidden & ~np.isnan(days), audit)
         for name, column in columns.items()
     ]
-    unreadable_values("service_date", text["service_date"], np.isnan(days), audit)
+    unreadable_values(text, "service_date", np.isnan(days), audit)
     rows["cause"] = np.select([np.isnan(days), hidden, np.any(unreadable, 0)], [1, 2, 3])
     if "part" in text:
         anew = _numbered_anew(rows, text["part"])
@@ -89,9 +90,9 @@ def _numbered_anew(rows: pd.DataFrame, part: pd.Series) -> pd.Series:
 
 
 def clean_id(column: pd.Series) -> pd.Series:
-    """Ids stay text, even "NA". Only a block, which a row may lack, is blanked for such a word."""
+    """Ids stay text, even "NA". Such a word blanks a block or a bus, which a row may lack."""
     labels = column.cat.categories
-    if column.name == "block_id":
+    if column.name in ("block_id", "vehicle_id"):
         labels = labels.where(~labels.str.casefold().isin(NOTHING), "")
     return recode(column.cat.codes, labels, column.index)
 
@@ -109,7 +110,9 @@ def _flags(column: pd.Series) -> Array:
     return np.select([words.isin(yes), words.isin(no)], [1, 0], np.nan)[codes(column)]
 
 
-def service_days(column: pd.Series, locale: Locale, order: dates.DateOrder | None) -> Array:
+def service_days(
+    column: pd.Series, locale: Locale, order: dates.DateOrder | None, audit: Audit
+) -> Array:
     """Return days since 1970, without the time of day that exports often add."""
     parts = times.split_times(column.cat.categories)
     days = dates.day_numbers(date_texts(column), order)
@@ -117,8 +120,22 @@ def service_days(column: pd.Series, locale: Locale, order: dates.DateOrder | Non
         moments = days * DAY + parts["seconds"] - parts["offset"]
         next_midnight = (days + 1) * DAY - dates.utc_offsets((days + 1) * DAY, locale.zone)
         days = days + (moments == next_midnight).to_numpy()
+    elif _are_eastern_midnights(in_utc := parts["seconds"].where(parts["offset"] == 0)):
+        days = days + (in_utc > DAY / 2).to_numpy()
+        example = column.cat.categories[int(in_utc.argmax())]
+        audit.note(
+            f"Service dates such as {example} look like a local midnight in UTC, and were read as "
+            "the nearest date. Pass --timezone NAME to be sure."
+        )
     by_row: Array = days[codes(column)]
     return by_row
+
+
+def _are_eastern_midnights(seconds: pd.Series) -> bool:
+    """Whether times of day in UTC are the midnight of one zone to the east, a date too soon."""
+    times_of_day = seconds.dropna().unique()
+    of_one_zone = 1 <= len(times_of_day) <= 2 and (times_of_day % _ZONE_STEP == 0).all()
+    return bool(of_one_zone and times_of_day.max() >= DAY - _FARTHEST_EAST)
 
 
 def date_texts(column: pd.Series) -> pd.Series:
@@ -126,11 +143,13 @@ def date_texts(column: pd.Series) -> pd.Series:
     return texts.where(texts != "", pd.Series(column.cat.categories))
 
 
-def unreadable_values(name: str, column: pd.Series, failed: ArrayLike, audit: Audit) -> Array:
+def unreadable_values(text: pd.DataFrame, name: str, failed: ArrayLike, audit: Audit) -> Array:
     """Mark the values that were given and could not be read. Too many are an error."""
+    column = text[name]
     given = ~column.cat.categories.str.casefold().isin(NOTHING)[column.cat.codes]
-    bad: Array = given & np.asarray(failed)
-    if bad.any():
+    unreadable: Array = given & np.asarray(failed)
+    given &= audit.asked_for(text)
+    if (bad := unreadable & given).any():
         example = (
             f"{bad.sum():,} of {given.sum():,} values of {name}, such as {column[bad].iloc[0]!r}"
         )
@@ -140,7 +159,7 @@ def unreadable_values(name: str, column: pd.Series, failed: ArrayLike, audit: Au
                 "their service day and sequences as numbers, or check the mapping."
             )
         audit.note(f"Could not read {example}; their rows were dropped.")
-    return bad
+    return unreadable
 
 
 class _ServiceClock:

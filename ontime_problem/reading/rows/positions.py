@@ -13,6 +13,7 @@ _MAX_SILENCE = 180  # seconds between two reports, beyond which nothing is infer
 
 def visits_from_positions(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame:
     """Infer when each stop was reached and left. From here on, those visits are the rows."""
+    reported = rows
     stopped = rows["status"].isin(["1", "STOPPED_AT"])
     rows = rows.assign(progress=rows["position"] - 0.5 * ~stopped)
     rows = rows.sort_values(["timestamp", "progress"])
@@ -29,8 +30,9 @@ def visits_from_positions(rows: pd.DataFrame, feed: Feed, audit: Audit) -> pd.Da
     audit.mend(rows, ~used, "vehicle position out of order ignored")
     report, position, arrival, departure = np.concatenate(found, axis=1)
     visits: pd.DataFrame = rows.iloc[report.astype(int)].reset_index(drop=True)
-    audit.note(f"{len(stopped):,} vehicle positions became {len(visits):,} rows of stop visits.")
-    audit.read += len(visits) - len(stopped)
+    positions, own_visits = (audit.asked_for(table).sum() for table in (reported, visits))
+    audit.note(f"{positions:,} vehicle positions became {own_visits:,} rows of stop visits.")
+    audit.read += len(visits) - len(reported)
     return visits.assign(
         position=position.astype(int),
         stop_sequence=feed.stop_times["stop_sequence"].to_numpy(float)[position.astype(int)],

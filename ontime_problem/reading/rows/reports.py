@@ -15,6 +15,7 @@ from ..audit import Audit
 from ..files.columns import ACTUALS, as_text, codes, stack
 from ..files.feed import RUN_MARK, Feed
 from ..runs.midnight import MAX_DELAY
+from ..runs.two_buses import OTHER_BUS
 from . import dates, times
 from .from_feed import FROM_FEED, by_feed, drop_unserved, find_stop_times
 from .layouts import TableLayout
@@ -30,7 +31,8 @@ from .parse import (
 from .positions import visits_from_positions
 from .updates import EVENTS, visits_from_updates, without_cancelled
 
-_KEPT = [*IDS, "day", "stop_sequence", "timepoint", "delay", *EVENTS.values(), *ACTUALS]
+_IDS = (*IDS, "vehicle_id")
+_KEPT = [*_IDS, "day", "stop_sequence", "timepoint", "delay", *EVENTS.values(), *ACTUALS]
 _RUN = ["day", "trip_id", "run_start"]
 
 
@@ -71,16 +73,16 @@ def _visits(
     # A drive is one vehicle's work on one run. Early predictions often name no vehicle yet.
     rows = rows.sort_values("timestamp", kind="stable").reset_index(drop=True)
     rows["run"] = rows.groupby(_RUN, observed=True, dropna=False).ngroup()
-    vehicles = rows["vehicle"].groupby(rows["run"])
-    rows["vehicle"] = vehicles.bfill().fillna(vehicles.ffill())
-    rows["drive"] = rows.groupby(["run", "vehicle"], dropna=False).ngroup()
+    vehicles = rows["vehicle_id"].where(rows["vehicle_id"] != "").groupby(rows["run"])
+    rows["vehicle_id"] = as_text(vehicles.bfill().fillna(vehicles.ffill()))
+    rows["drive"] = rows.groupby(["run", "vehicle_id"], observed=True).ngroup()
     if feed is not None and positions:
         visits = visits_from_positions(rows, feed, audit)
     else:
         visits = visits_from_updates(rows, audit)
     if feed is not None:
         visits = _describe(visits, feed, audit)
-    visits = _one_vehicle(visits, audit)
+    visits = _without_standing(visits, audit)
     starts = visits["run_start"].to_numpy()
     marks = np.where(np.isnan(starts), "", RUN_MARK + clocks(starts))
     return visits.assign(trip_id=as_text(visits["trip_id"].astype(object) + marks))[_KEPT]
@@ -93,10 +95,9 @@ def _typed(
     spelled = pd.concat([date_texts(text[name]) for name in ("service_date", "timestamp")])
     order = dates.settle_order(list(spelled.unique()), order, audit)
     starts = times.split_times(text["start_time"].cat.categories)["seconds"].to_numpy()
-    rows = pd.DataFrame({name: clean_id(text[name]) for name in IDS}).assign(
-        day=service_days(text["service_date"], Locale(order, zone), order),
+    rows = pd.DataFrame({name: clean_id(text[name]) for name in _IDS}).assign(
+        day=service_days(text["service_date"], Locale(order, zone), order, audit),
         start=starts[codes(text["start_time"])],
-        vehicle=np.where(text["vehicle"] == "", np.nan, codes(text["vehicle"])),
         stop_sequence=numbers(text["stop_sequence"]),
         status=text["status"].astype("str").str.upper().str.removesuffix(".0"),
         timepoint=np.nan,
@@ -105,9 +106,7 @@ def _typed(
     unreadable = np.zeros(len(rows), bool)
     for name in ("timestamp", *ACTUALS, *EVENTS.values()):
         rows[name] = _unix_times(text[name], order, zone)
-        unreadable |= unreadable_values(
-            name, text[name], rows[name].isna() & (text[name] != "0"), audit
-        )
+        unreadable |= unreadable_values(text, name, rows[name].isna() & (text[name] != "0"), audit)
     if not positions:
         rows["trip_status"] = text["trip_status"].astype("str").str.upper().str.removesuffix(".0")
     for event in () if positions else EVENTS:
@@ -226,7 +225,9 @@ def _describe(visits: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame:
     stops = feed.stop_times.assign(**feed.stop_times[list(EVENTS)].interpolate().round())
     at = stops.iloc[visits["position"]].set_axis(visits.index)
     lines = feed.trips.reindex(at["trip_id"]).set_axis(visits.index)
-    audit.mend(at.assign(day=visits["day"]), np.ones(len(visits)), FROM_FEED)
+    audit.mend(
+        at.assign(day=visits["day"], route_id=lines["route_id"]), np.ones(len(visits)), FROM_FEED
+    )
     return visits.assign(
         **{name: as_text(lines[name]) for name in ("route_id", "direction_id")},
         **{name: at[event] + visits["shift"] for event, name in EVENTS.items()},
@@ -236,13 +237,8 @@ def _describe(visits: pd.DataFrame, feed: Feed, audit: Audit) -> pd.DataFrame:
     )
 
 
-def _one_vehicle(visits: pd.DataFrame, audit: Audit) -> pd.DataFrame:
-    """A run is the vehicle's that drove most of it. Another that moved may fill in the rest."""
-    delay = visits[ACTUALS].max(axis=1) - visits[list(EVENTS.values())].max(axis=1)
-    drives = delay.abs().groupby(visits["drive"])
-    ranked = visits.assign(seen=drives.transform("count"), off=drives.transform("median"))
-    ranked = ranked.sort_values(["seen", "off"], ascending=[False, True], kind="stable")
-    other = ranked["drive"] != ranked.groupby("run")["drive"].transform("first")
-    known = ranked.duplicated(["run", "stop_sequence", "stop_id", "position"])
-    unwanted = (other & (known | (ranked["seen"] < 2)))[visits.index]
-    return audit.drop(visits, unwanted, "another vehicle signed on to the trip", expected=True)
+def _without_standing(visits: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """A bus that reports a trip at one stop, while another drives it, has signed on by mistake."""
+    seen = visits[ACTUALS].max(axis=1).groupby(visits["drive"]).transform("count")
+    standing = (seen < 2) & (seen < seen.groupby(visits["run"]).transform("max"))
+    return audit.drop(visits, standing, OTHER_BUS, expected=True)

@@ -52,7 +52,7 @@ def one_row_a_visit(table: Table, sources: dict[str, list[str]], audit: Audit) -
     whole = table.load(list(range(len(table.header))))
     cells = [as_text(whole.iloc[:, place]) for place in range(len(table.header))]
     raw = pd.DataFrame(dict(zip(table.keys, cells, strict=True)))
-    taken = {key for name in RUN_FIELDS for key in sources[name]}
+    taken = {key for name in (*RUN_FIELDS, "vehicle_id") for key in sources[name]}
     others = [place for place, key in enumerate(table.keys) if key not in taken]
     row_kind = next(filter(None, (_row_kinds(cells[place]) for place in others)), None)
 
@@ -77,6 +77,8 @@ def one_row_a_visit(table: Table, sources: dict[str, list[str]], audit: Audit) -
     kind_of_row = row_kind["actual"] if row_kind else np.zeros(len(runs))
     turn = runs.groupby([*keys, kind_of_row], observed=True).cumcount()
     run = runs.groupby([*keys, turn], observed=True).ngroup()
+    bus = first_filled(raw, sources["vehicle_id"])
+    runs["vehicle_id"] = bus.where(bus != "")  # it may stand only on a run's actual row
     parts = []
     for (stop, _), columns in calls.items():
         times = pd.DataFrame(columns).astype(object)

@@ -11,14 +11,17 @@ EVENTS = {"arrival": "scheduled_arrival", "departure": "scheduled_time"}
 
 _FRESH = 300  # seconds between the last report with a stop and the first without
 _SLACK = 120  # how far outside those two a prediction may lie, and still be of that passing
-_CANCELLED = ["3", "7", "CANCELED", "CANCELLED", "DELETED"]
+_CANCELLED = ["CANCELED", "CANCELLED", "DELETED"]
+_ADDED = ["ADDED", "DUPLICATED", "NEW", "REPLACEMENT"]
 _ONE_RUN = 4 * 3600  # seconds of silence, after which reports of a trip are of its next run
 _LOST_STOPS = 0.25  # beyond this share, the visits that are left are mostly the early ones
 
 
 def without_cancelled(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Drop cancellations, and mark the other reports of each run whose last report cancels it."""
-    cancels = rows["trip_status"].isin(_CANCELLED)
+    # A table's only schedule_relationship is read as the stop's, though it may be the trip's.
+    rows = audit.drop(rows, rows["status"].isin(_ADDED), "added trip", expected=True)
+    cancels = rows["trip_status"].isin(_CANCELLED) | rows["status"].isin(_CANCELLED)
     if not cancels.any():
         return rows.assign(ends_cancelled=False)
     reports = rows.assign(cancels=cancels).sort_values(["timestamp", "cancels"])
@@ -39,7 +42,7 @@ def visits_from_updates(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     rows["said_before"] = rows.duplicated([*visit, *ACTUALS, *(f"{e}_delay" for e in EVENTS)])
     again = rows.duplicated(visit, keep="last")
     rows = audit.drop(rows, again, "superseded by a later report", expected=True)
-    called = rows["status"].isin(["", "0", "SCHEDULED"])
+    called = rows["status"].isin(["", "0", "SCHEDULED", "UNSCHEDULED"])
     rows = audit.drop(rows, ~called, "skipped stop or no data").copy()
     for event, scheduled in EVENTS.items():
         delay = rows[f"{event}_delay"]

@@ -37,7 +37,14 @@ def with_inferred_blocks(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
         & (runs["origin"] == before["destination"])
         & layover.between(0, 60 * _LONGEST_LAYOVER)
     )
-    audit.note(_checked(linked, clock_gap(runs["left"] - before["arrived"])[linked].dropna()))
+    stands = clock_gap(runs["left"] - before["arrived"]).where(linked)
+    _check(linked, stands)
+    if (own := audit.asked_for(runs)).any():
+        followed, next_stands = linked.shift(-1, fill_value=False), stands.shift(-1)
+        audit.note(
+            f"Blocks were inferred from the trip ids: {_links_found(followed[own])}. "
+            f"In {_links_contradicted(next_stands[own])}."
+        )
 
     chain = (~linked).cumsum()
     runs["inferred"] = chain.map(_names(runs[~linked & linked.shift(-1, fill_value=False)], chain))
@@ -58,26 +65,32 @@ def _in_order_of_ids(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.sort_values(["day", "number", "start"])
 
 
-def _checked(linked: pd.Series, stands: pd.Series) -> str:
-    """Describe the links, or refuse them. `stands` are the recorded seconds between their runs."""
-    links, contradicted = int(linked.sum()), int((stands < 0).sum())
-    found = (
-        f"{links:,} of {counted(len(linked), 'run')} ({linked.mean():.0%}) are followed by the "
-        f"next trip id, from the terminal where they end and within {_LONGEST_LAYOVER} minutes"
-    )
-    check = (
-        f"{contradicted:,} of the {counted(len(stands), 'link')} with recorded times "
-        f"({contradicted / max(len(stands), 1):.1%}), the next trip left before its bus was back"
-    )
+def _check(linked: pd.Series, stands: pd.Series) -> None:
+    """Refuse doubtful links. `stands` are the recorded seconds between linked runs, or NaN."""
     if linked.mean() < _FEW_LINKS:
-        reason = f"the trip ids do not follow the buses. Only {found}"
-    elif stands.empty:
+        reason = f"the trip ids do not follow the buses. Only {_links_found(linked)}"
+    elif not stands.count():
         reason = "no link has recorded times at both its ends, so none can be checked"
-    elif contradicted > max(1, _CONTRADICTED * len(stands)):
-        reason = f"the recorded times contradict the trip ids. In {check}"
+    elif (stands < 0).sum() > max(1, _CONTRADICTED * stands.count()):
+        reason = f"the recorded times contradict the trip ids. In {_links_contradicted(stands)}"
     else:
-        return f"Blocks were inferred from the trip ids: {found}. In {check}."
+        return
     raise InputError(f"Cannot infer blocks: {reason}. {_ADVICE}")
+
+
+def _links_found(linked: pd.Series) -> str:
+    return (
+        f"{linked.sum():,} of {counted(len(linked), 'run')} ({linked.mean():.0%}) are followed by "
+        f"the next trip id, from the terminal where they end and within {_LONGEST_LAYOVER} minutes"
+    )
+
+
+def _links_contradicted(stands: pd.Series) -> str:
+    contradicted, checked = int((stands < 0).sum()), int(stands.count())
+    return (
+        f"{contradicted:,} of the {counted(checked, 'link')} with recorded times "
+        f"({contradicted / max(checked, 1):.1%}), the next trip left before its bus was back"
+    )
 
 
 def _names(firsts: pd.DataFrame, chain: pd.Series) -> dict[int, str]:

@@ -12,6 +12,7 @@ from .mistyped import mend_mistyped
 from .sequences import longest_chain
 from .shared_ids import part_shared_ids
 from .stands import merge_stands
+from .two_buses import one_bus_at_a_time
 
 NO_ACTUAL = "no actual time"
 FAR_OFF = f"more than {MAX_DELAY // 3600} hours off schedule"
@@ -41,7 +42,7 @@ def order_runs(rows: pd.DataFrame, feeds: list[Feed], audit: Audit) -> pd.DataFr
     rows = mend_mistyped(part_shared_ids(rows, audit), feeds, audit)
     rows = across_midnight(rows, audit)
     rows = rows.assign(run=rows.groupby(RUN_KEY, observed=True).ngroup())
-    rows = _number_visits(rows, audit)
+    rows = one_bus_at_a_time(_number_visits(rows, audit), audit)
 
     seen = rows[ACTUALS].min(axis=1)
     keys = [rows["actual_departure"], seen, rows["scheduled_time"], rows["stop_sequence"]]

@@ -17,14 +17,17 @@ from .matching import Match
 
 def with_vehicles(
     trips: dict[str, Trip], runs: pd.DataFrame, matches: dict[str, Match], feed: Feed | None
-) -> dict[str, Trip]:
-    """Give each run its vehicle, and each trip the block that it had most in its last week."""
+) -> tuple[dict[str, Trip], dict[str, int]]:
+    """Give each run its vehicle, and each trip the block that it had most in its last week.
+
+    Also return how many runs of each trip have no block.
+    """
     recorded: dict[str, dict[int, str]] = defaultdict(dict)
     for run in each_row(runs):
         recorded[run.trip_id][int(run.day)] = run.block_id
     in_feed = {} if feed is None else feed.trips["block_id"].to_dict()
     codes: dict[object, int] = {}
-    found = {}
+    found, without_block = {}, {}
     for name, trip in trips.items():
         by_day = recorded[name]
         planned = in_feed[matches[name].feed_trips[0]] if name in matches else ""
@@ -32,7 +35,8 @@ def with_vehicles(
         buses = [by_day.get(day, unknown) for day in trip.dates.astype(int).tolist()]
         vehicles = np.array([codes.setdefault(bus, len(codes)) for bus in buses], np.int32)
         found[name] = replace(trip, block=_usual_block(by_day) or planned, vehicles=vehicles)
-    return found
+        without_block[name] = buses.count(("alone", name))
+    return found, without_block
 
 
 def _usual_block(by_day: dict[int, str]) -> str:

@@ -1,8 +1,8 @@
 """Every link from a trip to the next of its bus, and the time that must stay between them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ class OtherWork(NamedTuple):
 
     deadheads: pd.DataFrame  # their rows
     other_routes: pd.DataFrame  # their runs, as `run_ends` gives them
+    unread_routes: frozenset[str]  # those that were filtered out, with or without blocks
 
 
 class _Span(NamedTuple):
@@ -38,6 +39,7 @@ class _Span(NamedTuple):
     name: str
     origin: str
     destination: str
+    route: str = ""  # of a trip that is not in the history
 
 
 def link_trips(
@@ -46,8 +48,8 @@ def link_trips(
     other_work: OtherWork,
     matches: dict[str, Match],
     feed: Feed | None,
-) -> tuple[dict[str, tuple[str, ...]], list[Succession]]:
-    """Return the blocks, and the trips that one bus runs in a row on some day.
+) -> tuple[dict[str, tuple[str, ...]], list[Succession], dict[str, set[str]]]:
+    """Return the blocks, the trips that one bus runs in a row, and the unread routes before a trip.
 
     A trip that is not in the history is named by a phrase, which no namesake can have.
     """
@@ -65,10 +67,11 @@ def link_trips(
         return (before in continued or after in continuing) and (before, after) not in in_feed
 
     blocks = build_blocks(trips, overridden)
-    other_routes = other_work.other_routes
-    if in_feed:  # it has those trips too
-        other_routes = other_routes.head(0)
-    days = _days(runs, other_routes, spans)
+    days = _days(runs, other_work.other_routes, spans)
+    in_a_row = chain(in_feed, (pair for pair, _ in _in_history(days, trips)))
+    unread_before = _unread_before(in_a_row, spans, trips, other_work.unread_routes)
+    if in_feed and len(other_work.other_routes):  # it has those trips too
+        days = _days(runs, other_work.other_routes.head(0), spans)
     links = {pair: wait for pair, wait in _in_history(days, trips) if not overridden(*pair)}
     for block in blocks.values():  # its trips may never all be seen on one day
         links |= {(a, b): spans[b].start - spans[a].end for a, b in pairwise(block)}
@@ -84,19 +87,36 @@ def link_trips(
             way = spans[before].destination, spans[after].origin
             guessed = deadhead > 0 and not recorded and bool(np.isnan(_metres(*way, feed)))
             successions.append(Succession(before, after, layover, deadhead, guessed))
-    return blocks, successions
+    return blocks, successions, unread_before
+
+
+def _unread_before(
+    pairs: Iterable[tuple[str, str]],
+    spans: dict[str, _Span],
+    trips: dict[str, Trip],
+    unread_routes: frozenset[str],
+) -> dict[str, set[str]]:
+    """Return, by trip, the routes that its bus comes from and whose records were filtered out."""
+    found = defaultdict(set)
+    for before, after in pairs if unread_routes else ():
+        if after in trips and before not in trips and spans[before].route in unread_routes:
+            found[after].add(spans[before].route)
+    return dict(found)
 
 
 def _in_feed(feed: Feed, name_of: dict[str, str], spans: dict[str, _Span]) -> Links:
     """Also put the feed's own terminals in `spans`, as records may lack a trip's ends."""
     links, stops = {}, feed.stop_times["stop_id"].to_numpy(object)
+    routes = feed.trips["route_id"].to_dict()
     for *pair, layover in set(feed_successions(feed)):
         before, after = (name_of.get(run.name, f"GTFS trip {run.name}") for run in pair)
         links[before, after] = layover
         for name, run in zip((before, after), pair, strict=True):
             span = spans.get(name) or _Span(run.start, run.end, name, "", "")
             origin, destination = stops[feed.rows_of[run.trip][[0, -1]]]
-            spans[name] = span._replace(origin=origin, destination=destination)
+            spans[name] = span._replace(
+                origin=origin, destination=destination, route=routes[run.trip]
+            )
     return links
 
 
@@ -110,7 +130,9 @@ def _days(runs: pd.DataFrame, other_routes: pd.DataFrame, spans: dict[str, _Span
         days[int(run.day), run.block_id].append(spans[run.trip_id])
     for run in each_row(other_routes):
         name = f"route {run.route_id} from {run.origin} at {clock(run.start)} to {clock(run.end)}"
-        spans[name] = _Span(int(run.start), int(run.end), name, run.origin, run.destination)
+        spans[name] = _Span(
+            int(run.start), int(run.end), name, run.origin, run.destination, run.route_id
+        )
         days[int(run.day), run.block_id].append(spans[name])
     return {key: sorted(own) for key, own in days.items()}
 

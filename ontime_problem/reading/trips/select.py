@@ -8,7 +8,7 @@ import pandas as pd
 from ...common.arrays import Array
 from ...common.clock import DAY_TYPES, day_types
 from ...common.errors import InputError, unknown
-from ..audit import Audit
+from ..audit import OTHER_ROUTE, Audit
 from ..files.columns import starts
 from ..files.feed import Feed, are_timepoints
 from .matching import Match
@@ -29,7 +29,7 @@ def filter_rows(
     _check_known("route", routes, sorted(rows["route_id"].unique()))
     _check_known("day type", days, DAY_TYPES)
     if routes:
-        rows = audit.drop(rows, ~rows["route_id"].isin(routes), "other route", expected=True)
+        rows = audit.drop(rows, ~rows["route_id"].isin(routes), OTHER_ROUTE)
     if since is not None:
         rows = audit.drop(
             rows, rows["day"] < _day_number(since), "outside the dates", expected=True
