@@ -31,7 +31,7 @@ def block_warnings(trips: Iterable[Trip], rules: Rules | None, buses: Buses) -> 
     by_id, gaps = {trip.id: trip for trip in trips}, buses.block_gaps
     linked = {name for link in buses.successions for name in (link.before, link.after)}
     alone = [name for name, trip in by_id.items() if not trip.block and name not in linked]
-    remedy = _remedy(gaps.vehicle_column, inferred=any(trip.inferred for trip in by_id.values()))
+    remedy = _remedy(gaps.vehicle_column, some_blocks=bool(linked))
     # Records without any block are usual, and worth a warning only where blocks would be used.
     needed = isinstance(rules, Rules) and rules.min_layover
     if 0 < len(alone) < len(by_id):
@@ -71,15 +71,15 @@ def unread_warnings(trips: Iterable[Trip], buses: Buses) -> Iterator[str]:
         )
 
 
-def _remedy(vehicle_column: str, inferred: bool) -> str:
+def _remedy(vehicle_column: str, some_blocks: bool) -> str:
     if vehicle_column:
         flag = command_line(["--column", f"block_id={vehicle_column}"])
         return (
             f"The records name their buses, so {flag} links the trips (in Python, "
             f'mapping={{"block_id": "{vehicle_column}"}}).'
         )
-    if inferred:
-        return "Give a block_id column or --gtfs FEED (in Python, gtfs=FEED)."
+    if some_blocks:  # none is inferred on a date that has any
+        return "Give every trip a block_id, or pass --gtfs FEED (in Python, gtfs=FEED)."
     return (
         "Give a block_id column, --gtfs FEED or --infer-blocks (in Python, gtfs=FEED or "
         "infer_blocks=True)."

@@ -51,6 +51,7 @@ def test_trips_without_a_block_are_named_wherever_layovers_matter():
     history = read_history(path)
     (warning,) = line_warnings(history)
     assert warning.startswith("There is no block for 4 of 8 trips (T10, T12, T11, T13).")
+    assert "--infer-blocks" not in warning  # which would leave these dates alone
     assert line_warnings(history, rules=None) == [warning]
     assert warning in optimize(history, LAYOVER).warnings
     assert warning in caveats(path)
