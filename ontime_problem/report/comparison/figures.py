@@ -190,7 +190,7 @@ def _fronts(comparison: Comparison) -> Figure:
             minutes, share = instance["published"]
             ax.plot(minutes, 100 * share, "k*", markersize=4, label="published timetable")
             ax.locator_params(nbins=2)
-            ax.tick_params(length=2, pad=1)
+            ax.tick_params(length=2, pad=1, labelsize=_POINTS - 1)
         label = wrapped(comparison.captions[solver])
         row[0].set_title("\n" * label.count("\n") + " ", fontsize=_POINTS, pad=3)  # room for it
         row[0].annotate(
