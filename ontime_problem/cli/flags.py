@@ -143,12 +143,17 @@ def ruling(
             metavar="MINUTES", help="How far the start of a trip in a block may move.  [default: 0]"
         ),
     ] = None,
+    min_drive: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="The least share of its median drive that a segment keeps."),
+    ] = None,
 ) -> dict[str, Any]:
     """Return the rules that were given, for `overrule`."""
     return only_given(
         early=early and -abs(early), late=late, hold=hold, judge=judge,
         max_wait=_limit("--max-wait", max_wait), max_added=_limit("--max-added", max_added),
         max_change=max_change, pinned=listed(pin), min_layover=min_layover, max_shift=max_shift,
+        min_drive=min_drive,
     )  # fmt: skip
 
 

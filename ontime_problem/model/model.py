@@ -62,6 +62,9 @@ class Encoding(Protocol):
     def repair(self, xs: Array) -> None:
         """Change each x in place, so that it meets the rules."""
 
+    def wait_limits(self) -> tuple[Simulation, Array]:
+        """Return the runs on which max_wait is judged, and the seconds allowed by timepoint."""
+
     def without_waits(self) -> Self:
         """Lift max_wait, which is the one rule that tells of the recorded times."""
 

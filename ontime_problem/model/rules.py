@@ -41,6 +41,9 @@ class Rules:
         Least time between two trips of a block. A shorter published layover is never cut.
     max_shift
         How far the first departures of a block may move, either way.
+    min_drive
+        Each segment keeps this share of its median recorded drive, unless the agency publishes
+        less, and always keeps a minute. Use 0.5 for a timetable that is to be published.
     """
 
     window: tuple[float, float] = (-1, 5)
@@ -52,6 +55,7 @@ class Rules:
     pinned: tuple[str, ...] = ()
     min_layover: float = 0
     max_shift: int = 0
+    min_drive: float | None = None
 
     def __post_init__(self) -> None:
         window = tuple(self.window) if isinstance(self.window, Iterable) else ()
@@ -72,6 +76,12 @@ class Rules:
         _check_minutes("min_layover", self.min_layover, 0)
         check_whole("max_shift", self.max_shift)
         _check_minutes("max_shift", self.max_shift, 0, 60)
+        if self.min_drive is not None and not (
+            isinstance(self.min_drive, Real) and 0 <= self.min_drive <= 1
+        ):
+            raise InputError(
+                f"min_drive must be a share from 0 to 1, such as 0.5, not {self.min_drive!r}."
+            )
         if self.max_change is not None:
             check_whole("max_change", self.max_change, 0, 10**6)
 

@@ -62,6 +62,9 @@ class Chain:
     def row_by_row(self, rule: Callable[["Chain"], Array]) -> Array:
         return rule(self)
 
+    def wait_limits(self) -> tuple[Simulation, Array]:
+        return self.simulation, self.points["max_wait"].copy()
+
     def without_waits(self) -> Self:
         return replace(self, points=without_wait_limit(self.points))
 

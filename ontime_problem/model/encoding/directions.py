@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from ...common.arrays import Array
+from ..simulation.legs import ALONE
 from ..simulation.vehicles import Simulation
 from ..successions import Succession
 from ..trip import Trip
@@ -40,6 +41,11 @@ class Directions:
         """Tie the rows together by some layovers, and by the order of each direction's trips."""
         bounds, rules = np.array(self.variables[:2]), self.simulation.rules
         return replace(self, gaps=Gaps.of(self.layout, self.subproblems, bounds, layovers, rules))
+
+    def wait_limits(self) -> tuple[Simulation, Array]:
+        """Each run is taken to start as if its bus were back in time, which makes it wait most."""
+        alone = replace(self.simulation, follows=np.minimum(self.simulation.follows, ALONE))
+        return alone, np.concatenate([own.limits["max_wait"].ravel() for own in self.subproblems])
 
     def without_waits(self) -> Self:
         return replace(self, subproblems=tuple(own.without_waits() for own in self.subproblems))

@@ -19,7 +19,7 @@ from ..successions import Succession
 from .layout import Layout
 from .limits import Conflict
 from .periods import Periods
-from .timetables import find_rows, layout_arrays
+from .timetables import find_rows, layout_arrays, sort_boundaries
 from .violations import OUTSIDE, layover_gaps
 
 _EARLIER, _LATER, _LEAST, _WIDTH = range(4)  # the columns of a gap
@@ -68,7 +68,7 @@ class Gaps:
             if lengths[before] + least > 0:
                 raise Conflict(
                     f"No one row of times meets {rules!r} on every trip, and leaves the layover "
-                    f"after trip {trips[before].id}. Relax min_layover, max_change or pinned."
+                    f"after trip {trips[before].id}. Relax one of those rules."
                 )
         headways = -((np.diff([trip.published[0] for trip in trips], prepend=0) - 1) // 60)
         return cls(*layout_arrays(layout), variables, frozen(layovers, np.int64), headways)
@@ -91,7 +91,8 @@ def _repair(
     first, moved = groups[0].first_row, False
     for number in range(len(xs)):
         x = xs[number]
-        _sort_boundaries(x, groups)
+        for group in groups:
+            sort_boundaries(x, group)
         find_rows(x, groups, starts, rows)
         gaps = room[: _list_gaps(groups, rows, layovers, headways, len(x), room)]
         if groups[0].shifts:
@@ -126,15 +127,6 @@ def _list_gaps(
                 gaps[count, _LEAST] = headways[trip]
                 count += 1
     return count
-
-
-@inlined
-def _sort_boundaries(x: Array, groups: Array) -> None:
-    for group in groups:
-        for newest in range(group.first_boundary + 1, group.first_boundary + group.periods - 1):
-            while newest > group.first_boundary and x[newest - 1] > x[newest]:
-                x[newest - 1], x[newest] = x[newest], x[newest - 1]
-                newest -= 1
 
 
 @inlined

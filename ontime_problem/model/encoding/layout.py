@@ -42,6 +42,11 @@ class Group:
     first_boundary: int
     first_row: int
 
+    @cached_property
+    def start_array(self) -> Array:
+        """Internal: `starts` as an array."""
+        return np.array(self.starts)
+
     def split(self, x: Array) -> tuple[Array, Array]:
         """Return its boundaries and its matrix of rows, as views: to change them changes x."""
         boundaries = x[..., self.first_boundary : self.first_boundary + self.periods - 1]

@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from ...common.arrays import Array, steps
+from ...common.arrays import Array, column_medians, steps
 from ...common.errors import InputError
 from ..rules import Rules, window_seconds
 from ..simulation.jit import compiled
 from ..simulation.kernel import POINT, RUN, SEEN, UNLIMITED, visit
 from ..successions import Succession
-from ..trip import Trip, by_trip, first_timepoints
+from ..trip import Trip, by_trip, end_to_end, first_timepoints
 
 Bounds = tuple[Array, Array]  # the least and most minutes of each segment
 
@@ -84,6 +84,19 @@ def segment_bounds(trips: tuple[Trip, ...], legs: Array) -> Bounds:
     return np.concatenate(lower), np.concatenate(upper)
 
 
+def shortest_drives(trips: tuple[Trip, ...], rules: Rules) -> Array:
+    """Return, by trip and segment, the fewest minutes that min_drive allows some alike trips."""
+    published = np.array([steps(published_offsets(trip)) for trip in trips])
+    if rules.min_drive is None:
+        return 0 * published
+    drives = end_to_end(trips, "arrival")[:, 1:] - end_to_end(trips, "departure")[:, :-1]
+    usual = np.nan_to_num(column_medians(drives)) if len(drives) else 0
+    dwells = np.array([trip.published_dwell[1:] for trip in trips])  # they are no time to drive
+    wanted = np.ceil((dwells + rules.min_drive * usual) / 60 - 1e-9).astype(np.int64)
+    fewest: Array = np.maximum(np.minimum(wanted, published), dwells // 60 + 1)
+    return fewest
+
+
 def published_offsets(trip: Trip) -> Array:
     minutes: Array = (trip.published - trip.published[0] + 30) // 60
     return minutes
@@ -95,7 +108,9 @@ def limit_points(
     rules: Rules,
     bounds: Bounds,
     successions: Sequence[Succession] = (),
+    shortest: Array | None = None,
 ) -> Array:
+    """`shortest` stands for `shortest_drives`, where one trip's rest on the runs of others too."""
     points = np.zeros(len(legs), POINT)
     points["early"], points["late"] = window_seconds(rules)
     points["visits"] = (legs[:, SEEN] != 0).sum(axis=1)
@@ -109,6 +124,9 @@ def limit_points(
         own = slice(first, first + len(trip.stops))
         segments = slice(own.start - number, own.stop - number - 1)
         lower, upper = bounds[0][segments], bounds[1][segments]
+        if rules.min_drive is not None:
+            fewest = shortest_drives((trip,), rules)[0] if shortest is None else shortest
+            lower, upper = np.maximum(lower, fewest), np.maximum(upper, fewest)
         _limit_trip(points[own], trip, rules, (lower, upper))
         if shifts and not trip.fixed:
             points["lower"][first], points["upper"][first] = shift_bounds(trip, rules)
@@ -227,6 +245,7 @@ def _cause(rules: Rules, conflicts: Callable[[Rules], bool]) -> str:
     lifted = {
         "min_layover": 0,
         "pinned": (),
+        "min_drive": None,
         "max_change": None,
         "max_added": math.inf,
         "max_wait": None,

@@ -18,7 +18,7 @@ from ..simulation.legs import LANES, lone_legs, pooled_legs
 from ..simulation.replay import is_on_time
 from ..simulation.vehicles import Simulation
 from ..trip import Trip
-from .limits import Bounds, for_visits, limit_points, look_ahead
+from .limits import Bounds, for_visits, limit_points, look_ahead, shortest_drives
 
 _ANY_MINUTES = 24 * 60
 
@@ -39,7 +39,12 @@ class PatternRuns:
         published = np.array([trip.published for trip in trips])
         segments = len(trips[0].stops) - 1
         bounds = np.zeros(segments, int), np.full(segments, _ANY_MINUTES)
-        points = np.array([limit_points((t,), lone_legs(t, rules), rules, bounds) for t in trips])
+        points = np.array(
+            [
+                limit_points((trip,), lone_legs(trip, rules), rules, bounds, shortest=shortest)
+                for trip, shortest in zip(trips, shortest_drives(trips, rules), strict=True)
+            ]
+        )
         points["anchor"] -= published[:, :1]
         if rules.judge == "arrival":  # `_runs` adds each trip's scheduled dwell to its arrivals
             points["early"] += points["dwell"]
@@ -141,7 +146,13 @@ class PatternRuns:
         visits = self.by_trip((self.legs[:, SEEN] != 0).T).astype(np.int64)
         points = for_visits(self.points, visits, self.rules)
         points["lower"][:, 1:] = np.maximum(points["lower"][:, 1:], bounds[0])
-        points["upper"][:, 1:] = np.minimum(points["upper"][:, 1:], bounds[1])
+        # Even if every run and every published time is shorter, min_drive leaves a minute.
+        upper = (
+            bounds[1]
+            if self.rules.min_drive is None
+            else np.maximum(bounds[1], points["lower"][:, 1:].max(axis=0))
+        )
+        points["upper"][:, 1:] = np.minimum(points["upper"][:, 1:], upper)
         return points
 
 

@@ -203,7 +203,7 @@ def _earliest_row(runs: PatternRuns, points: Array, limits: Array) -> Array:
     ):
         raise Conflict(
             f"No one row of times meets {runs.rules!r} on every trip of the route, as each "
-            "period's must be able to. Relax pinned, max_change, max_added or max_wait."
+            "period's must be able to. Relax one of those rules."
             + " Judging by departure makes max_added 0 by default."
             * (runs.rules.judge != "arrival")
         )

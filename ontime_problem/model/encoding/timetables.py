@@ -1,5 +1,7 @@
 """From a repaired x to the time of each timepoint. It is the same for every kind of problem."""
 
+from typing import Any
+
 import numpy as np
 
 from ...common.arrays import Array
@@ -22,6 +24,14 @@ def layout_arrays(layout: Layout) -> tuple[Array, Array]:
     groups["end"] = np.cumsum([len(group.starts) for group in layout.groups])
     groups["first"][1:] = groups["end"][:-1]
     return groups, np.array(layout.starts)
+
+
+@inlined
+def sort_boundaries(x: Array, group: Any) -> None:
+    for newest in range(group.first_boundary + 1, group.first_boundary + group.periods - 1):
+        while newest > group.first_boundary and x[newest - 1] > x[newest]:
+            x[newest - 1], x[newest] = x[newest], x[newest - 1]
+            newest -= 1
 
 
 @inlined

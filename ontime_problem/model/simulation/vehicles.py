@@ -41,6 +41,7 @@ class Runs(NamedTuple):
     edges: Array  # each trip's first timepoint, and then the number of timepoints
     published: Array  # by timepoint, like the next
     on_leaving: Array  # whether a visit is judged on leaving, and not on arrival
+    on_the_way: Array  # whether it comes after its trip's first timepoint. A layover is no wait
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +107,9 @@ class Simulation:
     @cached_property
     def has_waits(self) -> bool:
         """Whether any bus would wait on its way. If not, a time affects only its own visit."""
-        edges = self.runs.edges.astype(np.int64)
-        holds = self.legs[:, LAG, : len(self.dates)] != NEVER
-        holds[edges[:-1]] = False
-        return bool((holds & (self.follows != NO_RUN).repeat(np.diff(edges), axis=0)).any())
+        runs = self.runs
+        ran = (runs.follows != NO_RUN).repeat(np.diff(runs.edges).astype(int), axis=1)
+        return bool((ran & runs.on_the_way & (runs.visits[:, HOLD] != NEVER)).any())
 
     @cached_property
     def every_day(self) -> Array:
@@ -127,7 +127,7 @@ class Simulation:
         """
         days = self.every_day if days is None else np.ascontiguousarray(days)
         shown = np.empty((2, len(timetables), days.shape[1], timetables.shape[1]))
-        _describe(self.runs, np.ascontiguousarray(timetables, int32), days, self._stands, shown)
+        _describe(self.runs, np.ascontiguousarray(timetables, int32), days, shown)
         return shown
 
     def delays_by_day(self, times: Array) -> Array:
@@ -188,18 +188,12 @@ class Simulation:
         firsts = first_timepoints(trips)
         # A trip's last timepoint is left on arrival, so judging by departure needs no exception.
         on_leaving = np.full(len(self.legs), self.rules.judge == "departure")
-        on_leaving[firsts] = True
+        on_the_way = np.ones(len(self.legs), bool)
+        on_leaving[firsts], on_the_way[firsts] = True, False
         order = np.argsort([trip.published[0] for trip in trips], kind="stable")
         edges = np.append(firsts, len(self.legs)).astype(np.uint64)
         published = end_to_end(trips).astype(int32)
-        return Runs(visits, self.follows.T.copy(), order, edges, published, on_leaving)
-
-    @cached_property
-    def _stands(self) -> Array:
-        """By day and timepoint: the seconds from leaving the last timepoint until a wait begins."""
-        stands = np.maximum(self.runs.visits[:, STEP], self.runs.visits[:, ARRIVAL])
-        stands[:, self.runs.edges[:-1]] = 2**30  # a layover is no wait
-        return np.ascontiguousarray(stands)
+        return Runs(visits, self.follows.T.copy(), order, edges, published, on_leaving, on_the_way)
 
     @cached_property
     def _window(self) -> tuple[int, int]:
@@ -236,6 +230,12 @@ def delay_at(visits: Array, j: Any, before: Any, left: Any, due: Any, on_leaving
     """Return a visit's delay, given when its bus left the timepoint before and this one."""
     arrived = int32(before + visits[ARRIVAL, j])
     return int32((left if on_leaving else arrived) - due)
+
+
+@inlined
+def wait_at(visits: Array, j: Any, before: Any, left: Any) -> Any:
+    """Return how long a bus stood at a timepoint beyond its passengers' and its scheduled dwell."""
+    return max(int32(left - before - max(visits[STEP, j], visits[ARRIVAL, j])), int32(0))
 
 
 @inlined
@@ -279,7 +279,7 @@ def _count(runs: Runs, timetables: Array, days: Array, early: int, late: int) ->
 
 
 @direct
-def _describe(runs: Runs, timetables: Array, days: Array, stands: Array, shown: Array) -> None:
+def _describe(runs: Runs, timetables: Array, days: Array, shown: Array) -> None:
     times, left = runs.published.copy(), np.zeros(len(runs.published) + 1, int32)
     for number in range(len(timetables)):
         adopt(times, timetables[number])
@@ -294,7 +294,7 @@ def _describe(runs: Runs, timetables: Array, days: Array, stands: Array, shown: 
                 delay = delay_at(visits, j, left[j], left[j + 1], times[j], runs.on_leaving[j])
                 delays[j] = delay if visits[SCORED, j] else np.nan
             for j in range(len(waits)):
-                wait = max(int32(left[j + 1] - left[j] - stands[day, j]), int32(0))
+                wait = wait_at(visits, j, left[j], left[j + 1]) * runs.on_the_way[j]
                 waits[j] = wait if visits[SCORED, j] else np.nan
 
 

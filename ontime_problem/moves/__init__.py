@@ -10,7 +10,7 @@ no shipped suite.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from operator import attrgetter
 from typing import Any, Literal, Protocol, TypeAlias
 
@@ -18,9 +18,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from .common.arrays import Array
-from .common.errors import InputError
-from .model.encoding.layout import Group, Layout
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..model.encoding.layout import Layout
+from . import edits
 
 __all__ = [
     "WEIGHTS", "copy_neighbour", "cross_periods", "merge_and_split", "mutate", "nudge_boundary",
@@ -42,6 +43,7 @@ class Space(Protocol):
 
 
 Move: TypeAlias = Callable[[Any, Any, Generator], Array]
+Edit: TypeAlias = Callable[..., None]
 Operators: TypeAlias = Literal["generic", "route"]  # the values of a solver's `operators`
 
 
@@ -62,85 +64,37 @@ def random_day(objective: Space, rng: Generator) -> Array:
 
 def shift_timepoint(objective: Space, x: ArrayLike, rng: Generator) -> Array:
     """Move one timepoint of one period earlier or later, and leave the others where they are."""
-    i, row = _any_segment(objective.layout, rng)
-    return _shifted(objective, x, rng, i, i + 1 if i + 1 in row else None)
+    return _within_a_row(edits.shift_timepoint, objective, x, rng)
 
 
 def shift_onwards(objective: Space, x: ArrayLike, rng: Generator) -> Array:
     """Lengthen or shorten one segment of one period, which moves every timepoint after it."""
-    return _shifted(objective, x, rng, _any_segment(objective.layout, rng)[0], None)
+    return _within_a_row(edits.shift_onwards, objective, x, rng)
 
 
 def trade_minutes(objective: Space, x: ArrayLike, rng: Generator) -> Array:
     """Give one segment minutes from another of its period, which moves the timepoints between."""
-    i, row = _any_segment(objective.layout, rng)
-    other = row[_below(rng, len(row))]
-    return _shifted(objective, x, rng, i, None if other == i else other)
+    return _within_a_row(edits.trade_minutes, objective, x, rng)
 
 
-def _between_periods(change: Callable[[Space, Group, Array, Generator], None]) -> Move:
-    """Make a move of a function that changes one group's part of x in place."""
-
-    def move(objective: Space, x: ArrayLike, rng: Generator) -> Array:
-        layout = objective.layout
-        if not layout.boundaries:
-            return shift_timepoint(objective, x, rng)
-        moved, groups = _copy(layout, x), layout.groups
-        change(objective, groups[_below(rng, len(groups)) if groups[1:] else 0], moved, rng)
-        return _within_bounds(objective, moved)
-
-    move.__name__ = move.__qualname__ = change.__name__
-    move.__doc__ = change.__doc__
-    return move
-
-
-@_between_periods
-def shift_periods(objective: Space, group: Group, x: Array, rng: Generator) -> None:
+def shift_periods(objective: Space, x: ArrayLike, rng: Generator) -> Array:
     """Lengthen or shorten the same segment in several successive periods."""
-    segment, rows = _below(rng, group.width), group.split(x)[1]
-    rows[_any_range(rng, group.periods), segment] += _minutes(objective, group, segment, rng)
+    return _between_periods(edits.shift_periods, objective, x, rng)
 
 
-@_between_periods
-def copy_neighbour(objective: Space, group: Group, x: Array, rng: Generator) -> None:
+def copy_neighbour(objective: Space, x: ArrayLike, rng: Generator) -> Array:
     """Copy some successive segments into a period, from the period before or after it."""
-    rows = group.split(x)[1]
-    earlier, segments = _below(rng, group.periods - 1), _any_range(rng, group.width)
-    source, target = (earlier, earlier + 1) if rng.random() < 0.5 else (earlier + 1, earlier)
-    rows[target, segments] = rows[source, segments]
+    return _between_periods(edits.copy_neighbour, objective, x, rng)
 
 
-@_between_periods
-def nudge_boundary(objective: Space, group: Group, x: Array, rng: Generator) -> None:
+def nudge_boundary(objective: Space, x: ArrayLike, rng: Generator) -> Array:
     """Move one boundary by a trip or a few."""
-    boundaries, starts = group.split(x)[0], group.starts
-    chosen = _below(rng, len(boundaries))
-    trip = bisect_left(starts, boundaries[chosen]) + _step(rng, len(starts) // group.periods, 2)
-    boundaries[chosen] = starts[min(max(trip, 0), len(starts) - 1)]
-    boundaries.sort()
+    return _between_periods(edits.nudge_boundary, objective, x, rng, sorts=True)
 
 
-@_between_periods
-def merge_and_split(objective: Space, group: Group, x: Array, rng: Generator) -> None:
+def merge_and_split(objective: Space, x: ArrayLike, rng: Generator) -> Array:
     """Merge two periods that are much alike, split another, and change one of its halves."""
-    (old_boundaries, old_rows), starts = group.split(x), group.starts
-    boundaries, rows = sorted(old_boundaries.tolist()), old_rows.tolist()
-    edges = [0, *(bisect_left(starts, boundary) for boundary in boundaries), len(starts)]
-    trips = [end - first for first, end in pairwise(edges)]
-
-    # A merge moves the times of the smaller period's trips. Those that move little are likelier.
-    minutes_moved = np.abs((old_rows[1:] - old_rows[:-1]).cumsum(axis=1)).sum(axis=1) + 1
-    harm = minutes_moved * list(map(min, pairwise(trips))) * rng.random(len(boundaries))
-    merged = int(harm.argmin())
-    del boundaries[merged], rows[merged if trips[merged] < trips[merged + 1] else merged + 1]
-
-    boundary = starts[_below(rng, len(starts))]
-    split = bisect_left(boundaries, boundary)
-    boundaries.insert(split, boundary)
-    rows.insert(split, rows[split].copy())
-    segment = _below(rng, group.width)
-    rows[split + _below(rng, 2)][segment] += _minutes(objective, group, segment, rng)
-    old_boundaries[:], old_rows[:] = boundaries, rows
+    return _between_periods(edits.merge_and_split, objective, x, rng, sorts=True)
 
 
 WEIGHTS: Mapping[Move, float] = {
@@ -199,41 +153,32 @@ def _copy(layout: Layout, x: ArrayLike) -> Array:
     return values.astype(np.int64, copy=False) if values.dtype.kind in "iu" else values
 
 
-def _shifted(objective: Space, x: ArrayLike, rng: Generator, i: int, other: int | None) -> Array:
-    """Change variable i, and the `other` by the opposite amount, as far as their bounds allow."""
-    moved, lower, upper = _copy(objective.layout, x), objective.lower.item, objective.upper.item
-    before = moved.item(i)  # Python's numbers are quicker than NumPy's, one at a time
-    moved[i] = after = min(max(before + _step(rng, upper(i) - lower(i)), lower(i)), upper(i))
-    if other is not None:
-        moved[other] = min(max(moved.item(other) + before - after, lower(other)), upper(other))
+def _within_a_row(edit: Edit, objective: Space, x: ArrayLike, rng: Generator) -> Array:
+    layout = objective.layout
+    i = layout.boundaries + edits.below(rng, len(layout.names) - layout.boundaries)
+    row, moved = (
+        layout.positions[bisect_right(layout.positions, i, key=_START) - 1],
+        _copy(layout, x),
+    )
+    edit(moved, objective.lower, objective.upper, i, row.start, row.stop, rng)
     return moved
 
 
-def _any_segment(layout: Layout, rng: Generator) -> tuple[int, range]:
-    """Return the position in x of a random segment, and the positions of its row."""
-    i = layout.boundaries + _below(rng, len(layout.names) - layout.boundaries)
-    return i, layout.positions[bisect_right(layout.positions, i, key=_START) - 1]
-
-
-def _minutes(objective: Space, group: Group, segment: int, rng: Generator) -> int:
-    """Draw a change to a group's segment. Every period has the same bounds as the first."""
-    i = group.first_row + segment
-    return _step(rng, objective.upper[i] - objective.lower[i])
-
-
-def _step(rng: Generator, most: int, skew: int = 3) -> int:
-    """Draw a step up or down: usually of 1, and now and then of up to about `most`."""
-    size = round((int(most) + 1) ** (rng.random() ** skew))
-    return size if rng.random() < 0.5 else -size  # type: ignore[no-any-return]
-
-
-def _any_range(rng: Generator, size: int) -> slice:
-    first, last = sorted((_below(rng, size), _below(rng, size)))
-    return slice(first, last + 1)
-
-
-def _below(rng: Generator, size: int) -> int:
-    return int(rng.random() * size)  # several times as fast as rng.integers
+def _between_periods(
+    edit: Edit, objective: Space, x: ArrayLike, rng: Generator, sorts: bool = False
+) -> Array:
+    layout, groups = objective.layout, objective.layout.groups
+    if not layout.boundaries:
+        return shift_timepoint(objective, x, rng)
+    moved, group = _copy(layout, x), groups[edits.below(rng, len(groups)) if groups[1:] else 0]
+    boundaries, rows = group.split(moved)
+    row = slice(group.first_row, group.first_row + group.width)  # all rows have the same bounds
+    if edit is edits.merge_and_split:
+        boundaries.sort()
+    edit(boundaries, rows, group.start_array, objective.upper[row] - objective.lower[row], rng)
+    if sorts:
+        boundaries.sort()
+    return _within_bounds(objective, moved)
 
 
 def _within_bounds(objective: Space, x: Array) -> Array:
