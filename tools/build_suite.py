@@ -41,7 +41,10 @@ LEAST_VISITS = 15  # for each variable of an open route
 def posed(name, trips, until, window, periods):
     seen, unseen = held_back(trips, np.datetime64(until))
     rules = Rules(hold="none", window=window)
-    return Instance(TimetableProblem(name, route_scope(seen, periods), rules), unseen=unseen)
+    return Instance(
+        TimetableProblem(name, route_scope(seen, periods), rules),
+        unseen=route_scope(unseen, periods),
+    )
 
 
 def open_boston_routes():
@@ -93,7 +96,9 @@ def posed_line(name, history, routes, until, window, periods):
     scope = line_scope(patterns, periods, network.trips, network.successions)
     seen, unseen = held_back(scope.every_trip, np.datetime64(until))
     rules = Rules(hold="none", window=window, min_layover=3, max_shift=5)
-    return Instance(TimetableProblem(name, scope.with_trips(seen), rules), unseen=unseen)
+    return Instance(
+        TimetableProblem(name, scope.with_trips(seen), rules), unseen=scope.with_trips(unseen)
+    )
 
 
 def open_lines():

@@ -19,7 +19,28 @@ _LABELS = ("id", "stops", "route", "direction", "block", "fixed", "datasets", "r
 _SETTINGS = ("kind", "in_periods", "periods", "shifts", "keeps_order")
 
 
-def pack(scope: Scope, unseen: tuple[Trip, ...]) -> bytes:
+def pack(scope: Scope, unseen: Scope | None) -> bytes:
+    arrays: dict[str, Any] = {"scope": _described(scope)} | _joined(scope.every_trip, "")
+    if unseen:
+        arrays |= _joined(unseen.every_trip, _UNSEEN)
+        # From version 6, the buses may work otherwise on the later days.
+        if not np.array_equal(_described(unseen), arrays["scope"]):
+            arrays[f"{_UNSEEN}scope"] = _described(unseen)
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def unpack(content: bytes, entry: dict[str, Any]) -> tuple[Scope, Scope | None]:
+    """Undo `pack`. `entry` is the instance's in the index."""
+    arrays = _parted(np.load(io.BytesIO(content)))
+    if "scope" not in arrays:
+        scope, unseen = _before_version_5(arrays, entry)
+        return scope, scope.with_trips(unseen) if unseen else None
+    return _scope(arrays, ""), _scope(arrays, _UNSEEN) if f"{_UNSEEN}dates0" in arrays else None
+
+
+def _described(scope: Scope) -> Array:
     described = {
         "settings": {name: getattr(scope, name) for name in _SETTINGS},
         "groups": {name: len(own) for name, own in scope.groups.items()},
@@ -28,21 +49,13 @@ def pack(scope: Scope, unseen: tuple[Trip, ...]) -> bytes:
         "bounds": scope.bounds,
         "stops": sorted(scope.stops),
     }
-    arrays, buffer = _joined(scope.every_trip, "") | _joined(unseen, _UNSEEN), io.BytesIO()
-    np.savez_compressed(
-        buffer, scope=np.frombuffer(as_json(described).encode(), np.uint8), **arrays
-    )
-    return buffer.getvalue()
+    return np.frombuffer(as_json(described).encode(), np.uint8)
 
 
-def unpack(content: bytes, entry: dict[str, Any]) -> tuple[Scope, tuple[Trip, ...]]:
-    """Undo `pack`. `entry` is the instance's in the index."""
-    arrays = _parted(np.load(io.BytesIO(content)))
-    if "scope" not in arrays:
-        return _before_version_5(arrays, entry)
-    described = json.loads(arrays["scope"].tobytes())
-    in_turn = iter(_trips(described["trips"], arrays, ""))
-    scope = Scope(
+def _scope(arrays: dict[str, Array], prefix: str) -> Scope:
+    described = json.loads(arrays.get(f"{prefix}scope", arrays["scope"]).tobytes())
+    in_turn = iter(_trips(described["trips"], arrays, prefix))
+    return Scope(
         groups={name: tuple(islice(in_turn, size)) for name, size in described["groups"].items()},
         others=tuple(in_turn),
         successions=tuple(Succession(*link) for link in described["successions"]),
@@ -50,7 +63,6 @@ def unpack(content: bytes, entry: dict[str, Any]) -> tuple[Scope, tuple[Trip, ..
         stops=frozenset(described["stops"]),
         **described["settings"],
     )
-    return scope, _trips(described["trips"], arrays, _UNSEEN)
 
 
 def _before_version_5(

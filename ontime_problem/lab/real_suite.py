@@ -10,14 +10,14 @@ import numpy as np
 from ..model.patterns import choose_pattern
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules
-from ..model.scope import route_scope, trip_scope
-from ..model.trip import Trip, held_back
+from ..model.scope import Scope, route_scope, trip_scope
+from ..model.trip import held_back
 from ..reading.files.datasets import DATASETS
 from ..reading.history import History
 from ..reading.read import read_history
 
 
-def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, tuple[Trip, ...]]:
+def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, Scope | None]:
     """Build a problem, and return it with the later days that it holds back.
 
     It is that of a route, of one trip, or of all the trips like one within some hours of its start.
@@ -29,10 +29,11 @@ def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, t
         route, direction = recipe["route"]
         trips = choose_pattern(network.trips.values(), route, direction, None, None).trips
         seen, unseen = held_back(trips, np.datetime64(recipe["until"]))
-        return TimetableProblem(name, route_scope(seen, recipe["periods"]), rules), unseen
+        scope = route_scope(seen, recipe["periods"])
+        return TimetableProblem(name, scope, rules), scope.with_trips(unseen)
     trip = network.trip(recipe["trip"])
     if "hours" not in recipe:
-        return TimetableProblem(name, trip_scope(trip), rules), ()
+        return TimetableProblem(name, trip_scope(trip), rules), None
     alike = [
         other
         for other in network.trips.values()
@@ -45,7 +46,7 @@ def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, t
     )
     scheduled = trip.published - trip.published[0]
     (pooled,) = TimetableProblem.from_arrays(scheduled, arrival, departure, name=name).model.trips
-    return TimetableProblem(name, trip_scope(replace(pooled, datasets=trip.datasets)), rules), ()
+    return TimetableProblem(name, trip_scope(replace(pooled, datasets=trip.datasets)), rules), None
 
 
 @cache

@@ -63,7 +63,7 @@ def drawn(suite: str, first_seed: int, only: list[str] | None = None) -> Iterato
                 trips = synthetic_day(count, timepoints, days + _UNSEEN_DAYS, seed)
                 seen, unseen = held_back(trips, np.busday_offset(FIRST_DATE, days - 1))
                 problem = TimetableProblem(name, route_scope(seen, periods), rules)
-                yield Instance(problem, unseen=unseen)
+                yield Instance(problem, unseen=route_scope(unseen, periods))
         return
     prefix, recipes = ("train-", TRAINING) if suite == "train" else ("", FULL)
     listed = [(kind, rules, *size) for kind, rules, sizes in recipes for size in sizes]

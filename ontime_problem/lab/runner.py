@@ -298,7 +298,7 @@ def _is_handed_in(run: Run) -> bool:
 def _later_day_facts(instance: Instance) -> dict[str, Any]:
     if not instance.unseen:
         return {}
-    days = {day for trip in instance.unseen for day in trip.dates.tolist()}
+    days = {day for trip in instance.unseen.every_trip for day in trip.dates.tolist()}
     return {"unseen_days": len(days), "unseen_published": instance.unseen_on_time()}
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,7 @@ from ..common.errors import InputError, unknown
 from ..common.files import PathLike, as_json, read_json, stored, write_files
 from ..model.problem import TimetableProblem
 from ..model.rules import Rules, changed_rules
-from ..model.simulation.vehicles import Simulation
-from ..model.trip import Trip
+from ..model.scope import Scope
 from .instance_file import pack, unpack
 from .resampling import resampled_problem
 
@@ -44,19 +43,19 @@ class Instance:
     problem: TimetableProblem
     best_known: float | None = None
     upper_bound: float | None = None
-    unseen: tuple[Trip, ...] = field(default=(), repr=False)
+    unseen: Scope | None = field(default=None, repr=False)
     best_x: Array | None = field(default=None, repr=False, compare=False)
 
     def unseen_on_time(self, x: ArrayLike | None = None) -> float:
         """Return the share on time on the later days, under x or else as published."""
-        if not self.unseen:
-            raise InputError(f"{self.id} holds back no days. The instances of route suites do.")
-        return float(self._later_days.replay(self.problem.timetable(x)).on_time)
+        return float(self._on_later_days.replay(x).on_time)
 
     @cached_property
-    def _later_days(self) -> Simulation:
-        later = self.problem.model.scope.with_trips(self.unseen)
-        return Simulation.of(self.problem.rules, later.trips, later.others, later.successions)
+    def _on_later_days(self) -> TimetableProblem:
+        if not self.unseen:
+            raise InputError(f"{self.id} holds back no days. The instances of route suites do.")
+        plain = replace(self.problem.model, criterion=None)
+        return TimetableProblem.of_model(self.id, plain.on(self.unseen))
 
     @property
     def id(self) -> str:
@@ -189,7 +188,7 @@ def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
 
 def _stored_problem(
     folder: Path, instance_id: str, entry: dict[str, Any]
-) -> tuple[TimetableProblem, tuple[Trip, ...]]:
+) -> tuple[TimetableProblem, Scope | None]:
     path = folder / f"{entry['sha256'][:12]}.npz"
     with stored(path, _RESTORE):
         content = path.read_bytes()
@@ -202,7 +201,7 @@ def _stored_problem(
     return TimetableProblem(instance_id, scope, Rules(**rules)), unseen
 
 
-def built(instance_id: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, tuple[Trip, ...]]:
+def built(instance_id: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, Scope | None]:
     """Return the problem that a recipe stands for, and the later days that it holds back."""
     if "source" not in recipe:
         from .real_suite import real_problem
@@ -210,4 +209,5 @@ def built(instance_id: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, t
         return real_problem(instance_id, recipe)
     (source,) = load_suite(recipe["source"])
     days, seed = recipe["days"], recipe["seed"]
-    return resampled_problem(instance_id, source.problem, source.unseen, days, seed), ()
+    later = source.unseen.trips if source.unseen else ()
+    return resampled_problem(instance_id, source.problem, later, days, seed), None

@@ -7,7 +7,7 @@ is why a day replayed against its own timetable comes out as it happened.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +64,21 @@ def with_habits(trips: Iterable[Trip]) -> list[Trip]:
     return explained
 
 
+def with_habits_of(fitted: Sequence[Trip], later: Sequence[Trip]) -> list[Trip]:
+    """Explain later runs together with the fitted ones. A run among both stays as it was."""
+    known = {trip.id: trip for trip in fitted}
+    explained = with_habits([*fitted, *later])[len(fitted) :]
+    for trip in explained:
+        old = known.get(trip.id)
+        if old and old.stops == trip.stops and old.lag is not None:
+            _, runs, old_runs = np.intersect1d(trip.dates, old.dates, True, return_indices=True)
+            same = np.isclose(trip.departure[runs], old.departure[old_runs], 0, equal_nan=True)
+            runs, old_runs = runs[same.all(axis=1)], old_runs[same.all(axis=1)]
+            for name in ("lag", "waited"):
+                getattr(trip, name)[runs] = getattr(old, name)[old_runs]
+    return explained
+
+
 def _explain_route(trips: list[Trip]) -> list[Trip]:
     visits, used = _visits(trips)
     lag, waited = np.full(len(used), NEVER), np.zeros(len(used))
@@ -72,9 +87,9 @@ def _explain_route(trips: list[Trip]) -> list[Trip]:
         one_time = _means(visits.stop, visits.stand > 0) < _ONE_TIME
         evidence = _from_running_times(visits)
         if one_time.all():
-            rng.random(
-                (3, len(one_time))
-            )  # the draws that stands would take, which results rest on
+            # `_from_stands` is skipped for speed. It would draw three numbers for each visit, so
+            # they are drawn anyway: later draws, and so released results, depend on that.
+            rng.random((3, len(one_time)))
         else:
             by_runs, by_stands = vars(evidence), vars(_from_stands(visits, rng))
             evidence = _Evidence(

@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, Protocol, Self, TypeVar
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, frozen
 from ..common.clock import DAY
-from ..common.display import Summarised, counted
+from ..common.display import Summarised, counted, first_few
 from ..common.errors import InputError, check_type
 from ..common.names import as_texts
 from .block_warnings import Buses, block_warnings, unread_warnings
@@ -25,7 +25,7 @@ from .patterns import choose_pattern, line_patterns
 from .rules import Rules, check_pins, check_rules
 from .scope import Scope, block_scope, line_scope, route_scope, trip_scope
 from .simulation.replay import Replay
-from .successions import guess_warnings
+from .successions import Succession, guess_warnings
 from .trip import Trip, end_to_end
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ class TripSource(Protocol):
     def stop_ids(self) -> frozenset[str]: ...
     @property
     def network(self) -> _Network: ...
+    def with_trips_as(self, trips: Sequence[Trip]) -> tuple[dict[str, Trip], list[Succession]]: ...
 
 
 class TimetableProblem(Summarised):
@@ -339,6 +340,24 @@ class TimetableProblem(Summarised):
         """Return the same problem with another score. None gives the on-time share again."""
         return scored_alike([self], criterion)[0]
 
+    def on(self, history: TripSource) -> Self:
+        """Return the same problem on other days, so that an x stands for the same timetable.
+
+        It keeps the variables, bounds, rules, criterion and drivers' habits. Trips are recognised
+        as `score` does, and a warning says how many were not found.
+        """
+        _network_of(history)
+        scope = self.model.scope
+        trips, successions = history.with_trips_as(scope.trips)
+        if not any(len(trips[trip.id].dates) for trip in scope.trips):
+            raise InputError(
+                f"No trip of {self.name} is in these records. Read them as the problem's were read."
+            )
+        later = scope.on(trips, successions)
+        for warning in _other_days_warnings(scope, later, trips):
+            warnings.warn(warning, stacklevel=2)
+        return self.of_model(self.name, self.model.on(later))
+
     @cached_property
     def checksum(self) -> str:
         """A digest of all that a solver can see. Equal problems have equal checksums."""
@@ -396,6 +415,25 @@ def scored_alike(problems: Sequence[P], criterion: Criterion | None) -> list[P]:
         if criterion.weights:
             criterion.weights.check_ids(problem.model.scope for problem in problems)
     return [own.of_model(own.name, replace(own.model, criterion=criterion)) for own in problems]
+
+
+def _other_days_warnings(fitted: Scope, later: Scope, recorded: dict[str, Trip]) -> Iterator[str]:
+    if missing := [trip.id for trip in later.trips if not len(trip.dates)]:
+        yield (
+            f"Not found in these records, and so not scored: {len(missing):,} of the problem's "
+            f"{counted(len(later.trips), 'trip')} ({first_few(missing)})."
+        )
+    own, dates = {trip.id for trip in later.trips}, end_to_end(later.trips, "dates")
+    patterns = {(trip.route, trip.stops) for trip in later.trips if later.in_periods}
+    alike = (t for t in recorded.values() if (t.route, t.stops) in patterns and t.id not in own)
+    if added := [trip.id for trip in alike if np.isin(trip.dates, dates).any()]:
+        count = counted(len(added), "trip")
+        yield f"Not in the problem, and so not scored: {count} ({first_few(added)})."
+    if seen := len(np.intersect1d(dates, end_to_end(fitted.trips, "dates"))):
+        yield (
+            f"These records have {counted(seen, 'day')} that the problem was posed on, which "
+            "flatters a timetable that was fitted to it. Leave them out with since=."
+        )
 
 
 def _network_of(history: TripSource) -> _Network:

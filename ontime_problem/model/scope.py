@@ -20,7 +20,7 @@ from weakref import WeakKeyDictionary
 from ..common.errors import check_whole
 from .encoding.layout import Layout
 from .encoding.limits import Bounds
-from .habits import with_habits
+from .habits import with_habits, with_habits_of
 from .patterns import Pattern
 from .rules import Rules
 from .successions import Succession
@@ -84,6 +84,14 @@ class Scope:
         groups = {name: tuple(next(new) for _ in own) for name, own in self.groups.items()}
         return replace(self, groups=groups, others=tuple(new))
 
+    def on(self, network: Mapping[str, Trip], successions: Iterable[Succession]) -> Self:
+        """Take the runs of its trips on other days. A line's buses work as they did on those."""
+        later = self.with_trips(network[trip.id] for trip in self.trips)
+        if self.keeps_order:
+            links, others = _buses_of({trip.id for trip in self.trips}, network, successions)
+            later = replace(later, successions=links, others=others)
+        return later.with_trips(with_habits_of(self.every_trip, later.every_trip))
+
     def within(self, network: Collection[Trip], stops: frozenset[str]) -> Self:
         """Add what the rest of a history tells: its ids, and the habits of each route's drivers.
 
@@ -132,6 +140,23 @@ def line_scope(
     check_whole("periods", periods, 1, _MOST_PERIODS)
     groups = {f"{one.route} {one.direction}".strip(): one.trips for one in patterns}
     own = {trip.id for pattern in patterns for trip in pattern.trips}
+    links, others = _buses_of(own, network, successions)
+    return Scope(
+        "line",
+        groups,
+        in_periods=True,
+        periods=int(periods),
+        shifts=True,
+        keeps_order=True,
+        successions=links,
+        others=others,
+    )
+
+
+def _buses_of(
+    own: set[str], network: Mapping[str, Trip], successions: Iterable[Succession]
+) -> tuple[tuple[Succession, ...], tuple[Trip, ...]]:
+    """Return the successions that bear on some trips, and the other trips that come before them."""
     links, leading_to = set(), defaultdict(list)
     for link in map(Succession.as_known, successions):
         leading_to[link.after].append(link)
@@ -148,13 +173,5 @@ def line_scope(
                 if trip.id not in own and trip.id not in others:
                     others[trip.id] = trip
                     waiting.append(trip.id)
-    return Scope(
-        "line",
-        groups,
-        in_periods=True,
-        periods=int(periods),
-        shifts=True,
-        keeps_order=True,
-        successions=tuple(sorted(links)),
-        others=tuple(sorted(others.values(), key=lambda trip: (trip.by_times(), trip.id))),
-    )
+    in_order = sorted(others.values(), key=lambda trip: (trip.by_times(), trip.id))
+    return tuple(sorted(links)), tuple(in_order)

@@ -1,7 +1,6 @@
 """How a saved plan fares on records that it was not made from."""
 
 import re
-from collections import defaultdict
 from dataclasses import dataclass, replace
 from operator import itemgetter
 from pathlib import Path
@@ -16,19 +15,17 @@ from ..common.display import Summarised, counted
 from ..common.errors import InputError, check_type
 from ..common.files import PathLike, read_json, stored, unescaped
 from ..common.frames import group_positions
+from ..model.block_warnings import unread_warnings
 from ..model.habits import with_habits
 from ..model.rules import Rules
 from ..model.trip import Trip
 from ..reading.history import History
-from ..reading.read import history_at
-from ..reading.trips.matching import Journey, Timetable
-from ..reading.trips.recognise import Recognised
+from ..reading.trips.counterparts import counterparts
+from ..reading.trips.matching import Journey
 from .assessment.scoring import Scorer
 from .fitting.month_clusters import nearest_month
 from .folds import gain_interval, interval_text
 from .plan import FORMAT_VERSION, Plan
-
-_UNRECORDED = 0.5  # the share of a planned trip's timepoints that later records may lack
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,20 +85,17 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
         summary, saved = _open(plan)
     settings = summary["settings"]
     rules = Rules(window=settings["window"], judge=settings["judge"], hold=hold)  # type: ignore[arg-type]
-    all_stops = history.network.all_stops
-    places = _find(all_stops.trips, saved, all_stops.feed.stations if all_stops.feed else {})
+    places = counterparts(history.network.all_stops.trips, saved, history.network.feed)
     if not places:
         raise InputError(
             "No trip of these records is in the plan. Read them with the flags that made the plan."
         )
-    # The records are cut to the plan's own timepoints, whichever the reader chose.
-    visits_of = pd.MultiIndex.from_frame(all_stops.trips.rows[["trip_id", "stop_sequence"]])
-    wanted = [(name, step) for name, (_, own) in places.items() for step in own]
-    network = history_at(all_stops, visits_of.isin(wanted)).network
+    network = history.cut_to(places)  # the plan's own timepoints, whichever the reader chose
     found = [trip for trip in network.trips.values() if len(trip.dates)]
     trips, new = {}, {}
     for name, trip in ((trip.id, trip) for trip in found):
-        planned, at = places[name][0], [places[name][1][step] for step in trip.sequence]
+        planned = saved[places[name].planned]
+        at = [places[name].places[step] for step in trip.sequence]
         if at[0] > 0:  # the plan's times count from its own first stop
             trip = _from_unseen_start(trip, planned.published[at[0]] - planned.published[0])
             at = [0, *at]
@@ -123,6 +117,7 @@ def score(history: History, plan: "Plan | PathLike", *, hold: str = "observed") 
     gain = interval and (shares["plan"] - shares["published"], *interval)
     recorded = [name for name, trip in history.network.trips.items() if len(trip.dates)]
     warnings = _warnings(len(set(recorded) - places.keys()), network.dates, summary)
+    warnings += unread_warnings(network.trips.values(), network)
     return Score(shares, gain, table, [*warnings, *history.notes], history.synthetic)
 
 
@@ -204,30 +199,3 @@ def _named_days(name: str, route: str) -> str:
     if not named or not name.startswith(f"{route}-"):
         return "Mon-Sun"
     return (named[1] or "").capitalize() or "Mon-Fri"
-
-
-def _find(
-    trips: Recognised, saved: dict[Journey, _SavedTrip], stations: dict[str, str]
-) -> dict[str, tuple[_SavedTrip, dict[int, int]]]:
-    """Return each trip's counterpart, and the position there of each stop_sequence that it has.
-
-    The plan's trips are looked up among the records', which may have more stops.
-    """
-    names = {replace(own, ids=(name,)): name for name, own in trips.journeys.items()}
-    recorded = Timetable(names, stations)
-    options = [
-        (candidate, planned)
-        for planned in saved
-        for candidate in recorded.candidates(planned, may_lack=_UNRECORDED)[0]
-    ]
-    steps = trips.rows.groupby("trip_id", observed=True)["stop_sequence"].unique()
-    found: dict[str, tuple[_SavedTrip, dict[int, int]]] = {}
-    taken: dict[str, set[int]] = defaultdict(set)  # by planned trip: the days that it has run
-    for (_, journey, positions), planned in sorted(options, key=lambda option: option[0].rank):
-        name, days = names[journey], taken[planned.ids[0]]
-        if name not in found and days.isdisjoint(journey.days):
-            sequence = np.sort(steps[name])
-            places = {sequence[at]: place for place, at in enumerate(positions) if at >= 0}
-            found[name] = saved[planned], places
-            days |= journey.days
-    return found

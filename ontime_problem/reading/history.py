@@ -1,7 +1,9 @@
 """Cleaned records, and the account of how they were cleaned."""
 
 import gzip
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -9,15 +11,27 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..common.arrays import Array
 from ..common.clock import clocks
 from ..common.display import Summarised, counted
 from ..common.errors import InputError
 from ..common.files import PathLike, as_csv, write_files
-from .files.datasets import credit_lines
+from ..model.block_warnings import BlockGaps
+from ..model.successions import Succession
+from ..model.trip import Trip
+from .audit import Audit
+from .files.datasets import credit_lines, datasets_among
 from .files.feed import BOARDING
 from .files.tables import FORMAT_KEY, FORMAT_VERSION
-from .network import Network
+from .network import AllStops, Network
 from .rows.layouts import COLUMNS
+from .runs import visits
+from .runs.ends import run_ends
+from .sanity import likely_cause, sanity_warnings
+from .trips import assemble, dwells
+from .trips.blocks import with_vehicles
+from .trips.counterparts import Counterpart, counterparts, journeys_of, runs_as
+from .trips.links import link_trips
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,6 +125,21 @@ class History(Summarised):
             raise InputError(f"Cannot tell the format of {path}. Use .csv, .csv.gz or .parquet.")
         write_files(path.parent, {path.name: content}, self.network.inputs)
 
+    def cut_to(self, found: Mapping[str, Counterpart], others: bool = False) -> Network:
+        """Internal: read some trips again at their planned timepoints, and perhaps the others."""
+        rows = self.network.all_stops.trips.rows
+        steps = {name: list(trip.sequence) for name, trip in self.network.trips.items() if others}
+        steps |= {name: list(own.places) for name, own in found.items()}
+        wanted = [(name, step) for name, own in steps.items() for step in own]
+        chosen = pd.MultiIndex.from_frame(rows[["trip_id", "stop_sequence"]]).isin(wanted)
+        return history_at(self.network.all_stops, chosen).network
+
+    def with_trips_as(self, trips: Sequence[Trip]) -> tuple[dict[str, Trip], list[Succession]]:
+        """Internal: return its trips and successions, with some recognised as a problem's own."""
+        found = counterparts(self.network.all_stops.trips, journeys_of(trips), self.network.feed)
+        network = self.cut_to(found, others=True) if found else self.network
+        return runs_as(trips, found, network.trips, network.successions)
+
     def account(self) -> dict[str, object]:
         kept = self.rows_kept
         return {
@@ -137,6 +166,51 @@ class History(Summarised):
             "dropped": by_cause(self.dropped),
             "filled": by_cause(self.filled),
         }
+
+
+def history_at(all_stops: AllStops, chosen: Array) -> History:
+    """Finish the reading, with a mask of the rows that are at timepoints."""
+    recognised, feed, audit = all_stops.trips, all_stops.feed, deepcopy(all_stops.audit)
+    rows = audit.drop(recognised.rows, ~chosen, "not a timepoint", expected=True)
+    rows = dwells.settle_schedule(some_left(rows, audit), feed, recognised.matches, audit)
+    rows = dwells.complete_halves(rows, audit)
+    rows = visits.drop_impossible(some_left(rows, audit), audit)
+    some_left(rows.dropna(subset="actual_arrival"), audit)
+
+    services = {name: journey.days for name, journey in recognised.journeys.items()}
+    trips = assemble.build_trips(rows, services, audit)
+    matches = {name: match for name, match in recognised.matches.items() if name in trips}
+    unmatched = {name: why for name, why in recognised.unmatched.items() if name in trips}
+    if feed is not None:
+        trips = assemble.adopt_feed(trips, matches, unmatched, feed, audit)
+    if datasets := datasets_among(all_stops.inputs):
+        trips = {name: replace(trip, datasets=datasets) for name, trip in trips.items()}
+    assemble.count_gaps(trips, audit)
+    runs = run_ends(recognised.rows[recognised.rows["block_id"] != ""])  # even if never observed
+    trips, without_block = with_vehicles(trips, runs, matches, feed)
+    blocks, successions, unread = link_trips(trips, runs, all_stops.other_work, matches, feed)
+    gaps = BlockGaps(without_block, unread, all_stops.vehicle_column)
+    network = Network(trips, blocks, successions, gaps, matches, unmatched, all_stops)
+    return History(
+        rows_read=audit.read,
+        dropped=dict(audit.dropped.most_common()),
+        filled=dict(audit.mended.most_common()),
+        examples=audit.examples,
+        notes=(*audit.notes, *sanity_warnings(network, audit, len(rows))),
+        network=network,
+        _rows=rows.drop(columns=["run", "trip", "timepoint", "call"]),
+    )
+
+
+def some_left(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Return the rows, or say why there are none."""
+    if rows.empty:
+        raise InputError(
+            f"No usable record is left of {audit.read:,} rows read. "
+            f"Dropped: {by_cause(dict(audit.dropped))}. "
+            + " ".join(filter(None, [likely_cause(audit), *audit.notes]))
+        )
+    return rows
 
 
 def by_cause(counts: dict[str, int]) -> str:

@@ -4,27 +4,23 @@ import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from copy import deepcopy
-from dataclasses import replace
 from datetime import date
 from numbers import Real
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..common.arrays import Array
 from ..common.errors import InputError, check_type
 from ..common.files import PathLike
 from ..common.names import as_texts
-from ..model.block_warnings import BlockGaps
 from .audit import Audit
 from .files.columns import stack
-from .files.datasets import datasets_among, named_dataset
+from .files.datasets import named_dataset
 from .files.feed import Feed, oldest_first
 from .files.sources import open_sources
 from .files.tables import Table
-from .history import History, by_cause
-from .network import AllStops, Network
+from .history import History, history_at, some_left
+from .network import AllStops
 from .rows import reports
 from .rows.dates import DateOrder, time_zone
 from .rows.from_feed import fill_from_feeds
@@ -44,10 +40,8 @@ from .rows.zeros import restore_zeros
 from .runs import visits
 from .runs.ends import run_ends
 from .runs.inferred_blocks import with_inferred_blocks
-from .sanity import likely_cause, sanity_warnings
-from .trips import assemble, dwells, select
-from .trips.blocks import with_vehicles
-from .trips.links import OtherWork, link_trips
+from .trips import select
+from .trips.links import OtherWork
 from .trips.passengers import mark_unscored
 from .trips.recognise import recognise_trips
 
@@ -131,56 +125,22 @@ def read_history(
     if feeds:
         rows = fill_from_feeds(rows, feeds, audit)
     if infer_blocks:
-        rows = with_inferred_blocks(_some(rows, audit), audit)
+        rows = with_inferred_blocks(some_left(rows, audit), audit)
     asked_for = rows["route_id"].isin(as_texts(routes) or rows["route_id"].cat.categories)
     other_routes = run_ends(rows[~asked_for & (rows["block_id"] != "")])
     unread_routes = frozenset(rows["route_id"][~asked_for].unique())
     other_work = OtherWork(deadheads, other_routes, unread_routes)
     rows = select.filter_rows(
-        _some(rows, audit), as_texts(routes), since, until, as_texts(days), audit
+        some_left(rows, audit), as_texts(routes), since, until, as_texts(days), audit
     )
-    rows = visits.order_runs(visits.apply_deviations(_some(rows, audit)), feeds, audit)
-    trips = mark_unscored(recognise_trips(_some(rows, audit), feeds, audit), feed, audit)
-    _some(trips.rows, audit)
+    rows = visits.order_runs(visits.apply_deviations(some_left(rows, audit)), feeds, audit)
+    trips = mark_unscored(recognise_trips(some_left(rows, audit), feeds, audit), feed, audit)
+    some_left(trips.rows, audit)
     for one in feeds:
         inputs += [one.path, *(one.path / name for name in one.files)]
         audit.notes += one.notes
     chosen = select.timepoints_of(trips, as_texts(timepoints), spacing, feed, audit)
     return history_at(AllStops(trips, other_work, feed, tuple(inputs), audit, vehicles), chosen)
-
-
-def history_at(all_stops: AllStops, chosen: Array) -> History:
-    """Finish the reading, with a mask of the rows that are at timepoints."""
-    recognised, feed, audit = all_stops.trips, all_stops.feed, deepcopy(all_stops.audit)
-    rows = audit.drop(recognised.rows, ~chosen, "not a timepoint", expected=True)
-    rows = dwells.settle_schedule(_some(rows, audit), feed, recognised.matches, audit)
-    rows = dwells.complete_halves(rows, audit)
-    rows = visits.drop_impossible(_some(rows, audit), audit)
-    _some(rows.dropna(subset="actual_arrival"), audit)
-
-    services = {name: journey.days for name, journey in recognised.journeys.items()}
-    trips = assemble.build_trips(rows, services, audit)
-    matches = {name: match for name, match in recognised.matches.items() if name in trips}
-    unmatched = {name: why for name, why in recognised.unmatched.items() if name in trips}
-    if feed is not None:
-        trips = assemble.adopt_feed(trips, matches, unmatched, feed, audit)
-    if datasets := datasets_among(all_stops.inputs):
-        trips = {name: replace(trip, datasets=datasets) for name, trip in trips.items()}
-    assemble.count_gaps(trips, audit)
-    runs = run_ends(recognised.rows[recognised.rows["block_id"] != ""])  # even if never observed
-    trips, without_block = with_vehicles(trips, runs, matches, feed)
-    blocks, successions, unread = link_trips(trips, runs, all_stops.other_work, matches, feed)
-    gaps = BlockGaps(without_block, unread, all_stops.vehicle_column)
-    network = Network(trips, blocks, successions, gaps, matches, unmatched, all_stops)
-    return History(
-        rows_read=audit.read,
-        dropped=dict(audit.dropped.most_common()),
-        filled=dict(audit.mended.most_common()),
-        examples=audit.examples,
-        notes=(*audit.notes, *sanity_warnings(network, audit, len(rows))),
-        network=network,
-        _rows=rows.drop(columns=["run", "trip", "timepoint", "call"]),
-    )
 
 
 def _audit_for(routes: tuple[str, ...], feeds: list[Feed]) -> Audit:
@@ -219,15 +179,15 @@ def _parse(
     for layout, own in by_layout.items():
         text, empty = apply_layout(layout, own, companions, audit)
         if layout.realtime:
-            parts.append(reports.observations(_some(text, audit), layout, locale, feeds, audit))
+            parts.append(reports.observations(some_left(text, audit), layout, locale, feeds, audit))
         else:
-            parts.append(parse_rows(_some(text, audit), layout, locale, audit))
+            parts.append(parse_rows(some_left(text, audit), layout, locale, audit))
         if (parts[-1]["vehicle_id"] != "").any():
             vehicles = vehicle_columns.get(layout, vehicles)
         if len(empty):
             with suppress(InputError):  # they are accounted for, and need not be readable
                 deadheads.append(parse_rows(empty, layout, locale, Audit()))
-    rows = _some(stack(parts), audit)
+    rows = some_left(stack(parts), audit)
     return rows, stack(deadheads or [rows[:0]]), vehicles
 
 
@@ -244,13 +204,3 @@ def _recognise(
         missing=given.missing, day_zero=given.day_zero, numbers=given.numbers
     )
     return choose_layout(unfolded, plain, has_feed, companions), unfolded
-
-
-def _some(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
-    if rows.empty:
-        raise InputError(
-            f"No usable record is left of {audit.read:,} rows read. "
-            f"Dropped: {by_cause(dict(audit.dropped))}. "
-            + " ".join(filter(None, [likely_cause(audit), *audit.notes]))
-        )
-    return rows

@@ -32,7 +32,7 @@ def test_every_optimum_is_proven_and_later_days_are_held_back(suite):
         problem = instance.problem
         assert 19 <= problem.n_var <= 160
         assert (instance.proven, instance.synthetic) == (True, suite == "routes")
-        seen, unseen = (np.concatenate([t.dates for t in own]) for own in (problem.model.trips, instance.unseen))  # fmt: skip
+        seen, unseen = (np.concatenate([t.dates for t in own]) for own in (problem.model.trips, instance.unseen.trips))  # fmt: skip
         assert seen.max() < unseen.min()
         if problem.rules.hold == "none":  # the proofs with waiting take `ontime suite --recompute`
             assert solve(problem, "exact").on_time == instance.best_known

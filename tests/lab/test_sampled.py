@@ -23,7 +23,7 @@ def test_each_resampled_route_has_its_proven_optimum_and_only_real_runs():
         return {str(run) for trip in trips for run in trip.arrival - trip.scheduled[:, :1]}
 
     (source,), (drawn,) = load_suite(ROUTE.removeprefix("sampled-")), load_suite(ROUTE)
-    assert runs(drawn.problem.model.trips) <= runs(source.problem.model.trips + source.unseen)
+    assert runs(drawn.problem.model.trips) <= runs(source.problem.model.trips + source.unseen.trips)
 
 
 def test_the_shipped_runs_come_near_the_optimum():

@@ -88,12 +88,17 @@ def shortest_drives(trips: tuple[Trip, ...], rules: Rules) -> Array:
     """Return, by trip and segment, the fewest minutes that min_drive allows some alike trips."""
     published = np.array([steps(published_offsets(trip)) for trip in trips])
     if rules.min_drive is None:
-        return 0 * published
+        return np.zeros_like(published)
     drives = end_to_end(trips, "arrival")[:, 1:] - end_to_end(trips, "departure")[:, :-1]
     usual = np.nan_to_num(column_medians(drives)) if len(drives) else 0
     dwells = np.array([trip.published_dwell[1:] for trip in trips])  # they are no time to drive
     wanted = np.ceil((dwells + rules.min_drive * usual) / 60 - 1e-9).astype(np.int64)
-    fewest: Array = np.maximum(np.minimum(wanted, published), dwells // 60 + 1)
+    kept = np.minimum(wanted, published)
+    # The trips share their bounds. If a row that suits them all would be longer than one of them
+    # is today, it might not fit into its bus's day. The least that is published then holds for all.
+    if kept.max(axis=0).sum() > published.sum(axis=1).min():
+        kept = np.minimum(wanted, published.min(axis=0))
+    fewest: Array = np.maximum(kept, dwells // 60 + 1)
     return fewest
 
 

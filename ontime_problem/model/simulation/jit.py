@@ -14,14 +14,15 @@ ZERO: int = np.int64(0)  # type: ignore[assignment]  # for a plain 0, numba comp
 
 # No divisor is ever zero, and nothing is called through a pointer. Less code compiles sooner.
 _LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_CALLABLE = _LEAN | {"nogil": True, "_nrt": True}  # it may make arrays, whoever calls it
 
 
 def compiled(function: F) -> F:
     """Compile on first use, and keep the machine code on disk if any folder will take it."""
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_LEAN)(function))
+        return cast(F, numba.njit(cache=True, **_CALLABLE)(function))
     except RuntimeError:  # a read-only install with a read-only home
-        return cast(F, numba.njit(nogil=True, **_LEAN)(function))
+        return cast(F, numba.njit(**_CALLABLE)(function))
 
 
 def compiled_to_tuple(function: F) -> F:

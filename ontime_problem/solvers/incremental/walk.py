@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import int64, uint64
 from numpy.random import Generator
 
 from ... import moves
@@ -44,7 +44,7 @@ class Space(NamedTuple):
 
 class WaitLimits(NamedTuple):
     runs: Runs
-    seconds: Array  # by timepoint, and empty if waits have no limit
+    seconds: Array  # by timepoint
     carried: bool  # whether a change to one group reaches the waits of others
 
 
@@ -55,12 +55,10 @@ class Walk:
         self.trial = Trial.of(model.credits, model.timetables(x[None])[0])
         self.x, self.best_x, self.moves = x.copy(), x.copy(), 0
         self._lead, self._rng = 0.0, rng  # of x over the best
+        self._space, self._waits = _space(model), None
         simulation, seconds = model.encoding.wait_limits()
-        limited = seconds if (seconds < UNLIMITED).any() else seconds[:0]
-        self._rules = (
-            _space(model),
-            WaitLimits(simulation.runs, limited, simulation.carries_lateness),
-        )
+        if (seconds < UNLIMITED).any():
+            self._waits = WaitLimits(simulation.runs, seconds, simulation.carries_lateness)
 
     def go(self, steps: int, temperature: float) -> None:
         """Make moves at one temperature, until they have taken so many steps."""
@@ -73,8 +71,10 @@ class Walk:
         return float(np.median(losses[losses > 0])) if losses.max() > 0 else 0.0
 
     def _go(self, steps: int, temperature: float, losses: Array) -> None:
-        state = self.trial, self.x, self.best_x, self._lead
-        made, self._lead = _walk(*self._rules, *state, steps, float(temperature), losses, self._rng)
+        made, self._lead = _walk(
+            self._space, self._waits, self.trial, self.x, self.best_x, self._lead,
+            steps, float(temperature), losses, self._rng,
+        )  # fmt: skip
         self.moves += made
 
 
@@ -99,7 +99,7 @@ def _space(model: Model) -> Space:
 @compiled
 def _walk(
     space: Space,
-    waits: WaitLimits,
+    waits: WaitLimits | None,
     trial: Trial,
     x: Array,
     best_x: Array,
@@ -127,7 +127,7 @@ def _walk(
             for k in range(changed):
                 gain += rescore(trial, changes[k, 0], uint64(changes[k, 1]), uint64(changes[k, 2]))
             keep = gain >= 0 or gain >= temperature * np.log(rng.random())
-        if keep and len(waits.seconds):
+        if waits is not None and keep:
             keep = _keeps_waits(space, waits, new, group, times)
             last_step -= len(waits.runs.visits) * (group.end - group.first) * group.width
 
@@ -148,38 +148,44 @@ def _walk(
     return made, lead
 
 
-@compiled
+@inlined
 def _edit(space: Space, x: Array, group: Any, i: int, rng: Generator) -> None:
     """Make one of the moves in a group. One that keeps within a row starts from variable i."""
     draw, kind = rng.random(), 0
     while draw > _SHARES[kind]:
         kind += 1
-    if kind < 3 or group.periods == 1:
-        first = i - (i - group.first_row) % group.width
-        in_row = x, space.lower, space.upper, i, first, first + group.width, rng
-        if kind == 1:
-            edits.shift_onwards(*in_row)
-        elif kind == 2:
-            edits.trade_minutes(*in_row)
-        else:
-            edits.shift_timepoint(*in_row)
+    if kind > 2 and group.periods > 1:
+        _edit_periods(kind, x, group, space.starts, space.ranges, rng)
+        sort_boundaries(x, group)
+        first = uint64(group.first_row)
+        for k in range(first, first + uint64(group.periods * group.width)):
+            x[k] = min(max(x[k], space.lower[k]), space.upper[k])
         return
-
-    first, end = group.first_row, group.first_row + group.periods * group.width
-    boundaries = x[group.first_boundary : group.first_boundary + group.periods - 1]
-    rows, starts = x[first:end].reshape(group.periods, -1), space.starts[group.first : group.end]
-    between = boundaries, rows, starts, space.ranges[first : first + group.width], rng
-    if kind == 3:
-        edits.shift_periods(*between)
-    elif kind == 4:
-        edits.copy_neighbour(*between)
-    elif kind == 5:
-        edits.nudge_boundary(*between)
+    row = i - (i - group.first_row) % group.width
+    if kind == 1:
+        edits.shift_onwards(x, space.lower, space.upper, i, row, row + group.width, rng)
+    elif kind == 2:
+        edits.trade_minutes(x, space.lower, space.upper, i, row, row + group.width, rng)
     else:
-        edits.merge_and_split(*between)
-    sort_boundaries(x, group)
-    for i in range(uint64(first), uint64(end)):
-        x[i] = min(max(x[i], space.lower[i]), space.upper[i])
+        edits.shift_timepoint(x, space.lower, space.upper, i, row, row + group.width, rng)
+
+
+@compiled
+def _edit_periods(
+    kind: int, x: Array, group: Any, all_starts: Array, all_ranges: Array, rng: Generator
+) -> None:
+    first, periods, width = group.first_row, group.periods, group.width
+    boundaries = x[group.first_boundary : group.first_boundary + periods - 1]
+    rows = x[first : first + periods * width].reshape(periods, width)
+    starts, ranges = all_starts[group.first : group.end], all_ranges[first : first + width]
+    if kind == 3:
+        edits.shift_periods(boundaries, rows, starts, ranges, rng)
+    elif kind == 4:
+        edits.copy_neighbour(boundaries, rows, starts, ranges, rng)
+    elif kind == 5:
+        edits.nudge_boundary(boundaries, rows, starts, ranges, rng)
+    else:
+        edits.merge_and_split(boundaries, rows, starts, ranges, rng)
 
 
 @inlined
@@ -202,11 +208,12 @@ def _retime(
         for trip in range(first, end):
             if same_row and old_first <= trip < old_end:
                 continue
-            j, minutes, earliest, latest = edges[trip] + uint64(1 - group.shifts), 0, -1, -1
+            j, minutes = edges[trip] + uint64(1 - group.shifts), int64(0)
+            earliest = latest = int64(-1)
             for i in range(row, row + uint64(group.width)):
                 minutes += new[i]
                 if times[j] != space.anchors[j] + 60 * minutes:
-                    times[j], latest = space.anchors[j] + 60 * minutes, np.int64(j)
+                    times[j], latest = space.anchors[j] + 60 * minutes, int64(j)
                     earliest = latest if earliest < 0 else earliest
                 j += uint64(1)
             changes[count, 0], changes[count, 1], changes[count, 2] = trip, earliest, latest
@@ -241,8 +248,8 @@ def _keeps_waits(space: Space, waits: WaitLimits, x: Array, group: Any, times: A
     rows, excess = np.empty(len(space.starts), np.int64), np.zeros(len(x), np.int64)
     find_rows(x, space.groups, space.starts, rows)
     for trip in range(first, end):
-        start = np.int64(edges[trip])
-        for j in range(start + 1, np.int64(edges[trip + 1])):
+        start = int64(edges[trip])
+        for j in range(start + 1, int64(edges[trip + 1])):
             excess[rows[trip] + j - start - 1] += waited[j] - waits.seconds[j]
     return bool(excess.max() <= 0)
 
