@@ -4,6 +4,9 @@
     python cp_sat.py DIR/boston-line-21.json solution.json --work 60
     ontime verify solution.json
 
+`--work` is CP-SAT's deterministic time. On a small line in Boston, a unit takes about a second. On
+Zürich's lines, which have ten times the visits, it takes far longer.
+
 The model has no boundaries. Each trip has a row of its own, which must equal the row of the trip
 before it unless a new period starts there. That leaves one solution for each timetable, where x
 has many.
@@ -134,7 +137,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("instance", type=Path, help="an exported file")
     parser.add_argument("solution", type=Path, help="where to write the best x")
-    parser.add_argument("--work", type=float, default=60, help="deterministic seconds to spend")
+    parser.add_argument("--work", type=float, default=60, help="the deterministic time to spend")
     arguments = parser.parse_args()
 
     instance = load(arguments.instance)

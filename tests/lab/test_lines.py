@@ -44,7 +44,7 @@ def test_a_line_keeps_its_buses_and_later_days_in_a_folder(lines):
 
 
 def test_reports_call_the_gaps_and_the_blocks_what_they_are():
-    done = ontime("compare", "--suite", "boston-line-21", "--solvers", "random", "--seeds", 1, "--budget", 20, "--out", "out")  # fmt: skip
+    done = ontime("compare", "--suite", "boston-line-09", "--solvers", "random", "--seeds", 1, "--budget", 20, "--out", "out")  # fmt: skip
     texts = [Path("out", name).read_text() for name in ("report.html", "latex/methods.tex")]
     for text in (" ".join(text.split()) for text in [done.out, *texts]):
         assert "gaps are to the best known value" in text
@@ -93,7 +93,7 @@ def test_a_record_and_a_bound_are_replaced_only_by_better_ones(lines):
 
 
 def test_verify_takes_a_plain_x_and_names_the_rule_that_it_breaks(lines):
-    instance = lines[0]
+    instance = next(one for one in lines if not one.proven)
 
     def verified(text):
         Path("x.txt").write_text(text)
