@@ -8,8 +8,8 @@ __version__ = "0.5.0"
 if TYPE_CHECKING:
     from .common.errors import InputError as InputError
     from .lab.comparison import Comparison as Comparison
-    from .lab.suite import Instance as Instance
-    from .lab.suite import load_suite as load_suite
+    from .lab.suites.suite import Instance as Instance
+    from .lab.suites.suite import load_suite as load_suite
     from .model.criteria.criterion import Criterion as Criterion
     from .model.encoding.layout import Group as Group
     from .model.encoding.layout import Layout as Layout
@@ -41,7 +41,7 @@ _HOMES = {
     "Group": "model.encoding.layout",
     "History": "reading.history",
     "InputError": "common.errors",
-    "Instance": "lab.suite",
+    "Instance": "lab.suites.suite",
     "Layout": "model.encoding.layout",
     "Objective": "solvers.objective",
     "Plan": "planning.plan",
@@ -54,7 +54,7 @@ _HOMES = {
     "TimetableProblem": "model.problem",
     "Watch": "report.watch_page",
     "compare": "study",
-    "load_suite": "lab.suite",
+    "load_suite": "lab.suites.suite",
     "optimize": "planning.optimize",
     "read_history": "reading.read",
     "score": "planning.saved_plan",

@@ -9,15 +9,15 @@ from pathlib import Path
 from .common.errors import Damaged, InputError
 from .common.files import PathLike, is_input, read_toml, refuse_overwrite
 from .lab.comparison import Comparison, check_shown, checkpoints
-from .lab.experiment import Cases, experiment_toml
-from .lab.runner import Execution, Study
+from .lab.running.experiment import Cases, experiment_toml
+from .lab.running.runner import Execution, Study
 from .lab.storage import folders
 from .lab.storage.copies import rerun_files
 from .lab.storage.folders import RECIPE, TABLES
 from .lab.storage.merging import Part, merged, without
 from .lab.storage.shipped_runs import baselines_for
 from .lab.storage.sources import sources_of
-from .lab.suite import suite_files
+from .lab.suites.suite import suite_files
 from .report.comparison.files import write_comparison
 from .solvers.loading.options import with_file_name
 from .solvers.loading.registry import installed, shipped_namesake

@@ -14,7 +14,7 @@ from .common.display import counted
 from .common.errors import InputError, check_whole
 from .model.problem import TimetableProblem
 from .model.trip import Trip, by_trip
-from .solvers.front import true_front
+from .solvers.exact.front import true_front
 from .solvers.result import Result
 
 if TYPE_CHECKING:
@@ -231,7 +231,7 @@ def plot_convergence(
 
 
 def _mean_gaps(comparison: "Comparison", ax: "Axes") -> "Axes":
-    from .lab import measures
+    from .lab.analysis import measures
 
     runs = measures.whole_seeds(comparison.runs)
     steps = comparison.gap_traces.merge(runs[["instance", "solver", "seed"]])

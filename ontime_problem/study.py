@@ -11,19 +11,19 @@ from .common.names import as_texts
 from .common.parallel import Progress
 from .conduct import conduct
 from .lab.comparison import Comparison
-from .lab.experiment import Cases, history_instances
 from .lab.goals import ON_TIME, goal_named
-from .lab.runner import SUBMISSION_TIMEOUT, Execution, Study
+from .lab.running.experiment import Cases, history_instances
+from .lab.running.runner import SUBMISSION_TIMEOUT, Execution, Study
+from .lab.running.sweeps import variants
 from .lab.storage.shipped_runs import baseline_budget
-from .lab.suite import Instance, load_suite
-from .lab.sweeps import variants
+from .lab.suites.suite import Instance, load_suite
 from .model.problem import TimetableProblem
 from .reading.files.datasets import named_dataset
 from .reading.history import History
 from .reading.read import read_history
 from .report.watch_page import Watch, watch_page
-from .solvers.account import Terms
-from .solvers.budget import check_sample, evaluations, settle_budget
+from .solvers.accounting.account import Terms
+from .solvers.accounting.budget import check_sample, evaluations, settle_budget
 from .solvers.isolated_run import Run, as_record, perform
 from .solvers.loading.options import Configured, SolverSpec, configure, configure_each
 from .solvers.loading.submission import Submission

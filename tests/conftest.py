@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ontime_problem import read_history
 from ontime_problem.common.files import write_files
-from ontime_problem.lab.runner import Execution
+from ontime_problem.lab.running.runner import Execution
 from support import CHROMIUM, DATA
 
 matplotlib.use("Agg")

@@ -7,8 +7,8 @@ from scipy.stats import kendalltau
 
 from ontime_problem import Comparison
 from ontime_problem.common.files import write_files
-from ontime_problem.lab.measures import later_day_scores
-from ontime_problem.lab.statistics import ALPHA
+from ontime_problem.lab.analysis.measures import later_day_scores
+from ontime_problem.lab.analysis.statistics import ALPHA
 from ontime_problem.lab.storage.shipped_runs import read_baselines
 from ontime_problem.report.comparison.figures import study_figures
 from ontime_problem.report.comparison.tables import leaderboard_text, markdown

@@ -8,8 +8,8 @@ import numpy as np
 
 from ontime_problem import Rules, TimetableProblem, read_history
 from ontime_problem.common.files import write_files
-from ontime_problem.lab.recipes import SHIPPED_SEEDS, drawn, solved
-from ontime_problem.lab.suite import SHIPPED, Instance, built, index_text, suite_files
+from ontime_problem.lab.suites.recipes import SHIPPED_SEEDS, drawn, solved
+from ontime_problem.lab.suites.suite import SHIPPED, Instance, built, index_text, suite_files
 from ontime_problem.model.patterns import choose_pattern, find_patterns, line_patterns
 from ontime_problem.model.scope import line_scope, route_scope
 from ontime_problem.model.trip import held_back

@@ -16,7 +16,7 @@ from line_annealer import anneal
 
 from ontime_problem import load_suite, solve
 from ontime_problem.common.files import write_files
-from ontime_problem.lab.suite import SHIPPED, index_text
+from ontime_problem.lab.suites.suite import SHIPPED, index_text
 
 ANNEALING, RUNS = "annealing[operators=route,heat=0.6]", 10
 

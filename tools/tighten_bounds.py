@@ -10,7 +10,7 @@ import sys
 
 from ontime_problem import load_suite
 from ontime_problem.common.files import as_json, write_files
-from ontime_problem.lab.suite import SHIPPED
+from ontime_problem.lab.suites.suite import SHIPPED
 from ontime_problem.solvers.exact.diagram_search import DiagramSearch
 
 for instance in load_suite(",".join(sys.argv[1:])):

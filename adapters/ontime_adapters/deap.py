@@ -13,9 +13,9 @@ from ontime_problem import InputError, Objective
 from ontime_problem.common.arrays import Array
 from ontime_problem.common.errors import unknown
 from ontime_problem.moves import Operators
+from ontime_problem.solvers.loading.settings import settings
 from ontime_problem.solvers.noise import Noise, remedied
 from ontime_problem.solvers.operators import OPERATORS
-from ontime_problem.solvers.settings import settings
 
 from .glue import Population, Rate, Source, check_population, objective_of
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ontime_problem import InputError, Objective, TimetableProblem
 from ontime_problem.common.arrays import Array
-from ontime_problem.solvers.account import UNLIMITED_BUDGET
+from ontime_problem.solvers.accounting.account import UNLIMITED_BUDGET
 
 MOST_POPULATION = 1_000_000
 

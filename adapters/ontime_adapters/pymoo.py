@@ -31,10 +31,10 @@ from pymoo.termination.max_gen import MaximumGenerationTermination
 from ontime_problem import InputError, Objective, moves
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Move, Operators
-from ontime_problem.solvers.account import UNLIMITED_BUDGET
+from ontime_problem.solvers.accounting.account import UNLIMITED_BUDGET
+from ontime_problem.solvers.loading.settings import settings
 from ontime_problem.solvers.noise import Noise, remedied
 from ontime_problem.solvers.operators import GENERIC, OPERATORS, ROUTE
-from ontime_problem.solvers.settings import settings
 
 from . import patches
 from .glue import (

@@ -18,9 +18,9 @@ from scipy.spatial import QhullError
 from ontime_problem import Group, InputError, Layout, Objective
 from ontime_problem.common.arrays import Array
 from ontime_problem.moves import Operators
+from ontime_problem.solvers.loading.settings import settings
 from ontime_problem.solvers.noise import Noise, remedied
 from ontime_problem.solvers.operators import OPERATORS, OperatorSet
-from ontime_problem.solvers.settings import settings
 
 from . import patches
 from .glue import (

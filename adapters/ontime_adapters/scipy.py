@@ -7,7 +7,7 @@ from annotated_types import Interval
 from scipy.optimize import Bounds, OptimizeResult, differential_evolution
 
 from ontime_problem import Objective
-from ontime_problem.solvers.settings import settings
+from ontime_problem.solvers.loading.settings import settings
 
 from .glue import MOST_POPULATION, Rate, check_population, real_bounds, restarts
 

@@ -15,10 +15,10 @@ from ontime_problem import InputError, Objective, TimetableProblem, solve
 from ontime_problem.common.arrays import Array
 from ontime_problem.common.parallel import Progress
 from ontime_problem.moves import Operators
-from ontime_problem.solvers import archive
-from ontime_problem.solvers.account import UNLIMITED_BUDGET
-from ontime_problem.solvers.front import WORK, NoProvenFront, true_front
-from ontime_problem.solvers.settings import settings
+from ontime_problem.solvers.accounting import archive
+from ontime_problem.solvers.accounting.account import UNLIMITED_BUDGET
+from ontime_problem.solvers.exact.front import WORK, NoProvenFront, true_front
+from ontime_problem.solvers.loading.settings import settings
 
 from . import patches
 from .glue import Population, Rate, Source

@@ -29,7 +29,7 @@ from .terminal import print_table, progress_bar, warn
 
 if TYPE_CHECKING:
     from ..lab.comparison import Comparison
-    from ..lab.experiment import Experiment
+    from ..lab.running.experiment import Experiment
     from ..solvers.loading.options import Configured
 
 Sources = Annotated[
@@ -170,7 +170,7 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Plot a solver's score and time against its options, one at a time."""
-    from ..lab.sweeps import variants
+    from ..lab.running.sweeps import variants
 
     experiment = _experiment(sources or [], keys, rules, read)
     if anew := bool(solver or vary or preset or not experiment.swept):
@@ -220,10 +220,10 @@ def tune(
 ) -> None:
     """Give each solver the same tuning effort, and write an experiment that compares them."""
     from ..common.files import as_csv, refuse_overwrite, write_files
-    from ..lab import tuning
-    from ..lab.experiment import experiment_toml
-    from ..lab.runner import Execution, Study
-    from ..solvers.budget import settle_budget
+    from ..lab.running import tuning
+    from ..lab.running.experiment import experiment_toml
+    from ..lab.running.runner import Execution, Study
+    from ..solvers.accounting.budget import settle_budget
     from ..solvers.loading.options import configure
     from ..solvers.loading.registry import send_by_name, split_list
     from ..study import LIBRARY_SOLVERS
@@ -261,7 +261,7 @@ def _experiment(
     sources: list[Path], keys: dict[str, Any], rules: dict[str, Any], read: dict[str, Any]
 ) -> "Experiment":
     """Start from an experiment file if there is one; flags overrule it."""
-    from ..lab.experiment import Experiment, read_experiment
+    from ..lab.running.experiment import Experiment, read_experiment
 
     if len(sources) == 1 and sources[0].suffix.lower() == ".toml":
         start = read_experiment(sources[0])
@@ -275,7 +275,7 @@ def _experiment(
 
 def _files_to_keep(sources: list[Path], out: Path, overruled: bool) -> list[Path]:
     """Flags rewrite the experiment.toml that we wrote to a folder, but never a user's own."""
-    from ..lab.experiment import HEADER
+    from ..lab.running.experiment import HEADER
 
     recipe = out / "experiment.toml"
     if overruled and sources and recipe.resolve() == sources[0].resolve():
@@ -294,7 +294,7 @@ def _run(
     at: list[str],
 ) -> None:
     from ..conduct import conduct
-    from ..lab.runner import Execution
+    from ..lab.running.runner import Execution
     from ..lab.storage.copies import changed_since_copied
     from ..solvers.loading.registry import send_by_name
     from .yardsticks import YARDSTICKS

@@ -10,7 +10,7 @@ from ..common.errors import InputError, MissingExtra
 from .terminal import print_table, progress_bar, warn
 
 if TYPE_CHECKING:
-    from ..lab.suite import Instance
+    from ..lab.suites.suite import Instance
 
 
 def solvers() -> None:
@@ -56,7 +56,7 @@ def suite(
     The suites open-routes, open-lines, real-routes and real have real records, and sampled-routes
     is resampled from them. The suites routes, full, quick and train are synthetic.
     """
-    from ..lab.suite import load_suite
+    from ..lab.suites.suite import load_suite
     from ..reading.files.datasets import credit_lines
     from ..solvers.solve import solve
 
@@ -138,8 +138,8 @@ def verify(
 
 def _write_fresh(name: str, seed: int, out: Path) -> None:
     from ..common.files import refuse_overwrite, write_files
-    from ..lab import recipes
-    from ..lab.suite import suite_files
+    from ..lab.suites import recipes
+    from ..lab.suites.suite import suite_files
 
     refuse_overwrite([out / "index.json"], [])
     drawn, solved = recipes.fresh(name, seed), []
@@ -156,7 +156,7 @@ def _write_fresh(name: str, seed: int, out: Path) -> None:
 def _export(instances: "list[Instance]", folder: Path) -> None:
     from ..common.display import counted
     from ..common.files import write_files
-    from ..lab.export import export_files
+    from ..lab.suites.export import export_files
 
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give --export a folder.")

@@ -47,7 +47,7 @@ def optimize(
     With --gtfs it also writes the retimed feed.
     """
     from ..reading.read import read_history
-    from ..solvers.budget import LONGEST
+    from ..solvers.accounting.budget import LONGEST
     from ..solvers.loading.options import configure
     from ..solvers.loading.registry import send_by_name
 

@@ -86,7 +86,7 @@ def watch(
     """Write watch.html, a page on which solvers search side by side."""
     from .. import study
     from ..common.files import refuse_overwrite
-    from ..lab.experiment import Experiment
+    from ..lab.running.experiment import Experiment
     from ..solvers.loading.registry import split_list
 
     cases = Experiment(

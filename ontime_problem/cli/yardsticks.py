@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..lab.caveats import PUBLISHED_YARDSTICK
+from ..lab.analysis.caveats import PUBLISHED_YARDSTICK
 from ..solvers.loading.options import Configured, configure
 from ..solvers.objective import Objective
 

@@ -16,9 +16,9 @@ from ..common.files import PathLike
 from ..common.frames import each_row
 from ..common.names import as_texts
 from ..reading.files.datasets import credit_lines
-from ..solvers.budget import describe_budget, evaluations, settle_budget
-from . import measures, statistics
-from .caveats import Caveat, caveats_of
+from ..solvers.accounting.budget import describe_budget, evaluations, settle_budget
+from .analysis import measures, statistics
+from .analysis.caveats import Caveat, caveats_of
 from .goals import Goal, goal_named, stored_front
 from .probes import plans_by_budget
 from .storage.folders import Manifest, Records, read_folder, run_keys

@@ -8,9 +8,9 @@ import pandas as pd
 from ..common.arrays import Array
 from ..common.errors import unknown
 from ..model.problem import TimetableProblem
-from ..solvers.archive import TRACE_STEPS
-from ..solvers.diagnostics import MINIMISING
-from ..solvers.front import true_front
+from ..solvers.accounting.archive import TRACE_STEPS
+from ..solvers.exact.front import true_front
+from ..solvers.guards.diagnostics import MINIMISING
 
 
 class Goal:

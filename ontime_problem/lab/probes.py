@@ -8,8 +8,8 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from ..solvers.budget import evaluations
-from ..solvers.diagnostics import UNREPEATABLE
+from ..solvers.accounting.budget import evaluations
+from ..solvers.guards.diagnostics import UNREPEATABLE
 from ..solvers.isolated_run import Run
 from ..solvers.loading.registry import installed
 from .storage.folders import Manifest, Record, Records

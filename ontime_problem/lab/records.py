@@ -19,7 +19,7 @@ from ..common.files import as_json, check_format, stored
 from ..common.frames import each_row
 from ..common.names import file_name
 from .storage.folders import Manifest
-from .suite import Instance, load_suite, shipped_numbers
+from .suites.suite import Instance, load_suite, shipped_numbers
 
 FORMAT_VERSION = 1
 _REMEDY = "Give a file from a comparison's records folder, or a list of whole numbers and --suite."

@@ -9,7 +9,7 @@ from ..common.parallel import Progress, Workers, jobs_for
 from ..model.encoding.limits import Conflict
 from ..model.rules import Rules, check_pins, check_rules
 from ..reading.history import History
-from ..solvers.budget import check_seconds
+from ..solvers.accounting.budget import check_seconds
 from ..solvers.isolated_run import isolation
 from ..solvers.loading.options import SolverSpec, configure
 from .group_plan import plan_group

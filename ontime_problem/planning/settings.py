@@ -6,7 +6,7 @@ from typing import Literal
 from ..common.errors import InputError, check_whole, unknown
 from ..common.parallel import Isolation
 from ..model.rules import Rules
-from ..solvers.budget import MOST_EVALUATIONS
+from ..solvers.accounting.budget import MOST_EVALUATIONS
 from ..solvers.loading.options import Configured
 
 MonthsSetting = Literal["auto", "always", "never"]

@@ -16,7 +16,7 @@ from ..common.errors import InputError
 from ..common.parallel import Isolation, Lost, timed_out
 from ..model.problem import TimetableProblem
 from ..model.scope import route_scope
-from .account import Terms
+from .accounting.account import Terms
 from .loading.options import Configured, configure
 from .loading.submission import Submission
 from .result import Record

@@ -9,10 +9,10 @@ from annotated_types import Ge, Gt, Interval
 
 from ..common.arrays import Array
 from ..moves import Operators, Space
+from .loading.settings import settings
 from .noise import Noise, remedied
 from .objective import Objective
 from .operators import GENERIC, OPERATORS, OperatorSet
-from .settings import settings
 
 Rate = Annotated[float, Interval(gt=0, le=20)]
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.errors import InputError, check_whole
-from .budget import TIMED_BUDGET
+from .accounting.budget import TIMED_BUDGET
+from .accounting.sampling import Days
 from .objective import Objective
-from .sampling import Days
 
 Noise: TypeAlias = Literal["ignore", "share"]  # the values of a solver's `noise`
 

@@ -13,8 +13,8 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..model.candidates import as_floats, check_not_transposed
 from ..model.problem import TimetableProblem
-from .account import UNLIMITED_BUDGET, Account, Terms
-from .sampling import Days
+from .accounting.account import UNLIMITED_BUDGET, Account, Terms
+from .accounting.sampling import Days
 
 ONE_CALL = (
     "Evaluations in another process cannot be counted against the budget. Pass the whole "

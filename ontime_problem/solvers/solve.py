@@ -1,34 +1,20 @@
 """Run one solver on one problem."""
 
-import re
-import sys
-import threading
 import warnings
-from collections import Counter
 from collections.abc import Mapping
 from numbers import Real
-from time import perf_counter
-from traceback import format_exception
 from typing import Any
 
 import numpy as np
 
-from ..common.alarm import Alarm, break_out
 from ..common.arrays import Array, frozen
 from ..common.errors import InputError, check_type, check_whole
 from ..model.problem import TimetableProblem
-from .account import Account, BudgetSpent, BudgetSpentInThread, Callback, Terms
-from .budget import check_sample, evaluations, settle_budget
-from .diagnostics import NOTHING_FEASIBLE, likely_mistakes
+from .accounting.account import Callback, Terms
+from .accounting.budget import check_sample, evaluations, settle_budget
+from .guards import guarded_run
 from .loading.options import Configured, SolverSpec, configure
-from .objective import ONE_CALL, Objective
 from .result import Record, Result
-from .seeding import seeded_globals
-
-_GRACE = 1  # second, for a solver's threads to wind down once the budget is spent
-_DEAF = 2  # refused calls; a thread that makes more is not listening
-_REHEARSAL = 200  # evaluations
-_REHEARSED: set[tuple[str, str]] = set()
 
 
 def solve(
@@ -103,30 +89,12 @@ def run_solver(
 ) -> Result:
     """Do the work of `solve`, with arguments that have been checked.
 
-    Given the true front, the result's trace follows the hypervolume ratio, and not the best share.
+    Given the true front, the result's trace follows the hypervolume ratio, and not the best score.
     """
-    if terms.seconds:
-        _rehearse(problem, solver, terms)
-    _load_compiled_code(problem, terms)
     stream = np.random.SeedSequence([int(seed), int(problem.checksum[:16], 16)])
-    with seeded_globals(int(stream.generate_state(1)[0])):
-        account = _call(solver, problem, terms, stream)
-        elapsed = perf_counter() - account.started
-    log, conduct, sampler = account.log, account.conduct, account.sampler
-    if not account.spent and not (sampler and sampler.recommended):
-        if conduct.read_violations:
-            raise InputError(f"Solver {solver.label} {NOTHING_FEASIBLE}")
-        within = ", with no more days than the budget has" if sampler else ""
-        raise InputError(
-            f"Solver {solver.label} evaluated nothing. Call objective(x) in it{within}. "
-            "If it has constraints of its own, it may have found no x that keeps them."
-        )
+    account, faults = guarded_run(problem, solver, terms, stream)
 
-    distinct, mistakes = log.distinct(), tuple[str, ...]()
-    if not conduct.read_model:
-        two_objectives = conduct.two_objectives or true_front is not None
-        mistakes = likely_mistakes(problem, log.scores, distinct, two_objectives)
-        mistakes += sampler.warnings(account.spent, account.refused) if sampler else ()
+    log, conduct, sampler = account.log, account.conduct, account.sampler
     trace, xs = sampler.close() if sampler else (np.array(log.improvements), log.best_x[None])
     value, criterion = float(trace[-1, 1]), problem.criterion
     if true_front is not None:
@@ -138,90 +106,23 @@ def run_solver(
         value=value,
         criterion=criterion.name if criterion else None,
         evaluations=account.spent,
-        distinct=distinct,
+        distinct=log.distinct(),
         trace=frozen(trace),
         upper_bound=conduct.upper_bound,
         reference=conduct.read_model,
-        seconds=elapsed,
+        seconds=account.elapsed,
         objective_seconds=account.seconds,
         trace_seconds=account.times_of(trace[:, 0]) if terms.seconds else None,
         record=_record(problem, account.asked, log.scores) if account.asked else None,
         warm_start=conduct.warm_start,
         grey_box=conduct.grey_box,
-        warnings=(*sorted(conduct.warnings), *mistakes),
+        warnings=faults,
         front=None if sampler else frozen(log.archive.points),
         front_x=None if sampler else frozen(log.archive.xs),
         layout=problem.layout,
         sample=terms.sample,
         answers=frozen(xs) if sampler and terms.record else None,
     )
-
-
-def _load_compiled_code(problem: TimetableProblem, terms: Terms) -> None:
-    """That is no solver's time, so it happens before the clock starts."""
-    account = Account(problem, Terms(1, sample=1 if terms.sample else None))
-    Objective.of(account)(problem.lower)
-
-
-def _rehearse(problem: TimetableProblem, solver: Configured, terms: Terms) -> None:
-    """Let a solver import what it needs before its clock starts, once in each process."""
-    budget = min(terms.budget, _REHEARSAL * (terms.sample or 1))
-    short = Terms(budget, min(terms.seconds or 1, 1), sample=terms.sample)
-    while (solver.name, solver.label) not in _REHEARSED:
-        modules = len(sys.modules)
-        with seeded_globals(0):
-            account = _call(solver, problem, short, np.random.SeedSequence(0))
-        # An import may have used up the time, and hidden a later one.
-        if account.spent == budget or len(sys.modules) == modules:
-            _REHEARSED.add((solver.name, solver.label))
-
-
-def _call(
-    solver: Configured, problem: TimetableProblem, terms: Terms, stream: np.random.SeedSequence
-) -> Account:
-    """A solver may swallow the end of its budget, in any thread. It is then made to stop."""
-    alarm, caller, over = Alarm(BudgetSpent), threading.current_thread(), threading.Event()
-    refused = Counter[threading.Thread]()  # calls past the budget
-
-    def on_refusal() -> None:
-        thread = threading.current_thread()
-        refused[thread] += 1
-        deaf = refused[thread] > _DEAF
-        if deaf or thread is not caller:
-            alarm.ring_after(_GRACE)
-        if deaf and thread is not caller and (alarm.ringing or over.is_set()):
-            break_out(SystemExit, refused[thread])
-        elif deaf and alarm.ringing and not over.is_set():
-            break_out(BudgetSpent, refused[thread])
-
-    # The days have a stream of their own, which no draw by the solver disturbs.
-    account = Account(problem, terms, on_refusal, seed=stream.generate_state(8))
-    rng = np.random.default_rng(stream)
-    objective = Objective.of(account)
-    try:
-        alarm.watch(lambda: solver.function(objective, rng, **solver.options))
-    except BudgetSpent:
-        pass
-    except Exception as error:
-        # A pool of threads or processes often wraps the error that it met in one of its own.
-        story = "".join(format_exception(error))
-        if refused and BudgetSpentInThread.__name__ in story:
-            return account
-        if ONE_CALL in story or re.search(r"(?is)multiprocessing.*can't (pickle|get local)", story):
-            raise InputError(
-                f"Solver {solver.label} used a pool of processes. {ONE_CALL}"
-            ) from error
-        if isinstance(error.__cause__, InputError) and "map-like callable" in str(error):
-            raise error.__cause__ from None  # SciPy blames its own `workers` for any ValueError
-        raise
-    finally:
-        account.close()
-        over.set()
-        deadline = perf_counter() + _GRACE
-        for thread, calls in list(refused.items()):
-            if calls > _DEAF and thread is not caller:
-                thread.join(max(deadline - perf_counter(), 0))
-    return account
 
 
 def _record(problem: TimetableProblem, calls: list[tuple[Array, int]], scores: Array) -> Record:

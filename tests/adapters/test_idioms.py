@@ -46,7 +46,7 @@ from ontime_adapters.pymoo import (
 from ontime_adapters.pyswarms import cost_and_bounds
 from ontime_adapters.tradeoff import TradeOffProblem
 from ontime_problem import InputError, Objective, compare, load_suite, moves, solve
-from ontime_problem.lab.tuning import search_space
+from ontime_problem.lab.running.tuning import search_space
 from ontime_problem.solvers.loading.options import configure
 from ontime_problem.testing import check_solver
 

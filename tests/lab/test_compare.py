@@ -26,8 +26,8 @@ from ontime_problem import (
 )
 from ontime_problem.common import parallel
 from ontime_problem.common.files import read_toml
-from ontime_problem.lab import suite
 from ontime_problem.lab.storage import sources
+from ontime_problem.lab.suites import suite
 from support import ontime, python, small_problem, trip_frame
 
 SUITE, SOLVERS = "trip-004,wait-009,block-015", ["pymoo-ga", "deap-ga", "pyswarms-pso", "greedy"]
@@ -180,7 +180,7 @@ def test_objects_as_solvers_have_one_fingerprint_in_every_process():
         "corner, de = Corner(), solver(DE())"
     )
     code = (
-        "from ontime_problem.lab.runner import configure, fingerprint\n"
+        "from ontime_problem.lab.running.runner import configure, fingerprint\n"
         "print([fingerprint(configure(name))[0] for name in ('objects:corner', 'objects:de')])"
     )
     assert python("-c", code) == python("-c", code)

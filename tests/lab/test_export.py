@@ -25,8 +25,8 @@ from ontime_problem import (
     solve,
 )
 from ontime_problem.common.files import write_files
-from ontime_problem.lab.export import export_files
-from ontime_problem.lab.suite import suite_files
+from ontime_problem.lab.suites.export import export_files
+from ontime_problem.lab.suites.suite import suite_files
 from support import ROOT, frame, ontime, python, run_rows, small_problem
 
 EXAMPLES = ROOT / "examples/any_language"

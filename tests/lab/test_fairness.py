@@ -12,7 +12,7 @@ import pytest
 
 from ontime_problem import Comparison, InputError, compare, load_suite, plots
 from ontime_problem.common.versions import hardware
-from ontime_problem.lab import measures
+from ontime_problem.lab.analysis import measures
 from ontime_problem.lab.storage.shipped_runs import read_baselines
 from ontime_problem.report.comparison.paper import paper_files
 from ontime_problem.solvers.loading.registry import installed

@@ -8,7 +8,7 @@ import pytest
 
 from ontime_problem import Comparison, InputError, compare, load_suite, synthetic_history
 from ontime_problem.common.files import write_files
-from ontime_problem.lab.suite import keep_best, suite_files
+from ontime_problem.lab.suites.suite import keep_best, suite_files
 from support import ontime, shipped_runs
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ontime_problem import TimetableProblem, compare, load_suite, read_history, solve
-from ontime_problem.lab.suite import suite_members
+from ontime_problem.lab.suites.suite import suite_members
 from ontime_problem.reading.files.datasets import SHIPPED
 from support import DATA, ROOT, needs_data, ontime
 

@@ -11,7 +11,7 @@ import pytest
 
 from ontime_problem import Comparison, InputError, __version__, compare, plots, write_report
 from ontime_problem.common.files import read_toml, write_files
-from ontime_problem.lab import measures
+from ontime_problem.lab.analysis import measures
 from ontime_problem.lab.storage.shipped_runs import read_baselines
 from ontime_problem.report.comparison.figures import study_figures
 from ontime_problem.report.comparison.latex_text import latex_text

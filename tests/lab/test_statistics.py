@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from ontime_problem.lab import measures
-from ontime_problem.lab.statistics import RankTests, holm, wilcoxon
+from ontime_problem.lab.analysis import measures
+from ontime_problem.lab.analysis.statistics import RankTests, holm, wilcoxon
 from ontime_problem.report.comparison.figures import indistinct_groups
 from ontime_problem.report.comparison.tables import latex, markdown
 
@@ -111,7 +111,7 @@ def test_ten_wins_among_ties_are_as_significant_on_any_number_of_instances():
 def test_the_approximation_treats_zeros_as_the_exact_test_does(monkeypatch):
     sample = np.r_[np.random.default_rng(0).normal(0.15, 1, 201).round(1) + 0.05, np.zeros(400)]
     approximate = wilcoxon(sample)
-    monkeypatch.setattr("ontime_problem.lab.statistics.MOST_EXACT", 201)
+    monkeypatch.setattr("ontime_problem.lab.analysis.statistics.MOST_EXACT", 201)
     assert approximate != wilcoxon(sample) == pytest.approx(approximate, rel=0.03)
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from ontime_problem import TimetableProblem, load_suite
 from ontime_problem.common.files import read_toml, write_files
-from ontime_problem.lab.suite import suite_files, suite_members
-from ontime_problem.lab.tuning import search_space
+from ontime_problem.lab.running.tuning import search_space
+from ontime_problem.lab.suites.suite import suite_files, suite_members
 from ontime_problem.solvers.loading.options import configure
 from support import ontime
 

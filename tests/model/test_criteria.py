@@ -21,7 +21,7 @@ from ontime_problem import (
     solve,
     synthetic_history,
 )
-from ontime_problem.solvers.front import true_front
+from ontime_problem.solvers.exact.front import true_front
 
 KINDS = ["trip", "block", "route", "line"]
 RULES = st.builds(

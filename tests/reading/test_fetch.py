@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from ontime_problem import Comparison, InputError, load_suite, read_history, solve
-from ontime_problem.lab import real_suite
+from ontime_problem.lab.suites import real_suite
 from ontime_problem.reading.files.datasets import DATASETS, Download
 from support import ontime, serving, trip_frame
 

@@ -9,7 +9,7 @@ import pytest
 
 from ontime_problem import Rules, TimetableProblem, optimize, read_history
 from ontime_problem.cli.terminal import warn
-from ontime_problem.lab.experiment import Experiment
+from ontime_problem.lab.running.experiment import Experiment
 from support import frame, ontime, run_rows, seconds, trip_frame, write_feed
 
 CASES = Path(__file__).with_name("cases")

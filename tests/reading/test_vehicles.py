@@ -18,7 +18,7 @@ from ontime_problem import (
     write_report,
 )
 from ontime_problem.common.files import write_files
-from ontime_problem.lab.suite import Instance, suite_files
+from ontime_problem.lab.suites.suite import Instance, suite_files
 from ontime_problem.report import plan_files
 from support import frame, ontime, run_rows, seconds, trip_frame, write_feed
 

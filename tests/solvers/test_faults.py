@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ontime_problem import InputError, compare, solve
-from ontime_problem.lab.tuning import random_trials
+from ontime_problem.lab.running.tuning import random_trials
 from support import ontime, small_problem, trip_frame
 
 

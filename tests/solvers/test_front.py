@@ -23,7 +23,7 @@ from ontime_problem import (
 )
 from ontime_problem.common.clock import clock
 from ontime_problem.model.scope import trip_scope
-from ontime_problem.solvers.front import true_front
+from ontime_problem.solvers.exact.front import true_front
 from support import run_rows, small_problem
 
 ROUTE = load_suite("boston-17-inbound")[0].problem

@@ -72,11 +72,11 @@ def test_the_result_is_the_last_recommendation_however_poor(instance):
         while True:
             objective(best)
 
-    result = solve(problem, perverse, budget=100, sample=4)
+    with pytest.warns(UserWarning, match="searched on long after its last recommendation"):
+        result = solve(problem, perverse, budget=100, sample=4)
     assert (result.x == problem.repair(problem.lower)).all()
     assert result.trace.tolist() == [[4, instance.best_known], [20, problem.evaluate(result.x)]]
     assert result.on_time == result.trace[-1, 1] < instance.best_known / 2
-    assert not result.warnings
 
 
 def test_with_no_recommendation_the_result_is_what_looked_best_and_says_so(instance):

@@ -15,7 +15,7 @@ from .loaded import loaded_state
 from .sources import module_of, parts_of, sources_of
 
 _PACKAGE = Path(__file__).parents[2]
-_CORE = ("model/**/*.py", "moves.py", "solvers/**/*.py")  # what any run may rest on
+_CORE = ("model/**/*.py", "moves/*.py", "solvers/**/*.py")  # what any run may rest on
 
 
 def fingerprint(solver: Configured) -> tuple[str, dict[str, str]]:

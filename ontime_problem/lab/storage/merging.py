@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from ...common.errors import InputError
-from ...solvers.budget import describe_budget, describe_sample
+from ...solvers.accounting.budget import describe_budget, describe_sample
 from .folders import FORMAT_VERSION, Manifest, Records
 
 Part = tuple[Manifest, Records]

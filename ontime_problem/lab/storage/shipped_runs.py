@@ -17,10 +17,10 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...model.problem import TimetableProblem
-from ...solvers.budget import describe_budget, describe_sample, evaluations
+from ...solvers.accounting.budget import describe_budget, describe_sample, evaluations
 from ...solvers.solve import solve
 from ..goals import Goal, goal_named
-from ..suite import load_suite
+from ..suites.suite import load_suite
 from .folders import SINCE_VERSION_1, Manifest, Record, Records
 from .merging import Part, merged, origins_of, without
 

@@ -18,7 +18,7 @@ from ...model.problem import TimetableProblem
 from ...model.simulation.kernel import SEEN
 from ...model.simulation.resample import resampled_legs
 from ...model.trip import Trip
-from ...solvers.account import Terms
+from ...solvers.accounting.account import Terms
 from ...solvers.exact import auto
 from ...solvers.exact.diagram_search import climb
 from ...solvers.isolated_run import Run, as_record, perform

@@ -13,9 +13,9 @@ from matplotlib.ticker import MaxNLocator
 from ...common.arrays import Array
 from ...common.display import counted
 from ...common.frames import each_row
-from ...lab import measures
+from ...lab.analysis import measures
+from ...lab.analysis.statistics import ALPHA
 from ...lab.comparison import Comparison
-from ...lab.statistics import ALPHA
 from ...lab.storage.shipped_runs import cut_front
 from ...plots import (
     BLUE,
@@ -28,7 +28,7 @@ from ...plots import (
     plot_convergence,
     wrapped,
 )
-from ...solvers.budget import evaluations
+from ...solvers.accounting.budget import evaluations
 from ..figures import panels
 
 FIGURES = (

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...common.files import as_csv, refuse_overwrite, write_files
-from ...lab import measures
+from ...lab.analysis import measures
 from ...lab.comparison import Comparison
 from ...lab.records import record_files
 from ...lab.storage import folders

@@ -9,9 +9,9 @@ from typing import Any
 from ...common.files import as_json
 from ...common.frames import each_row
 from ...common.names import file_name
+from ...lab.analysis.measures import finished
 from ...lab.comparison import Comparison
-from ...lab.measures import finished
-from ...lab.suite import shipped_numbers
+from ...lab.suites.suite import shipped_numbers
 
 _OWN_IDS = range(1000, 32_000)  # for a user's instances, by checksum; an id must fit 16 bits
 _SAMPLED = "Sampled: y is the lowest true score that it recommended from then on"

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ...common.display import counted
 from ...common.frames import each_row
-from ...lab import measures
+from ...lab.analysis import measures
+from ...lab.analysis.statistics import ALPHA, MOST_EXACT
 from ...lab.comparison import Comparison
-from ...lab.statistics import ALPHA, MOST_EXACT
 from ...lab.storage.merging import origins_of
 from ...reading.files.datasets import DATASETS, Dataset
-from ...solvers.budget import describe_budget
+from ...solvers.accounting.budget import describe_budget
 from .latex_text import latex_text
 from .tables import family_text
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ...lab.analysis.statistics import RankTests
 from ...lab.comparison import Comparison
-from ...lab.statistics import RankTests
 from .latex_text import latex_text
 
 _MARKS = {"better": "+ better", "worse": "\N{MINUS SIGN} worse", "no difference": "≈ no difference"}

@@ -12,7 +12,7 @@ from ...model.encoding.segmentation import best_rows
 from ...model.problem import TimetableProblem
 from ...model.rules import window_seconds
 from ...model.simulation.kernel import LAG, NEVER
-from ..account import BudgetSpent
+from ..accounting.account import BudgetSpent
 from ..local import anneal
 from ..objective import Objective
 from ..operators import ROUTE

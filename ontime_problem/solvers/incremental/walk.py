@@ -217,7 +217,7 @@ def _retime(
                     earliest = latest if earliest < 0 else earliest
                 j += uint64(1)
             changes[count, 0], changes[count, 1], changes[count, 2] = trip, earliest, latest
-            count += latest >= 0
+            count += 1 if latest >= 0 else 0
     return count
 
 

@@ -5,8 +5,8 @@ A front is an array with a row of (minutes, on-time share) for each point, by as
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..model.simulation.jit import compiled
+from ...common.arrays import Array
+from ...model.simulation.jit import compiled
 
 TRACE_STEPS = 1000  # a trace has a row each time that the ratio passes another thousandth
 _SLIVER = 1e-9  # below the lowest share, so that a front of one point has an area

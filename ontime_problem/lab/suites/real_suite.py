@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..model.patterns import choose_pattern
-from ..model.problem import TimetableProblem
-from ..model.rules import Rules
-from ..model.scope import Scope, route_scope, trip_scope
-from ..model.trip import held_back
-from ..reading.files.datasets import DATASETS
-from ..reading.history import History
-from ..reading.read import read_history
+from ...model.patterns import choose_pattern
+from ...model.problem import TimetableProblem
+from ...model.rules import Rules
+from ...model.scope import Scope, route_scope, trip_scope
+from ...model.trip import held_back
+from ...reading.files.datasets import DATASETS
+from ...reading.history import History
+from ...reading.read import read_history
 
 
 def real_problem(name: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, Scope | None]:

@@ -11,27 +11,27 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from ..common.display import counted
-from ..common.errors import InputError, unknown
-from ..common.files import check_format, read_toml
-from ..common.names import unused_name
-from ..model.block_warnings import block_warnings
-from ..model.encoding.limits import Conflict
-from ..model.patterns import find_patterns, line_patterns
-from ..model.problem import TimetableProblem
-from ..model.rules import Rules
-from ..model.scope import Scope, block_scope, line_scope, route_scope, trip_scope
-from ..model.successions import guess_warnings
-from ..reading.files.datasets import named_dataset
-from ..reading.history import History
-from ..reading.read import read_history
-from ..solvers.budget import settle_budget
-from ..solvers.loading.options import Configured, configure_each
-from .goals import ON_TIME, goal_named
+from ...common.display import counted
+from ...common.errors import InputError, unknown
+from ...common.files import check_format, read_toml
+from ...common.names import unused_name
+from ...model.block_warnings import block_warnings
+from ...model.encoding.limits import Conflict
+from ...model.patterns import find_patterns, line_patterns
+from ...model.problem import TimetableProblem
+from ...model.rules import Rules
+from ...model.scope import Scope, block_scope, line_scope, route_scope, trip_scope
+from ...model.successions import guess_warnings
+from ...reading.files.datasets import named_dataset
+from ...reading.history import History
+from ...reading.read import read_history
+from ...solvers.accounting.budget import settle_budget
+from ...solvers.loading.options import Configured, configure_each
+from ..goals import ON_TIME, goal_named
+from ..storage.copies import COPIES, Copies
+from ..storage.shipped_runs import baseline_budget
+from ..suites.suite import Instance, load_suite
 from .runner import Study
-from .storage.copies import COPIES, Copies
-from .storage.shipped_runs import baseline_budget
-from .suite import Instance, load_suite
 
 FORMAT_VERSION = 5
 HEADER = "# Rerun with: ontime compare experiment.toml --out DIR\n"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ...common.arrays import Array
 
 ALPHA = 0.05
 MOST_EXACT = 200  # differences that are not zero; the exact test's cost grows with their cube

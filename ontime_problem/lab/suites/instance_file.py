@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.files import as_json
-from ..model.scope import Scope, block_scope, route_scope, trip_scope
-from ..model.successions import Succession
-from ..model.trip import BY_RUN, SYNTHETIC, Trip
+from ...common.arrays import Array
+from ...common.files import as_json
+from ...model.scope import Scope, block_scope, route_scope, trip_scope
+from ...model.successions import Succession
+from ...model.trip import BY_RUN, SYNTHETIC, Trip
 
 _UNSEEN = "unseen_"  # starts the names of the arrays of later days
 _ARRAYS = ("published", "published_dwell", "unscored", *BY_RUN)

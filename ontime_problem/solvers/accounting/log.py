@@ -4,9 +4,9 @@ from array import array
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..model.problem import TimetableProblem
-from ..model.simulation.jit import direct
+from ...common.arrays import Array
+from ...model.problem import TimetableProblem
+from ...model.simulation.jit import direct
 from .archive import Archive
 
 _BATCH = 1024  # rows wait for this many, as entering them one by one would slow every run

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.problem import TimetableProblem
-from ..model.trip import Trip, end_to_end
+from ...model.problem import TimetableProblem
+from ...model.trip import Trip, end_to_end
 
 _NEIGHBOURS = 3  # trips on either side. More would blur the rush hours, and fewer repeat each run
 

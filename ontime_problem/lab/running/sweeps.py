@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..common.errors import InputError, unknown
-from ..solvers.loading.options import Configured, SolverSpec, configure
+from ...common.errors import InputError, unknown
+from ...solvers.loading.options import Configured, SolverSpec, configure
 
 _TENTHS = [tenth / 10 for tenth in range(1, 11)]
 _ONE_TO_EIGHT = list(range(1, 9))

@@ -6,16 +6,16 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.errors import InputError
-from ..common.parallel import Progress
-from ..model.encoding.chain import Chain
-from ..model.encoding.limits import Conflict
-from ..model.encoding.periods import Periods
-from ..model.problem import TimetableProblem
-from ..model.simulation.jit import compiled
-from .archive import non_dominated
-from .solve import solve
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...common.parallel import Progress
+from ...model.encoding.chain import Chain
+from ...model.encoding.limits import Conflict
+from ...model.encoding.periods import Periods
+from ...model.problem import TimetableProblem
+from ...model.simulation.jit import compiled
+from ..accounting.archive import non_dominated
+from ..solve import solve
 
 _NONE = -(2**29)  # the visits on time of what cannot be had; two of them still fit in 32 bits
 _MOST_BYTES = 2e9  # of the tables for a route

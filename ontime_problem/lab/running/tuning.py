@@ -7,13 +7,13 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, check_whole, import_extra, unknown
-from ..solvers.budget import evaluations
-from ..solvers.isolated_run import Run, as_record, perform
-from ..solvers.loading.options import Configured, configure, option_parameters
+from ...common.errors import InputError, check_whole, import_extra, unknown
+from ...solvers.accounting.budget import evaluations
+from ...solvers.isolated_run import Run, as_record, perform
+from ...solvers.loading.options import Configured, configure, option_parameters
+from ..storage.shipped_runs import reported_checksums
+from ..suites.suite import Instance, load_suite, suite_members
 from .runner import Execution, Study
-from .storage.shipped_runs import reported_checksums
-from .suite import Instance, load_suite, suite_members
 
 Range = tuple[float, float] | list[Any]  # two limits, or choices
 

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
-from ..common.errors import InputError, check_whole
-from ..model.problem import TimetableProblem
+from ...common.arrays import Array
+from ...common.errors import InputError, check_whole
+from ...model.problem import TimetableProblem
 
 Days: TypeAlias = "int | ArrayLike | None"  # how many to draw, or which to use
 

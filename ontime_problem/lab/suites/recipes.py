@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.errors import check_whole, unknown
-from ..model.problem import TimetableProblem
-from ..model.rules import Rules
-from ..model.scope import block_scope, route_scope, trip_scope
-from ..model.trip import held_back
-from ..reading.synthetic import FIRST_DATE, synthetic_day, synthetic_history
-from ..solvers.solve import solve
+from ...common.errors import check_whole, unknown
+from ...model.problem import TimetableProblem
+from ...model.rules import Rules
+from ...model.scope import block_scope, route_scope, trip_scope
+from ...model.trip import held_back
+from ...reading.synthetic import FIRST_DATE, synthetic_day, synthetic_history
+from ...solvers.solve import solve
 from .suite import Instance, suite_members
 
 WAIT = Rules(max_wait=2)

@@ -10,11 +10,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.errors import InputError, check_whole
-from ..model.candidates import round_into
-from ..model.model import Encoding
-from ..model.problem import TimetableProblem
+from ...common.arrays import Array
+from ...common.errors import InputError, check_whole
+from ...model.candidates import round_into
+from ...model.model import Encoding
+from ...model.problem import TimetableProblem
 from .log import Log
 from .sampling import NO_SAMPLE, Days, Sampler
 
@@ -77,6 +77,7 @@ class Account:
         self.problem, self.terms, self.conduct = problem, terms, Conduct()
         self.budget, self.spent = int(terms.budget), 0
         self.seconds = 0.0  # spent on scoring
+        self.elapsed = 0.0  # seconds in all, once it is closed
         self.log = Log(problem)
         self.sampler = (
             Sampler(problem, int(terms.sample), seed, terms.record) if terms.sample else None
@@ -171,6 +172,7 @@ class Account:
         with self.lock:
             self.budget, self._closed = self.spent, True
             self.log.settle()
+            self.elapsed = perf_counter() - self.started
 
     @cached_property
     def _blind_encoding(self) -> Encoding:

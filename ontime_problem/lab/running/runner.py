@@ -9,20 +9,20 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from ..common.arrays import Array
-from ..common.errors import InputError, check_whole, unknown
-from ..common.parallel import Progress, Workers, jobs_for, timed_out
-from ..common.versions import hardware, versions
-from ..solvers.budget import check_sample, check_seconds, evaluations
-from ..solvers.front import NoProvenFront
-from ..solvers.isolated_run import Run, as_record, isolation, perform
-from ..solvers.loading.options import Configured, configure
-from ..solvers.loading.submission import Submission
-from .goals import ON_TIME, Goal, front_facts, goal_named
-from .probes import examine
-from .storage.fingerprint import fingerprint
-from .storage.folders import FORMAT_VERSION, Manifest, Record, Records, read_records, save_record
-from .suite import Instance
+from ...common.arrays import Array
+from ...common.errors import InputError, check_whole, unknown
+from ...common.parallel import Progress, Workers, jobs_for, timed_out
+from ...common.versions import hardware, versions
+from ...solvers.accounting.budget import check_sample, check_seconds, evaluations
+from ...solvers.exact.front import NoProvenFront
+from ...solvers.isolated_run import Run, as_record, isolation, perform
+from ...solvers.loading.options import Configured, configure
+from ...solvers.loading.submission import Submission
+from ..goals import ON_TIME, Goal, front_facts, goal_named
+from ..probes import examine
+from ..storage.fingerprint import fingerprint
+from ..storage.folders import FORMAT_VERSION, Manifest, Record, Records, read_records, save_record
+from ..suites.suite import Instance
 
 MOST_SEEDS = 10_000
 SUBMISSION_TIMEOUT = 60  # seconds, unless one is given: a file may loop for ever on import

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.display import first_few
-from ..common.names import file_name, unused_name
-from ..model.problem import TimetableProblem
-from ..model.rules import window_seconds
-from ..model.simulation.kernel import DWELL, LAG, RUN, SEEN
-from ..model.simulation.legs import ALONE, NO_RUN
-from ..model.trip import by_trip
-from ..reading.files.datasets import credit_lines
-from ..solvers.solve import solve
+from ...common.arrays import Array
+from ...common.display import first_few
+from ...common.names import file_name, unused_name
+from ...model.problem import TimetableProblem
+from ...model.rules import window_seconds
+from ...model.simulation.kernel import DWELL, LAG, RUN, SEEN
+from ...model.simulation.legs import ALONE, NO_RUN
+from ...model.trip import by_trip
+from ...reading.files.datasets import credit_lines
+from ...solvers.solve import solve
 from .suite import Instance
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array
+from ...common.arrays import Array
 
 TARGETS = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)  # points below the optimum
 # On routes, searches end anywhere from a fraction of a point to 30 points below it.

@@ -3,7 +3,7 @@
 import re
 from numbers import Real
 
-from ..common.errors import InputError, check_whole
+from ...common.errors import InputError, check_whole
 
 DEFAULT_BUDGET = 3000
 MOST_EVALUATIONS = 10**9  # each is logged, at 16 bytes

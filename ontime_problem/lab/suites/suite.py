@@ -10,16 +10,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, frozen
-from ..common.errors import InputError, unknown
-from ..common.files import PathLike, as_json, read_json, stored, write_files
-from ..model.problem import TimetableProblem
-from ..model.rules import Rules, changed_rules
-from ..model.scope import Scope
+from ...common.arrays import Array, frozen
+from ...common.errors import InputError, unknown
+from ...common.files import PathLike, as_json, read_json, stored, write_files
+from ...model.problem import TimetableProblem
+from ...model.rules import Rules, changed_rules
+from ...model.scope import Scope
 from .instance_file import pack, unpack
 from .resampling import resampled_problem
 
-SHIPPED = Path(__file__).with_name("instances")
+SHIPPED = Path(__file__).parents[1] / "instances"
 FORMAT_VERSION = 5
 _RESTORE = "Restore it, or write the suite again with the command that made it."
 

@@ -11,16 +11,16 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..common.display import counted
-from ..solvers.budget import describe_budget, evaluations
-from ..solvers.diagnostics import UNREPEATABLE
-from ..solvers.loading.registry import shipped_namesake
+from ...common.display import counted
+from ...solvers.accounting.budget import describe_budget, evaluations
+from ...solvers.guards.diagnostics import UNREPEATABLE
+from ...solvers.loading.registry import shipped_namesake
+from ..goals import goal_named
+from ..probes import plans_by_budget
+from ..records import new_records, record_path
+from ..storage.folders import Manifest, Records
 from . import measures
-from .goals import goal_named
-from .probes import plans_by_budget
-from .records import new_records, record_path
 from .statistics import ALPHA, RankTests
-from .storage.folders import Manifest, Records
 
 PUBLISHED_YARDSTICK = "yardstick: published"  # in a class's marks; it is meant to stop at once
 _ONE_LINE = ("dublin-84a", "zurich-33")  # the datasets that hold a single bus line

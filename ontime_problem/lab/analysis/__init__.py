@@ -1,0 +1,1 @@
+"""What a comparison's runs show: measures, tests and caveats."""

@@ -1,0 +1,1 @@
+"""From an experiment to the runs of its solvers."""
