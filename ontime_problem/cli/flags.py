@@ -157,6 +157,23 @@ def ruling(
     )  # fmt: skip
 
 
+def scoring(
+    criterion: Annotated[
+        str | None,
+        Option(
+            metavar="expected|MODULE:NAME",
+            help="Score by the share expected on a new day, or by a Criterion of your own.",
+        ),
+    ] = None,
+    weights: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A CSV file of weights, by route_id, trip_id or stop_id."),
+    ] = None,
+) -> dict[str, Any]:
+    """Return the arguments of `named_criterion` that were given."""
+    return only_given(criterion=criterion, weights=weights and str(weights.absolute()))
+
+
 def overrule(rules: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Return arguments of `Rules`, with those from `ruling` in place of any that they repeat."""
     from ..model.rules import Rules
