@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .model.problem import TimetableProblem as TimetableProblem
     from .model.rules import Rules as Rules
     from .model.simulation.replay import Replay as Replay
+    from .planning.as_plan import as_plan as as_plan
     from .planning.optimize import optimize as optimize
     from .planning.plan import Plan as Plan
     from .planning.saved_plan import Score as Score
@@ -53,6 +54,7 @@ _HOMES = {
     "SharedDays": "solvers.noise",
     "TimetableProblem": "model.problem",
     "Watch": "report.watch_page",
+    "as_plan": "planning.as_plan",
     "compare": "study",
     "load_suite": "lab.suites.suite",
     "optimize": "planning.optimize",

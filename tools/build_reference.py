@@ -23,7 +23,7 @@ API = {
     "History": ("ontime_problem", "read_history synthetic_history History"),
     "The problem": ("ontime_problem", "TimetableProblem Layout Group Rules Replay"),
     "Solving": ("ontime_problem", "solve Objective SharedDays Result Record"),
-    "Planning": ("ontime_problem", "optimize Plan score Score write_report"),
+    "Planning": ("ontime_problem", "optimize as_plan Plan score Score write_report"),
     "Comparing": ("ontime_problem", "compare sweep watch Watch Comparison load_suite Instance"),
     "Moves": (
         "ontime_problem.moves",

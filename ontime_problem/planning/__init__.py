@@ -6,5 +6,6 @@ optimize.py splits a history into groups of routes, and group_plan.py plans each
     assessment/     judges it
     presentation/   adds the groups up, for the `Plan` in plan.py
 
+as_plan.py makes a `Plan` of any solver's answer instead.
 saved_plan.py scores a finished plan on later records.
 """

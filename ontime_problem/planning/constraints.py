@@ -7,7 +7,7 @@ fitting/order_and_layovers.py enforces them.
 import math
 from bisect import bisect
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby, pairwise, product
@@ -18,6 +18,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.clock import DAY
 from ..model.rules import Rules
+from ..model.successions import Succession
 from ..model.trip import Trip, first_timepoints
 from ..reading.network import Network
 
@@ -42,6 +43,7 @@ class CallGaps:
     shares: Array
     slack: Array  # by gap: the seconds by which it may shrink
     layovers: int  # the first so many gaps
+    neighbours: list[tuple[str, str]]  # the trips of the next gaps; any after those are pins
 
     @classmethod
     def of(
@@ -55,8 +57,8 @@ class CallGaps:
             if link.before in firsts or link.after in firsts:
                 end, start = lasts.get(link.before, OUTSIDE), firsts.get(link.after, OUTSIDE)
                 gaps.append((end, start, 0.0, 0.0, link.slack(rules)))
-        layovers = len(gaps)
-        for one, other in _neighbours(_calls(trips, days, firsts, network)):
+        layovers, neighbours = len(gaps), _neighbours(_calls(trips, days, firsts, network))
+        for one, other in neighbours:
             # A time between timepoints may be rounded by a second.
             least = 2 if one.share or other.share else 1
             slack = max(other.time - one.time - least, 0)
@@ -64,7 +66,8 @@ class CallGaps:
         for name, j in _pinned(trips, network, rules):
             gaps += [(firsts[name] + j, OUTSIDE, 0, 0, 0), (OUTSIDE, firsts[name] + j, 0, 0, 0)]
         table = np.array(gaps, float).reshape(-1, 5).T
-        return cls(table[:2].astype(int), table[2:4], table[4], layovers)
+        names = [(one.trip, other.trip) for one, other in neighbours]
+        return cls(table[:2].astype(int), table[2:4], table[4], layovers, names)
 
     def violations(self, moved: Array) -> Array:
         """Return the seconds that each gap lacks, given how far each timepoint has moved."""
@@ -98,6 +101,13 @@ class CallGaps:
                     limits[side], ends[bound], (sign * moved[ends] - corrections[side])[bound]
                 )
         return -limits[1, :-1], limits[0, :-1]
+
+
+def new_layover(link: Succession, moved: Mapping[str, Array]) -> int:
+    """Return the seconds between two trips, given how far some trips' timepoints have moved."""
+    end = moved[link.before][-1] if link.before in moved else 0
+    start = moved[link.after][0] if link.after in moved else 0
+    return int(link.layover + start - end)
 
 
 _Queues = dict[object, dict[frozenset[int], list[_Call]]]  # by place, and then by days of service

@@ -1,7 +1,7 @@
 """One group of routes from start to finish: its timetable is made, judged and summed up."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .fitting.records import Timetable
 from .pattern_plan import PatternPlan, pattern_plan
 from .route_groups import RouteGroup
 from .settings import Settings
-from .training_runs import training_runs, with_drivers
+from .training_runs import training_runs
 
 
 @dataclass(frozen=True)
@@ -30,17 +30,18 @@ class GroupPlan:
     dates: Array
     visits: Array  # by day
     waits: Array  # by trip: the longest mean wait, in any season
-    lacking: dict[str, int]  # by trip: the minutes that its block lacks for it
-    percentiles: set[int]  # the rule's choice for each route, from all days
-    outdated: int  # runs that taught nothing
     backtest: Array
+    # Only the planner finds these.
+    lacking: dict[str, int] = field(default_factory=dict)  # the minutes that a trip's block lacks
+    percentiles: set[int] = field(default_factory=set)  # the rule's choice for each route
+    outdated: int = 0  # runs that taught nothing
 
 
 def plan_group(group: RouteGroup, settings: Settings) -> GroupPlan:
     rules = settings.rules
     with one_thread():  # the arrays are small, and results must not depend on the cores
         # Every timetable is judged by one simulator, whose habits come from all days.
-        scorer = Scorer(with_drivers(group.trips, rules), group.successions, rules)
+        scorer = Scorer.of(group, rules)
         runs = training_runs(group.patterns, scorer.trips, rules)
         timetable = make_timetable(group, runs, settings)
         recorded = sum(len(trip.dates) for pattern in group.patterns for trip in pattern.trips)

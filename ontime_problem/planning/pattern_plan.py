@@ -1,7 +1,7 @@
 """A pattern's new day as a scheduler reads it: periods, each with one row of running times."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.clock import clock
+from ..model.encoding.pattern_runs import PatternRuns
 from ..model.patterns import Pattern
+from ..model.rules import Rules
 from .fitting.cross_validation import validation_curve
 from .fitting.month_clusters import Months
 from .fitting.records import Fit
@@ -23,6 +25,7 @@ class Period:
     trips: slice
     days: int  # with runs
     layover: float  # minutes; NaN if no run was seen to end
+    ends: int  # the runs that were seen to end
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,12 @@ class PatternPlan:
     status: list[Status]
     pooled_runs: Array
     periods: list[Period]
-    curve: Array  # cross-validated visits on time with 1, 2, ... periods; may be empty
-    published_on_time: int
-    visits: int
-    conflicts: tuple[str, ...]
-    proven: tuple[bool, ...]
+    # Only the planner finds these. `curve` is the cross-validated score with 1, 2, ... periods.
+    curve: Array = field(default_factory=lambda: np.empty(0))
+    published_on_time: int = 0
+    visits: int = 0
+    conflicts: tuple[str, ...] = ()
+    proven: tuple[bool, ...] = ()
 
     @property
     def published(self) -> Array:
@@ -82,14 +86,7 @@ def cuts_of(times: Array) -> list[int]:
 
 
 def pattern_plan(pattern: Pattern, fit: Fit) -> PatternPlan:
-    runs, periods = fit.runs, []
-    late = runs.replay(fit.offsets)[0][:, -1] / 60
-    for first, end in pairwise(cuts_of(fit.times)):
-        own = slice(runs.first_run[first], runs.first_run[end])
-        ends = np.sort(late[own][~np.isnan(late[own])])
-        enough = ends[-(-_STARTS_ON_TIME * len(ends) // 100) - 1] if len(ends) else np.nan
-        layover = float(np.maximum(np.ceil(enough), 0))
-        periods.append(Period(slice(first, end), len(set(runs.dates[own].tolist())), layover))
+    runs = fit.runs
     same = fit.free & (fit.times == runs.starts[:, None] + runs.published).all(axis=1)
     return PatternPlan(
         pattern,
@@ -97,10 +94,36 @@ def pattern_plan(pattern: Pattern, fit: Fit) -> PatternPlan:
         fit.times,
         [Status.WEAK if kept else status for kept, status in zip(same, fit.status, strict=True)],
         fit.scores.pooled_runs,
-        periods,
+        _periods(runs, fit.times),
         curve=validation_curve(fit).sum(axis=1),
         published_on_time=int(runs.published_on_time.sum()),
         visits=int(runs.visits.sum()),
         conflicts=fit.conflicts,
         proven=fit.proven,
     )
+
+
+def given_pattern_plan(pattern: Pattern, by_trip: dict[str, Array], rules: Rules) -> PatternPlan:
+    """Describe times that were made elsewhere, for the whole year."""
+    times = np.array([by_trip[trip.id] for trip in pattern.trips])
+    same = [np.array_equal(by_trip[trip.id], trip.published) for trip in pattern.trips]
+    return PatternPlan(
+        pattern,
+        tuple(range(1, 13)),
+        times,
+        [Status.SAME if kept else Status.CHANGED for kept in same],
+        np.zeros(len(times), int),
+        _periods(PatternRuns.of(pattern.trips, rules), times),
+    )
+
+
+def _periods(runs: PatternRuns, times: Array) -> list[Period]:
+    late, periods = runs.replay(times - times[:, :1])[0][:, -1] / 60, []
+    for first, end in pairwise(cuts_of(times)):
+        own = slice(runs.first_run[first], runs.first_run[end])
+        ends = np.sort(late[own][~np.isnan(late[own])])
+        enough = ends[-(-_STARTS_ON_TIME * len(ends) // 100) - 1] if len(ends) else np.nan
+        layover = float(np.maximum(np.ceil(enough), 0))
+        days = len(set(runs.dates[own].tolist()))
+        periods.append(Period(slice(first, end), days, layover, len(ends)))
+    return periods

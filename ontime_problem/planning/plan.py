@@ -13,6 +13,9 @@ from ..common.display import Summarised, counted
 from ..common.versions import versions
 from ..model.patterns import days_of
 from ..reading.history import History
+from ..reading.network import Network
+from .answer import Answer
+from .assessment.scoring import KINDS
 from .folds import gain_interval, interval_text, outer_folds
 from .group_plan import GroupPlan
 from .pattern_plan import foremost
@@ -23,8 +26,11 @@ from .settings import Settings
 from .status import Status
 
 FORMAT_VERSION = 2
-KINDS = ("early", "on_time", "late")
 
+_HELD_OUT = (
+    "held_out_published", "held_out_optimized", "held_out_percentile", "no_hold_held_out",
+    "hold_held_out",
+)  # fmt: skip
 _TRIP_COLUMNS = ["route_id", "direction_id", "block_id", "trip_id", "months", "status", "weekdays"]
 _PERIOD_COLUMNS = [
     "route_id", "direction_id", "pattern", "service", "months", "from", "to", "segment",
@@ -34,7 +40,7 @@ _PERIOD_COLUMNS = [
 
 
 class Plan(Summarised):
-    """New timetables, and how they score. `optimize` makes one and `write_report` saves it.
+    """New timetables, and how they score. `optimize` or `as_plan` makes one.
 
     Attributes
     ----------
@@ -48,10 +54,14 @@ class Plan(Summarised):
     """
 
     def __init__(
-        self, history: History, settings: Settings, groups: list[tuple[RouteGroup, GroupPlan]]
+        self,
+        history: History,
+        settings: Settings | Answer,
+        groups: list[tuple[RouteGroup, GroupPlan]],
+        network: Network | None = None,  # if the plan covers only some of the history's trips
     ) -> None:
         self.history = history
-        self.detail = NetworkTotals(history.network, settings, groups)
+        self.detail = NetworkTotals(network or history.network, settings, groups)
         self.backtest = self.detail.backtest
 
     @cached_property
@@ -59,7 +69,7 @@ class Plan(Summarised):
         """A row for each timepoint of each trip and season, as in timetable.csv."""
         heads, seasons = [], []
         for trip_id, own in self.detail.seasons.items():
-            trip = self.history.network.trips[trip_id]
+            trip = self.detail.network.trips[trip_id]
             weekdays = weekday_names(weekdays_of(days_of(trip)))
             for season, times, status in own:
                 months = " ".join(map(str, season)) if len(own) > 1 else "all"
@@ -100,8 +110,10 @@ class Plan(Summarised):
                 {t.id: int(n) for t, n in zip(one.pattern.trips, one.pooled_runs, strict=True)}
             )
         for group, planned in self.detail.groups:
+            scores = {name: own.by_trip for name, own in planned.scores.items()}
+            unknown = np.full((len(group.trips), len(KINDS)), np.nan)
             counts = {
-                f"{name}_{kind}": planned.scores[name].by_trip[:, column].tolist()
+                f"{name}_{kind}": scores.get(name, unknown)[:, column].tolist()
                 for name in ("observed", "published", "optimized", "held_out_optimized")
                 for column, kind in enumerate(KINDS)
             }
@@ -126,19 +138,23 @@ class Plan(Summarised):
                     "runs_drawn_on": len(trip.dates) + pooled[trip.id],
                     "minutes_lacking": planned.lacking.get(trip.id, 0),
                 }
-        return pd.DataFrame([rows[trip_id] for trip_id in self.history.trip_ids])
+        return pd.DataFrame([rows[trip_id] for trip_id in self.detail.network.trips])
 
     @cached_property
     def on_time(self) -> dict[str, float | None]:
-        """On-time shares, as in summary.json. Held-out ones are None with only one fold."""
+        """On-time shares, as in summary.json. Held-out ones are None if no day was held out."""
         visits = int(self.trips["visits"].sum())
         shares = {
             name: int(sum(own.by_day.sum() for own in self.detail.scores(name))) / visits
             for name in self.detail.groups[0][1].scores
         }
+        if answer := self.detail.answer:
+            return (
+                dict.fromkeys(_HELD_OUT) | shares | (answer.later.on_time if answer.later else {})
+            )
         # Every day is held out once, and the published times were fitted to none of them here.
         shares["held_out_published"] = shares["published"]
-        testable = len(set(outer_folds(self.history.network.dates))) > 1
+        testable = len(set(outer_folds(self.detail.network.dates))) > 1
         return {
             name: s if testable or "held_out" not in name else None for name, s in shares.items()
         }
@@ -146,6 +162,8 @@ class Plan(Summarised):
     @cached_property
     def gain(self) -> tuple[float, float, float] | None:
         """The held-out gain in on-time share, and the ends of its 95% interval."""
+        if answer := self.detail.answer:
+            return answer.later.gain if answer.later else None
         if self.on_time["held_out_optimized"] is None:
             return None
         days = [
@@ -173,20 +191,15 @@ class Plan(Summarised):
 
     def summary(self) -> dict[str, Any]:
         """Return the content of summary.json."""
-        history, detail, settings = self.history, self.detail, self.detail.settings
-        shown = {
-            name: value
-            for name, value in vars(settings).items()
-            if name not in ("rules", "isolation")
-        }
+        history, detail, dates = self.history, self.detail, self.detail.network.dates
         return {
             "format_version": FORMAT_VERSION,
             "synthetic": history.synthetic,
             "visits": int(self.trips["visits"].sum()),
-            "days": len(history.network.dates),
-            "weeks": len(set(mondays(history.network.dates))),
-            "first_date": str(history.network.dates[0]),
-            "last_date": str(history.network.dates[-1]),
+            "days": len(dates),
+            "weeks": len(set(mondays(dates))),
+            "first_date": str(dates[0]),
+            "last_date": str(dates[-1]),
             "on_time": self.on_time,
             "backtest": self.backtest,
             "percentiles": sorted(set().union(*(own.percentiles for _, own in detail.groups))),
@@ -202,7 +215,8 @@ class Plan(Summarised):
             "contradictions": self.contradictions,
             "rows": history.account(),
             "warnings": [*self.warnings, *history.notes],
-            "settings": shown | {"solver": settings.solver.label} | asdict(settings.rules),
+            "settings": detail.settings.choices() | asdict(detail.settings.rules),
+            "answer": detail.answer and detail.answer.summary(),
             "versions": versions(),
         }
 
@@ -221,7 +235,9 @@ class Plan(Summarised):
             "published": f"{shares['published']} simulated",
             "optimised": f"{shares['optimized']} simulated, on the days it was fitted to",
         }
-        if self.gain:
+        if answer := self.detail.answer:
+            facts |= answer.facts()
+        elif self.gain:
             facts["held out"] = (
                 f"{shares['held_out_optimized']} simulated, on weeks it never saw "
                 f"(percentile rule: {shares['held_out_percentile']})"

@@ -1,8 +1,10 @@
 """A network falls into groups of routes that share vehicles, each of which is planned apart."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -26,6 +28,24 @@ class RouteGroup:
     patterns: list[Pattern]
     kept: dict[str, Status]  # the trips that are in no pattern, and why
     constraints: CallGaps
+    others: tuple[Trip, ...] = ()  # outside the plan, but they pass lateness on to its trips
+
+    @classmethod
+    def of(
+        cls,
+        blocks: Sequence[tuple[Trip, ...]],
+        successions: Iterable[Succession],
+        network: Network,
+        rules: Rules,
+    ) -> Self:
+        trips = tuple(trip for block in blocks for trip in block)
+        kept = {t.id: status for t in trips if (status := _reason_to_keep(t, network))}
+        patterns = find_patterns(trip for trip in trips if trip.id not in kept)
+        # Records may miss days on which a trip ran, and a feed does not.
+        guessed = {t.id: p.days for p in patterns for t in p.trips if t.id not in network.matches}
+        days = [guessed.get(trip.id) or days_of(trip) for trip in trips]
+        gaps = CallGaps.of(trips, days, network, rules)
+        return cls(list(blocks), list(successions), patterns, kept, gaps)
 
     @cached_property
     def trips(self) -> tuple[Trip, ...]:
@@ -55,17 +75,7 @@ def split_network(network: Network, rules: Rules) -> list[RouteGroup]:
     for link in links:
         successions[linked[trips[link.before].route]].append(link)
 
-    found = []
-    for route, blocks in groups.items():
-        own = tuple(trip for block in blocks for trip in block)
-        kept = {t.id: status for t in own if (status := _reason_to_keep(t, network))}
-        patterns = find_patterns(trip for trip in own if trip.id not in kept)
-        # Records may miss days on which a trip ran, and a feed does not.
-        guessed = {t.id: p.days for p in patterns for t in p.trips if t.id not in network.matches}
-        days = [guessed.get(trip.id) or days_of(trip) for trip in own]
-        gaps = CallGaps.of(own, days, network, rules)
-        found.append(RouteGroup(blocks, successions[route], patterns, kept, gaps))
-    return found
+    return [RouteGroup.of(own, successions[route], network, rules) for route, own in groups.items()]
 
 
 def _reason_to_keep(trip: Trip, network: Network) -> Status | None:

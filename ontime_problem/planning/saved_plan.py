@@ -153,7 +153,8 @@ def _warnings(unplanned: int, dates: Array, summary: dict[str, Any]) -> list[str
 
 
 def _open(folder: PathLike) -> tuple[dict[str, Any], dict[Journey, _SavedTrip]]:
-    check_type("plan", folder, str | Path, "a Plan or its folder")
+    wanted = "a Plan or its folder (as_plan(history, problem, x) makes one of a solver's answer)"
+    check_type("plan", folder, str | Path, wanted)
     summary_file, table_file = Path(folder, "summary.json"), Path(folder, "timetable.csv")
     if not (summary_file.exists() or table_file.exists()):
         raise InputError(f"{folder} holds no plan: give the --out of `ontime optimize`.")

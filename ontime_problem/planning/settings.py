@@ -1,7 +1,7 @@
 """The settings of a plan, checked."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from ..common.errors import InputError, check_whole, unknown
 from ..common.parallel import Isolation
@@ -38,3 +38,8 @@ class Settings:
         check_whole("budget", self.budget, 1, MOST_EVALUATIONS)
         for name, least in ("seed", 0), ("max_groups", 1), ("min_days", 2):
             check_whole(name, getattr(self, name), least)
+
+    def choices(self) -> dict[str, Any]:
+        """Return what summary.json shows beside the rules."""
+        shown = {key: own for key, own in vars(self).items() if key not in ("rules", "isolation")}
+        return shown | {"solver": self.solver.label}

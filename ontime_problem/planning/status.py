@@ -14,6 +14,7 @@ class Status(StrEnum):
     SINGLE = "kept: one timepoint"
     FREQUENCY = "kept: frequency-based"
     ENDED = "kept: no longer runs"
+    SAME = "kept: the solver left it"
 
 
 CHANGES = frozenset({Status.CHANGED, Status.FORCED})
@@ -25,4 +26,5 @@ REASONS = {
     Status.SINGLE: "It has only one timepoint, so there is no running time to change.",
     Status.FREQUENCY: "The feed runs it at a frequency, so it has no times of its own.",
     Status.ENDED: "The feed no longer runs it.",
+    Status.SAME: "The solver gave it its published times.",
 }

@@ -16,6 +16,7 @@ from ..plots import BLUE, GREEN, GREY, ORANGE, as_steps, recorded_runs
 from .figures import data_url, panels, render
 
 _WIDTH, _HEIGHT = 700, 180  # of a running-time chart's inner area
+_FEW_RUNS = 10  # with fewer, the layover that is enough for 9 runs in 10 is just the worst run's
 
 
 def running_time_charts(plan: Plan) -> dict[str, list[dict[str, Any]]]:
@@ -23,7 +24,7 @@ def running_time_charts(plan: Plan) -> dict[str, list[dict[str, Any]]]:
 
     A network has hundreds, so the page draws them as SVG from these coordinates.
     """
-    charts, network = defaultdict(list), plan.history.network
+    charts, network = defaultdict(list), plan.detail.network
     seasons = Counter(one.pattern for one in plan.detail.patterns)
     for one in plan.detail.patterns:
         pattern = one.pattern
@@ -32,7 +33,8 @@ def running_time_charts(plan: Plan) -> dict[str, list[dict[str, Any]]]:
         title += f", {pattern.service}" + f", {month_names(one.months)}" * (seasons[pattern] > 1)
         facts = {"title": title, "trips": len(pattern.trips)}
         facts |= {"old_periods": len(cuts_of(one.published)) - 1, "periods": len(one.periods)}
-        facts |= {"stops": list(map(network.stop_name, pattern.stops)), "rows": _period_rows(one)}
+        facts |= {"stops": list(map(network.stop_name, pattern.stops))}
+        facts |= {"rows": _period_rows(one, plan.detail.layovers(one))}
         charts[pattern.route].append(_running_time_chart(one) | facts)
     return charts
 
@@ -41,13 +43,13 @@ def month_names(months: tuple[int, ...]) -> str:
     return ", ".join(calendar.month_abbr[month] for month in months)
 
 
-def _period_rows(one: PatternPlan) -> list[dict[str, Any]]:
+def _period_rows(one: PatternPlan, layovers: Array) -> list[dict[str, Any]]:
     """Give the minutes of each segment and then of the whole trip: least and most old, and new."""
     old, new = (
         np.column_stack([np.diff(times), times[:, -1] - times[:, 0]]) / 60
         for times in (one.published, one.times)
     )
-    rows = []
+    shifts, rows = one.times[:, 0] - one.published[:, 0], []
     for period in one.periods:
         starts, own = one.times[period.trips, 0], old[period.trips]
         minutes = np.column_stack([own.min(axis=0), own.max(axis=0), new[period.trips.start]])
@@ -57,10 +59,19 @@ def _period_rows(one: PatternPlan) -> list[dict[str, Any]]:
                 "trips": len(starts),
                 "minutes": minutes.round(1).tolist(),
                 "layover": None if np.isnan(period.layover) else period.layover,
+                "few_runs": period.ends if period.ends < _FEW_RUNS else None,
+                "layovers": _span(layovers[period.trips]),
+                "shifts": _span(shifts[period.trips]),
                 "status": foremost(one.status[period.trips]),
             }
         )
     return rows
+
+
+def _span(seconds: Array) -> list[float]:
+    """Return the least and most minutes: one number if they are equal, and none if unknown."""
+    known = np.unique((seconds[~np.isnan(seconds)] / 60).round(1)).tolist()
+    return [*known[:1], *known[1:][-1:]]
 
 
 def _running_time_chart(one: PatternPlan) -> dict[str, Any]:

@@ -11,7 +11,9 @@ from ..common.clock import clock
 from ..common.display import counted
 from ..common.files import as_csv, as_json, is_input, write_files
 from ..model.rules import window_seconds
-from ..planning.plan import KINDS, Plan
+from ..planning.assessment.scoring import KINDS
+from ..planning.plan import Plan
+from ..planning.settings import Settings
 from ..planning.status import REASONS, Status
 from ..reading.files.feed import Feed
 from .feed.check import check_feed
@@ -35,7 +37,7 @@ def write_plan(plan: Plan, out: Path) -> tuple[list[str], list[str]]:
     """Return the warnings, and those among them that say why there is no feed to publish."""
     summary, faults = plan.summary() | {"credits": plan.history.credits}, list[str]()
     files: dict[str, str | bytes] = {}
-    if (feed := plan.history.network.feed) is not None:
+    if (feed := plan.detail.network.feed) is not None:
         new_feed, notes = _new_feed(plan, feed)
         if new_feed:
             files["gtfs.zip"] = new_feed
@@ -48,7 +50,7 @@ def write_plan(plan: Plan, out: Path) -> tuple[list[str], list[str]]:
     files["trips.csv"] = as_csv(plan.trips)
     files["summary.json"] = as_json(summary)
     files["report.html"] = _page(plan, summary, list(files))
-    inputs, stale = plan.history.network.inputs, out / "gtfs.zip"
+    inputs, stale = plan.detail.network.inputs, out / "gtfs.zip"
     write_files(out, files, inputs)
     if feed and "gtfs.zip" not in files and not is_input(stale, inputs):
         stale.unlink(missing_ok=True)  # an earlier plan's would pass for this one's
@@ -57,7 +59,7 @@ def write_plan(plan: Plan, out: Path) -> tuple[list[str], list[str]]:
 
 def _new_feed(plan: Plan, feed: Feed) -> tuple[bytes | None, list[str]]:
     """Return no feed at all if trips changed and not one of them can be written to it."""
-    network, changed = plan.history.network, plan.trips["status"].str.startswith("changed")
+    network, changed = plan.detail.network, plan.trips["status"].str.startswith("changed")
     left_out = [name for name in plan.trips["trip_id"][changed] if name not in network.matches]
     notes = [
         f"Trip {name} changed but is not in gtfs.zip: {network.unmatched[name]}."
@@ -76,8 +78,8 @@ def _new_feed(plan: Plan, feed: Feed) -> tuple[bytes | None, list[str]]:
 
 def _retimings(plan: Plan) -> dict[str, list[Retiming]]:
     changes: dict[str, list[Retiming]] = {}
-    for trip_id, match in plan.history.network.matches.items():
-        trip, seasons = plan.history.network.trips[trip_id], plan.detail.seasons[trip_id]
+    for trip_id, match in plan.detail.network.matches.items():
+        trip, seasons = plan.detail.network.trips[trip_id], plan.detail.seasons[trip_id]
         if any((times != trip.published).any() for _, times, _ in seasons):
             positions = np.array([match.positions[step] for step in trip.sequence])
             own = [
@@ -90,7 +92,7 @@ def _retimings(plan: Plan) -> dict[str, list[Retiming]]:
 
 def _page(plan: Plan, summary: dict[str, Any], files: list[str]) -> str:
     trips = plan.trips
-    new = "optimized" if plan.gain is None else "held_out_optimized"
+    new = "optimized" if plan.gain is None or plan.detail.answer else "held_out_optimized"
     trips = trips.assign(
         **{f"new_{kind}": trips[f"{new}_{kind}"] for kind in KINDS},
         changed=trips["status"].str.startswith("changed"),
@@ -107,14 +109,20 @@ def _page(plan: Plan, summary: dict[str, Any], files: list[str]) -> str:
             names = " | ".join(
                 month_names(months) for months, *_ in sorted(seasons, key=lambda s: s[0])
             )
-            groups[plan.history.network.trips[trip_id].route][names] += 1
-    least = counted(plan.detail.settings.min_days, "run")
-    thin = f"The records hold fewer than {least} of it and its neighbours, too few to judge by."
+            groups[plan.detail.network.trips[trip_id].route][names] += 1
+    reasons = dict(REASONS)
+    if isinstance(plan.detail.settings, Settings):
+        least = counted(plan.detail.settings.min_days, "run")
+        reasons[Status.THIN] = (
+            f"The records hold fewer than {least} of it and its neighbours, too few to judge by."
+        )
     return page(
         "plan.html",
         summary=summary,
         files=files,
-        reasons=REASONS | {Status.THIN: thin},
+        reasons=reasons,
+        starts_moved=_starts_moved(plan),
+        flaws=plan.detail.answer.flaws if plan.detail.answer else [],
         facts=plan.history.facts(),
         total=trips.sum(numeric_only=True),
         routes=routes,
@@ -127,14 +135,22 @@ def _page(plan: Plan, summary: dict[str, Any], files: list[str]) -> str:
     )
 
 
+def _starts_moved(plan: Plan) -> int:
+    trips = plan.detail.network.trips
+    return sum(
+        any(times[0] != trips[name].published[0] for _, times, _ in seasons)
+        for name, seasons in plan.detail.seasons.items()
+    )
+
+
 def _times(plan: Plan, trip_id: str) -> dict[str, Any]:
-    trip, seasons = plan.history.network.trips[trip_id], plan.detail.seasons[trip_id]
+    trip, seasons = plan.detail.network.trips[trip_id], plan.detail.seasons[trip_id]
 
     def short(seconds: int) -> str:
         return clock(seconds).removesuffix(":00")
 
     return {
-        "stops": list(map(plan.history.network.stop_name, trip.stops)),
+        "stops": list(map(plan.detail.network.stop_name, trip.stops)),
         "published": list(map(short, trip.published)),
         "seasons": [
             (
@@ -151,7 +167,7 @@ def _times(plan: Plan, trip_id: str) -> dict[str, Any]:
 
 def _early_departures(plan: Plan) -> list[dict[str, Any]]:
     """Return the timepoints that buses most often leave early, from the records."""
-    network, limit = plan.history.network, min(0, window_seconds(plan.detail.settings.rules)[0])
+    network, limit = plan.detail.network, min(0, window_seconds(plan.detail.settings.rules)[0])
     sums: dict[tuple[str, str, str], Array] = defaultdict(lambda: np.zeros(3))
     for trip in network.trips.values():
         delay = trip.departure_delays

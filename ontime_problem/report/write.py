@@ -14,8 +14,8 @@ def write_report(result: Plan | Comparison, out: PathLike) -> list[str]:
     if not isinstance(result, Plan | Comparison):
         raise InputError(
             "write_report takes a Plan from optimize(), or a Comparison from compare() or sweep(), "
-            f"not {type(result).__name__}. To save the Result of solve(), write "
-            "problem.to_frame(result.x).to_csv(path)."
+            f"not {type(result).__name__}. For a solver's answer, write "
+            "write_report(as_plan(history, problem, result), out)."
         )
     if isinstance(result, Plan):
         from .plan_files import write_plan

@@ -9,8 +9,17 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from ontime_problem import optimize, plots, read_history, solve, write_report
-from support import small_problem, trip_frame, write_feed
+from ontime_problem import (
+    Rules,
+    TimetableProblem,
+    as_plan,
+    optimize,
+    plots,
+    read_history,
+    solve,
+    write_report,
+)
+from support import seconds, small_problem, trip_frame, write_feed
 
 HOSTILE = "<img src=x onerror=\"document.title='run'\">$\\bad$"
 
@@ -87,6 +96,42 @@ def test_a_scheduler_opens_a_route_and_finds_what_to_publish(browser, width):
         linked == {path.name for path in Path("out").iterdir()} - {"report.html"}
         and "gtfs.zip" in linked
     )
+
+
+def two_trips_of_a_bus(days):
+    """The first takes 4 minutes more than it has, and the second starts 2 minutes after it."""
+    out = trip_frame([10, 10], [14, 10], days, noise=0, block_id="b")
+    back = trip_frame([20], [20], days, "U", 8 * 3600 + 22 * 60, 0, stops="CA", block_id="b")
+    return read_history(pd.concat([out, back.assign(direction_id="1")]))
+
+
+def period_rows(browser, plan):
+    write_report(plan, "out")
+    browser.goto(Path("out/report.html").absolute().as_uri())
+    return [
+        dict(zip(*(table.locator(tag).all_inner_texts() for tag in ("th", "td")), strict=True))
+        for table in browser.locator("table.periods").all()
+    ]
+
+
+def test_the_period_table_shows_the_starts_that_the_planner_moved(browser):
+    rules = Rules(hold="none", window=(-1, 1), max_shift=3)
+    plan = optimize(two_trips_of_a_bus(15), rules, guard=False)
+    starts = plan.timetable.groupby("trip_id")[["published_time", "new_time"]].first().map(seconds)
+    moved = (starts["new_time"] - starts["published_time"]) // 60
+    assert moved.any()
+    shown = [int(row.get("Start moved by", 0)) for row in period_rows(browser, plan)]
+    assert shown == moved.tolist()
+
+
+@pytest.mark.parametrize(("days", "needed"), [(9, "(only 9 runs) 4"), (10, "4")])
+def test_the_layover_needed_stands_beside_the_layover_given(browser, days, needed):
+    history = two_trips_of_a_bus(days)
+    problem = TimetableProblem.from_block(history, "b", Rules(max_shift=3))
+    for shift, given in (1, "3 !"), (2, "4"):
+        out, back = period_rows(browser, as_plan(history, problem, [0, 10, 10, shift, 20]))
+        assert (out["Layover needed"], out["Layover given"]) == (needed, given)
+        assert "Layover given" not in back
 
 
 def test_a_spreadsheet_would_run_none_of_the_text(plan):

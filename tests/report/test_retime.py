@@ -1,5 +1,6 @@
 """The retimed feed."""
 
+import json
 import zipfile
 from collections import Counter
 from functools import cache
@@ -10,12 +11,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ontime_problem import Rules, optimize, read_history, write_report
+from ontime_problem import (
+    Rules,
+    TimetableProblem,
+    as_plan,
+    optimize,
+    read_history,
+    solve,
+    write_report,
+)
 from ontime_problem.common.clock import clocks, weekdays
 from ontime_problem.reading.files.feed import Feed
 from ontime_problem.reading.files.feed_links import feed_successions
 from ontime_problem.report.feed.retime import spread_times
-from support import DATA, needs_data, trip_frame, write_feed
+from support import DATA, needs_data, seconds, trip_frame, write_feed
 
 FIRST = {"A": "08:00", "x": "08:02", "B": "08:10", "y": "", "C": "08:20"}
 SECOND = {"C": "09:00", "B": "09:10", "A": "09:20"}
@@ -130,19 +139,12 @@ def test_the_feed_itself_is_never_overwritten():
     assert zipfile.is_zipfile(path)
 
 
-@needs_data
-@pytest.mark.parametrize("months", ["never", "always"])
-def test_synthetic_history_over_the_carta_feed_adds_no_validator_error(months):
-    path, rng = DATA / "carta/gtfs.zip", np.random.default_rng(0)
-    old = Feed(path)
-    # Four trips in five of some blocks, so that trips without history stand between them.
-    trips = old.trips[old.trips["block_id"].isin(old.trips["block_id"].unique()[::28])].sample(
-        frac=0.8, random_state=0
-    )
-    tables = []
+def synthetic_records(feed, trips):
+    """Runs of some trips of a feed, which are slower than it says, and more so from July."""
+    tables, rng = [], np.random.default_rng(0)
     for trip, service in trips["service_id"].items():
-        stops = old.stop_times.iloc[old.rows_of[trip]].query("timepoint")
-        dates = old.service_dates[service]
+        stops = feed.stop_times.iloc[feed.rows_of[trip]].query("timepoint")
+        dates = feed.service_dates[service]
         dates = dates[np.isin(weekdays(dates), [0, 2, 4, 5, 6])]
         slow = np.where(dates >= np.datetime64("2021-07-01"), 1.5, 1.1)[:, None]
         runs = (
@@ -161,8 +163,20 @@ def test_synthetic_history_over_the_carta_feed_adds_no_validator_error(months):
                 columns | {n: np.tile(stops[n], len(dates)) for n in ("stop_id", "stop_sequence")}
             )
         )
+    return pd.concat(tables)
+
+
+@needs_data
+@pytest.mark.parametrize("months", ["never", "always"])
+def test_synthetic_history_over_the_carta_feed_adds_no_validator_error(months):
+    path = DATA / "carta/gtfs.zip"
+    old = Feed(path)
+    # Four trips in five of some blocks, so that trips without history stand between them.
+    trips = old.trips[old.trips["block_id"].isin(old.trips["block_id"].unique()[::28])].sample(
+        frac=0.8, random_state=0
+    )
     plan, new, _ = retime(
-        pd.concat(tables),
+        synthetic_records(old, trips),
         path,
         months=months,
         rules=Rules(max_wait=2, max_shift=2),
@@ -173,4 +187,29 @@ def test_synthetic_history_over_the_carta_feed_adds_no_validator_error(months):
     assert (len(new.trips) > len(old.trips)) == (months == "always")
     assert service_by_trip(new) == service_by_trip(old)
     assert min(layover for *_, layover in feed_successions(new)) >= 0
+    assert not errors("out/gtfs.zip", "2021-06-01") - errors_before(path, "2021-06-01")
+
+
+@needs_data
+def test_a_solved_line_with_shifted_starts_gives_a_sound_carta_feed():
+    path = DATA / "carta/gtfs.zip"
+    old = Feed(path)
+    route = old.trips["route_id"].value_counts().index[3]
+    records = synthetic_records(old, old.trips[old.trips["route_id"] == route])
+    history = read_history(records, gtfs=path, until="2021-06-01")
+    rules = Rules(hold="observed", max_shift=3, min_layover=2, min_drive=0.5)
+    problem = TimetableProblem.from_line(history, route, 3, rules)
+    plan = as_plan(history, problem, solve(problem, "annealing", budget=1000))
+    write_report(plan, "out")
+    check = json.loads(Path("out/summary.json").read_text())["feed_check"]
+    assert check["differing"] == []
+    assert check["replayed"] == pytest.approx(plan.on_time["optimized"])
+
+    new = Feed("out/gtfs.zip")
+    starts = plan.timetable.groupby("trip_id").first()
+    assert (starts["new_time"] != starts["published_time"]).sum() > 5
+    for trip, start in starts["new_time"].items():
+        (name,) = history.network.matches[trip].feed_trips
+        assert new.stop_times["time"].iloc[new.rows_of[name][0]] == seconds(start)
+    assert service_by_trip(new) == service_by_trip(old)
     assert not errors("out/gtfs.zip", "2021-06-01") - errors_before(path, "2021-06-01")

@@ -1,7 +1,5 @@
 """The outer cross-validation: each fold of weeks is scored on a timetable made without it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...common.arrays import Array
@@ -29,12 +27,9 @@ def compare_timetables(
         "held_out_optimized": scorer.score(held_out),
         "held_out_percentile": scorer.score(by_rule),
     }
-    for name, hold in ("no_hold", "none"), ("hold", "paper"):
-        other = replace(settings.rules, hold=hold)  # type: ignore[arg-type]
-        same = other == settings.rules
-        what_if = scorer if same else Scorer(scorer.trips, scorer.successions, other)
-        scores[f"{name}_published"] = what_if.score(scorer.published)
-        scores[f"{name}_held_out"] = what_if.score(held_out)
+    for prefix, what_if in scorer.with_other_drivers().items():
+        scores[f"{prefix}published"] = what_if.score(scorer.published)
+        scores[f"{prefix}held_out"] = what_if.score(held_out)
     return scores
 
 

@@ -1,7 +1,8 @@
 """Replaying many trips against a timetable, and counting their visits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from ...model.simulation.replay import is_on_time, observed_delays
 from ...model.simulation.vehicles import Simulation
 from ...model.successions import Succession
 from ...model.trip import Trip, by_trip, end_to_end, first_timepoints
+from ..route_groups import RouteGroup
+from ..training_runs import with_drivers
 
+KINDS = ("early", "on_time", "late")
 DELAY_BINS = np.arange(-10, 21)  # minutes; the first and last take all beyond
 
 
@@ -19,7 +23,7 @@ DELAY_BINS = np.arange(-10, 21)  # minutes; the first and last take all beyond
 class Scores:
     """Counts of visits."""
 
-    by_trip: Array  # trips x (early, on time, late)
+    by_trip: Array  # trips x KINDS
     by_day: Array  # on time
     histogram: Array  # by DELAY_BINS
 
@@ -28,14 +32,36 @@ class Scorer:
     """Counts the visits of a Simulation, in which each day may have a timetable of its own."""
 
     def __init__(
-        self, trips: tuple[Trip, ...], successions: Sequence[Succession], rules: Rules
+        self,
+        trips: tuple[Trip, ...],
+        successions: Sequence[Succession],
+        rules: Rules,
+        others: tuple[Trip, ...] = (),
     ) -> None:
-        self.trips, self.successions = trips, successions
-        self._simulation = Simulation.of(rules, trips, successions=successions)
+        self.trips, self._successions, self._others = trips, successions, others
+        self._simulation = Simulation.of(rules, trips, others, successions)
         self._rules, self._firsts = rules, first_timepoints(trips)
         self.dates = self._simulation.dates
         self.visits = self._simulation.scored.sum(axis=1)  # by day
         self.published = np.tile(end_to_end(trips), (len(self.dates), 1))
+
+    @classmethod
+    def of(cls, group: RouteGroup, rules: Rules) -> Self:
+        """Learn the drivers' habits from all days, unless the trips bring a problem's with them."""
+        known = all(trip.lag is not None for trip in group.trips)
+        trips = group.trips if known else with_drivers(group.trips, rules)
+        return cls(trips, group.successions, rules, group.others)
+
+    def with_other_drivers(self) -> dict[str, "Scorer"]:
+        """Return scorers whose drivers never wait and always do, by prefix in summary.json."""
+        found = {}
+        for prefix, hold in ("no_hold_", "none"), ("hold_", "paper"):
+            rules = replace(self._rules, hold=hold)  # type: ignore[arg-type]
+            same = rules == self._rules
+            found[prefix] = (
+                self if same else Scorer(self.trips, self._successions, rules, self._others)
+            )
+        return found
 
     def score(self, times: Array) -> Scores:
         """`times` is laid out as `published` is: days by the timepoints of all trips."""

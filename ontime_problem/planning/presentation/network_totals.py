@@ -11,8 +11,11 @@ from ...common.arrays import Array
 from ...common.clock import months_of
 from ...model.patterns import days_of
 from ...model.rules import window_seconds
+from ...model.successions import Succession
 from ...reading.network import Network
+from ..answer import Answer
 from ..assessment.scoring import Scores
+from ..constraints import new_layover
 from ..group_plan import GroupPlan
 from ..pattern_plan import PatternPlan, cuts_of
 from ..route_groups import RouteGroup
@@ -26,9 +29,14 @@ Season = tuple[tuple[int, ...], Array, Status]  # months, times, and why
 class NetworkTotals:
     """Internal. `Plan.detail` holds one."""
 
-    network: Network
-    settings: Settings
+    network: Network  # the trips that the plan covers
+    settings: Settings | Answer
     groups: list[tuple[RouteGroup, GroupPlan]]
+
+    @property
+    def answer(self) -> Answer | None:
+        """What is known of the solver's answer, if the planner did not make the times."""
+        return self.settings if isinstance(self.settings, Answer) else None
 
     @cached_property
     def patterns(self) -> list[PatternPlan]:
@@ -121,19 +129,32 @@ class NetworkTotals:
         blocks = sorted(lacking.items(), key=lambda item: -sum(item[1].values()))
         return [{"block_id": b, "minutes": sum(own.values()), "trips": own} for b, own in blocks]
 
+    def layovers(self, one: PatternPlan) -> Array:
+        """By trip: its shortest layover under the new times, less any deadhead. NaN if unknown."""
+        found = np.full(len(one.times), np.nan)
+        for number, trip in enumerate(one.pattern.trips):
+            for link in self._links_from.get(trip.id, ()):
+                moved = {trip.id: one.times[number] - trip.published}
+                if following := self.seasons.get(link.after):  # a start is the same all year
+                    moved[link.after] = following[0][1] - self.network.trips[link.after].published
+                found[number] = np.fmin(found[number], new_layover(link, moved) - link.deadhead)
+        return found
+
+    @cached_property
+    def _links_from(self) -> dict[str, list[Succession]]:
+        links = defaultdict(list)
+        for link in self.network.successions:
+            links[link.before].append(link)
+        return links
+
     def costs(self) -> dict[str, dict[str, float | None]]:
         """What the published times and the new ones ask of the operator, in the slowest season."""
         trips, found = self.network.trips, {}
         new = {name: np.max([t for _, t, _ in own], axis=0) for name, own in self.seasons.items()}
         old = {name: trip.published for name, trip in trips.items()}
         for side, times in ("published", old), ("new", new):
-            moved = defaultdict(
-                lambda: np.zeros(1), {name: times[name] - old[name] for name in trips}
-            )
-            layovers = [
-                layover + moved[after][0] - moved[before][-1]
-                for before, after, layover, *_ in self.network.successions
-            ]
+            moved = {name: times[name] - old[name] for name in trips}
+            layovers = [new_layover(link, moved) for link in self.network.successions]
             days = (one.times if side == "new" else one.published for one in self.patterns)
             periods = [len(cuts_of(own)) - 1 for own in days]
             found[side] = {

@@ -7,7 +7,9 @@ from typing import Any
 from ...common.display import counted, first_few
 from ...model.block_warnings import block_warnings
 from ...model.rules import Rules
+from ..answer import Answer
 from ..folds import share_error
+from ..settings import Settings
 from ..status import CHANGES, Status
 from .network_totals import NetworkTotals
 
@@ -15,13 +17,15 @@ _OFTEN = 0.1  # the share of early departures at which holding is a doubtful ass
 _FEW_DAYS = 20
 _DISAGREE = 0.04  # between predicted and observed shares, beyond their sampling error
 _FAR_APART = 0.1
+_NAMED = 5  # cases of one flaw
 _BLOCKS = "Give a block_id column, --gtfs FEED or --infer-blocks."
 
 
 def contradictions(totals: NetworkTotals, on_time: dict[str, Any]) -> Iterator[str]:
     """Yield what speaks against a simulated gain: the records, the backtest or held-out days."""
     published, held_out = on_time["published"], on_time["held_out_optimized"]
-    new = on_time["optimized"] if held_out is None else held_out
+    # A solver's held-out figure is of other days than the observed and the published one.
+    new = on_time["optimized"] if held_out is None or totals.answer else held_out
     if new > published and on_time["observed"] >= new:
         yield (
             f"The records contradict the simulated gain: {on_time['observed']:.1%} of visits were "
@@ -47,15 +51,48 @@ def contradictions(totals: NetworkTotals, on_time: dict[str, Any]) -> Iterator[s
             "runs from an earlier timetable that they were not fitted to. To judge them on "
             "today's alone, leave those out with --since."
         )
-    if held_out is not None and held_out <= published < on_time["optimized"]:
+    to_beat = on_time["held_out_published"]
+    if held_out is not None and held_out <= to_beat and published < on_time["optimized"]:
         yield (
-            f"Held-out weeks contradict the fitted gain: there, new times score {held_out:.1%} "
-            f"against {published:.1%} for the published ones."
+            f"Held-out {'days' if totals.answer else 'weeks'} contradict the fitted gain: there, "
+            f"new times score {held_out:.1%} against {to_beat:.1%} for the published ones."
         )
 
 
 def warnings(totals: NetworkTotals, statuses: Counter[Status], testable: bool) -> Iterator[str]:
-    settings, rules, trips = totals.settings, totals.settings.rules, totals.network.trips.values()
+    if isinstance(totals.settings, Answer):
+        yield from _of_answer(totals, totals.settings, statuses)
+    else:
+        yield from _of_planner(totals, totals.settings, statuses, testable)
+
+
+def _of_answer(totals: NetworkTotals, answer: Answer, statuses: Counter[Status]) -> Iterator[str]:
+    for flaw in answer.flaws:
+        named = "; ".join(flaw.cases[:_NAMED])
+        if more := len(flaw.cases[_NAMED:]):
+            named += f"; and {more:,} more, which summary.json lists"
+        yield f"{flaw.text}: {named}. {flaw.remedy}"
+    trips = totals.network.trips.values()
+    if (longest := max(len(trip.dates) for trip in trips)) < _FEW_DAYS:
+        yield (
+            f"No trip was seen on more than {counted(longest, 'day')}, so the times may follow "
+            "the chance events of those days."
+        )
+    if answer.later and (lacking := answer.later.trips_lacking):
+        yield (
+            f"The later records lack {lacking:,} of the {counted(len(trips), 'trip')}, so the "
+            "held-out figure leaves those out."
+        )
+    yield from _early_buses(totals, 'solve again with Rules(hold="observed")')
+    if not totals.network.successions:
+        yield "No trip is known to follow another in a block, so no layover could be checked."
+    yield from _left_alone(statuses)
+
+
+def _of_planner(
+    totals: NetworkTotals, settings: Settings, statuses: Counter[Status], testable: bool
+) -> Iterator[str]:
+    rules, trips = settings.rules, totals.network.trips.values()
     if (longest := max(len(trip.dates) for trip in trips)) < _FEW_DAYS:
         yield (
             f"No trip was seen on more than {counted(longest, 'day')}. "
@@ -69,12 +106,7 @@ def warnings(totals: NetworkTotals, statuses: Counter[Status], testable: bool) -
         )
     if not testable:
         yield "The history has too few weeks to hold any out, so no gain can be tested."
-    if rules.hold == "paper" and totals.early_departures > _OFTEN:
-        yield (
-            f"Buses often leave early: {totals.early_departures:.0%} of departures were more "
-            f"than {max(0, -rules.window[0]):g} min ahead of time. The simulation assumes that "
-            "drivers wait at timepoints. Have them wait, or plan with --hold observed."
-        )
+    yield from _early_buses(totals, "plan with --hold observed")
     if outdated := sum(planned.outdated for _, planned in totals.groups):
         yield (
             f"{counted(outdated, 'run')} kept to an earlier timetable and would miss today's, so "
@@ -94,12 +126,26 @@ def warnings(totals: NetworkTotals, statuses: Counter[Status], testable: bool) -
                 "as published."
             )
     yield from _blocks(totals, rules)
+    yield from _left_alone(statuses)
+    if settings.solver.label.partition("[")[0] == "exact" and totals.proofs["unproven"]:
+        yield f"{counted(totals.proofs['unproven'], 'period')} unproven at the work limit."
+
+
+def _early_buses(totals: NetworkTotals, remedy: str) -> Iterator[str]:
+    rules = totals.settings.rules
+    if rules.hold == "paper" and totals.early_departures > _OFTEN:
+        yield (
+            f"Buses often leave early: {totals.early_departures:.0%} of departures were more "
+            f"than {max(0, -rules.window[0]):g} min ahead of time. The simulation assumes that "
+            f"drivers wait at timepoints. Have them wait, or {remedy}."
+        )
+
+
+def _left_alone(statuses: Counter[Status]) -> Iterator[str]:
     if frequency := statuses[Status.FREQUENCY]:
         yield f"{counted(frequency, 'frequency-based trip')} left alone."
     if ended := statuses[Status.ENDED]:
         yield f"{counted(ended, 'trip')} left alone, as the feed no longer runs them."
-    if settings.solver.label.partition("[")[0] == "exact" and totals.proofs["unproven"]:
-        yield f"{counted(totals.proofs['unproven'], 'period')} unproven at the work limit."
 
 
 def _blocks(totals: NetworkTotals, rules: Rules) -> Iterator[str]:

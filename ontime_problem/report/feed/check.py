@@ -11,7 +11,6 @@ from ...model.trip import Trip, by_trip
 from ...planning.assessment.scoring import Scorer
 from ...planning.fitting.month_clusters import season_of
 from ...planning.plan import Plan
-from ...planning.training_runs import with_drivers
 from ...reading.files.feed import Feed
 from ...reading.trips.matching import Journey, Timetable, feed_timetable
 
@@ -21,12 +20,12 @@ def check_feed(plan: Plan, content: bytes) -> tuple[dict[str, Any], list[str]]:
 
     Return the figures for summary.json, and a message if any matched trip differs.
     """
-    feed, network, rules = Feed.of_zip(content), plan.history.network, plan.detail.settings.rules
+    feed, network, rules = Feed.of_zip(content), plan.detail.network, plan.detail.settings.rules
     timetable, differing = feed_timetable(feed), []
     times, arrivals = (feed.stop_times[name].to_numpy() for name in ("time", "stand_from"))
     totals = np.zeros(3, int)
     for group, group_plan in plan.detail.groups:
-        scorer = Scorer(with_drivers(group.trips, rules), group.successions, rules)
+        scorer = Scorer.of(group, rules)
         written, lost = scorer.published.copy(), set()
         for trip, own in zip(scorer.trips, by_trip(scorer.trips, written.T), strict=True):
             seasons = plan.detail.seasons[trip.id]
