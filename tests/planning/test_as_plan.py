@@ -204,7 +204,7 @@ def test_too_little_time_before_the_next_trip_is_named(stops, kind):
     assert kind not in flaws(one_trip_retimed([10, 10], back, rules=rules, block_id="b"))
     plan = one_trip_retimed([10, 13], back, rules=rules, block_id="b")
     assert flaws(plan).keys() == {kind}
-    assert flaws(plan)[kind][0].startswith("T (08:00) to U (08:25) has 2 min of ")
+    assert flaws(plan)[kind][0].startswith("T (08:00) to U (08:25) has 2 min, and needs ")
 
 
 def test_a_pinned_stop_between_timepoints_that_moves_is_named():

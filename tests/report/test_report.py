@@ -124,7 +124,7 @@ def test_the_period_table_shows_the_starts_that_the_planner_moved(browser):
     assert shown == moved.tolist()
 
 
-@pytest.mark.parametrize(("days", "needed"), [(9, "(only 9 runs) 4"), (10, "4")])
+@pytest.mark.parametrize(("days", "needed"), [(9, "4\nonly 9 runs"), (10, "4")])
 def test_the_layover_needed_stands_beside_the_layover_given(browser, days, needed):
     history = two_trips_of_a_bus(days)
     problem = TimetableProblem.from_block(history, "b", Rules(max_shift=3))

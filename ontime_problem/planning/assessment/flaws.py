@@ -1,6 +1,6 @@
 """What a solver's timetable fails to keep, as its problem knew only some trips and some rules."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -16,6 +16,7 @@ from ..constraints import OUTSIDE, new_layover
 from ..route_groups import RouteGroup
 
 _JUMP = 5 * 60  # seconds. With more, the step alone could make a punctual bus late
+_NAMED = 3  # cases in a warning
 _LEAST_DRIVE = 0.5  # of the median, as the manual advises for min_drive
 
 _Cases: TypeAlias = Iterator[
@@ -30,6 +31,13 @@ class Flaw(NamedTuple):
     text: str
     cases: list[str]  # the worst comes first
     remedy: str
+
+    @property
+    def warning(self) -> str:
+        named = "; ".join(self.cases[:_NAMED])
+        if more := len(self.cases[_NAMED:]):
+            named += f"; and {more:,} more, which the report lists"
+        return f"{self.text}: {named}. {self.remedy}"
 
 
 def find_flaws(network: Network, new: dict[str, Array], rules: Rules) -> list[Flaw]:
@@ -51,7 +59,7 @@ def find_flaws(network: Network, new: dict[str, Array], rules: Rules) -> list[Fl
         (
             "short_drives",
             "A bus gets less than half of the time that a drive usually takes",
-            _short_drives(group, times, network),
+            _short_drives(group, times, network) if rules.min_drive is None else (),
             drive_longer,
         ),
         (
@@ -83,14 +91,14 @@ def find_flaws(network: Network, new: dict[str, Array], rules: Rules) -> list[Fl
             f"The running time jumps from one trip to the next, by over {_JUMP // 60} minutes "
             "more than it does today",
             _jumps(group, times),
-            "Check that the road explains it, or solve again with fewer periods or max_change.",
+            "Check that the road explains it, or solve again with fewer periods or a max_change.",
         ),
     )
     flaws = [Flaw(kind, text, _worst_first(cases), remedy) for kind, text, cases, remedy in checks]
     return [flaw for flaw in flaws if flaw.cases]
 
 
-def _worst_first(cases: _Cases) -> list[str]:
+def _worst_first(cases: Iterable[tuple[float, str]]) -> list[str]:
     return list(dict.fromkeys(text for _, text in sorted(cases, key=lambda case: -case[0])))
 
 
@@ -109,7 +117,7 @@ def _short_drives(group: RouteGroup, times: dict[str, Array], network: Network) 
             old, new = _drives(trip, trip.published), _drives(trip, times[trip.id])
             short = (new > 0) & (new < old) & (new < _LEAST_DRIVE * usual)
             for j in np.flatnonzero(short).tolist():
-                lengths = f"has {_minutes(new[j])}, and takes {_minutes(usual[j])}"
+                lengths = f"has {_minutes(new[j])}, and usually takes {_minutes(usual[j])}"
                 yield usual[j] - new[j], f"{_segment(trip, j, network)} {lengths}"
 
 
@@ -145,7 +153,7 @@ def _short_layovers(
             before, after = (
                 _named(network.trips[name]) if name in network.trips else name for name in link[:2]
             )
-            yield least - new, f"{before} to {after} has {_minutes(new)} of {_minutes(least)}"
+            yield least - new, f"{before} to {after} has {_minutes(new)}, and needs {_minutes(least)}"
 
 
 def _jumps(group: RouteGroup, times: dict[str, Array]) -> _Cases:

@@ -17,7 +17,6 @@ _OFTEN = 0.1  # the share of early departures at which holding is a doubtful ass
 _FEW_DAYS = 20
 _DISAGREE = 0.04  # between predicted and observed shares, beyond their sampling error
 _FAR_APART = 0.1
-_NAMED = 5  # cases of one flaw
 _BLOCKS = "Give a block_id column, --gtfs FEED or --infer-blocks."
 
 
@@ -67,11 +66,7 @@ def warnings(totals: NetworkTotals, statuses: Counter[Status], testable: bool) -
 
 
 def _of_answer(totals: NetworkTotals, answer: Answer, statuses: Counter[Status]) -> Iterator[str]:
-    for flaw in answer.flaws:
-        named = "; ".join(flaw.cases[:_NAMED])
-        if more := len(flaw.cases[_NAMED:]):
-            named += f"; and {more:,} more, which summary.json lists"
-        yield f"{flaw.text}: {named}. {flaw.remedy}"
+    yield from (flaw.warning for flaw in answer.flaws)
     trips = totals.network.trips.values()
     if (longest := max(len(trip.dates) for trip in trips)) < _FEW_DAYS:
         yield (
