@@ -153,7 +153,8 @@ def _short_layovers(
             before, after = (
                 _named(network.trips[name]) if name in network.trips else name for name in link[:2]
             )
-            yield least - new, f"{before} to {after} has {_minutes(new)}, and needs {_minutes(least)}"
+            lengths = f"has {_minutes(new)}, and needs {_minutes(least)}"
+            yield least - new, f"{before} to {after} {lengths}"
 
 
 def _jumps(group: RouteGroup, times: dict[str, Array]) -> _Cases:
