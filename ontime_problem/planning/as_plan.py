@@ -32,7 +32,8 @@ def as_plan(
 ) -> Plan:
     """Turn a solver's answer into a Plan of the problem's trips, for `write_report` and `score`.
 
-    The plan's warnings name the trips that a scheduler should look at before publishing.
+    The plan's warnings name the trips that a scheduler should look at before publishing. A trip
+    that the feed gives only as a frequency keeps its times.
 
     Parameters
     ----------
@@ -51,7 +52,9 @@ def as_plan(
     for trip in scope.trips:
         _check_recorded(trip, history.network)
     network = _only(history.network, {trip.id for trip in scope.trips})
-    group = RouteGroup.of([(trip,) for trip in scope.trips], scope.successions, network, rules)
+    # The planner leaves a trip alone if the feed no longer runs it, but here the user chose it.
+    running = replace(history.network, unmatched={})
+    group = RouteGroup.of([(trip,) for trip in scope.trips], scope.successions, running, rules)
     group = replace(group, others=scope.others)
 
     solved = by_trip(group.trips, _timetable(problem, x))
@@ -67,7 +70,7 @@ def as_plan(
         f"{problem.kind} {problem.name}",
         solver,
         criterion,
-        find_flaws(history.network, times, rules),
+        find_flaws(running, times, rules),
         None if later is None else _later_days(later, problem, times, network.dates),
     )
     return Plan(history, answer, [(group, _judged(group, times, answer))], network)

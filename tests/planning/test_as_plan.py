@@ -20,7 +20,7 @@ from ontime_problem import (
     synthetic_history,
     write_report,
 )
-from support import seconds, small_problem, trip_frame, write_feed
+from support import DATA, ROOT, needs_data, seconds, small_problem, trip_frame, write_feed
 
 LAST_FITTED = "2025-01-17"
 RULES = Rules(hold="observed", max_shift=2, min_layover=2)
@@ -160,6 +160,26 @@ def test_a_result_is_sent_to_as_plan(history):
     for refused in lambda: write_report(result, "out"), lambda: score(history, result):
         with pytest.raises(InputError, match=r"as_plan\(history, problem, "):
             refused()
+
+
+@needs_data
+def test_trips_that_the_feed_no_longer_runs_get_their_times_but_no_feed():
+    """These records are of a holiday."""
+    history = read_history(DATA / "wmata/vehicle_positions.csv.gz", gtfs=DATA / "wmata/gtfs.zip")
+    problem = TimetableProblem.from_line(history, "C53", 2, RULES)
+    plan = as_plan(history, problem, drawn(problem))
+    assert plan.on_time["optimized"] == pytest.approx(problem.evaluate(drawn(problem)))
+    assert "No gtfs.zip was written" in write_report(plan, "out")[0]
+
+
+def test_a_stored_plan_of_a_solver_is_scored_and_its_summary_keeps_every_key(history, line):
+    folder = ROOT / "tests/stored/v6/plan"
+    stored = json.loads((folder / "summary.json").read_text())
+    shares = score(read_history(folder / "history.csv"), folder, hold="none").on_time
+    assert shares["plan"] == pytest.approx(stored["on_time"]["optimized"])
+    summary = as_plan(history, line, line.published).summary()
+    assert stored.keys() - {"credits"} <= summary.keys()
+    assert all(stored[key].keys() <= summary[key].keys() for key in ("on_time", "answer"))
 
 
 def one_trip_retimed(x, *others, rules=None, gtfs=None, **columns):
