@@ -3,19 +3,20 @@
 import random
 from collections.abc import Callable, Iterable
 from copy import deepcopy
+from functools import partial
 from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
 from deap import algorithms, base, tools
 
-from ontime_problem import InputError, Objective
+from ontime_problem import InputError, Objective, moves
 from ontime_problem.common.arrays import Array
 from ontime_problem.common.errors import unknown
 from ontime_problem.moves import Operators
 from ontime_problem.solvers.loading.settings import settings
 from ontime_problem.solvers.noise import Noise, remedied
-from ontime_problem.solvers.operators import OPERATORS
+from ontime_problem.solvers.operators import OPERATORS, PARTS
 
 from .glue import Population, Rate, Source, check_population, objective_of
 
@@ -52,7 +53,9 @@ class Individual(list[int]):
         return twin
 
 
-def toolbox(source: Source, operators: Operators = "generic", objectives: int = 1) -> Any:
+def toolbox(
+    source: Source, operators: Operators = "generic", objectives: int = 1, parts: bool = False
+) -> Any:
     """Return a Toolbox with individual, population, evaluate, mate, mutate, select and clone.
 
     `operators="route"` registers the moves that fit a route, and `mutate` then takes the keyword
@@ -60,12 +63,18 @@ def toolbox(source: Source, operators: Operators = "generic", objectives: int = 
     `box.from_x(x)` makes an individual from a vector, such as the published one.
     `box.feasible` and `box.distance` are what `tools.DeltaPenalty` takes: whether an individual
     keeps every constraint, and the minutes by which it breaks them. They cost no budget.
+
+    `parts=True` makes a grey box with the route's moves. `evaluate` leaves `objective.parts` in
+    the individual's attribute `parts`, `mate` is `moves.cross_parts`, and `mutate` is
+    `moves.mutate_many`.
     """
     if operators not in OPERATORS:
         raise unknown("operators", operators, list(OPERATORS))
     if objectives not in (1, 2):
         raise InputError(f"objectives must be 1 or 2, not {objectives!r}.")
-    objective, chosen = objective_of(source), OPERATORS[operators]
+    if parts and objectives == 2:
+        raise InputError("parts=True is for one objective, as only the score has parts.")
+    objective, chosen = objective_of(source), PARTS if parts else OPERATORS[operators]
     box = base.Toolbox()
     box.register("from_x", _from_x, fitness=Fitness if objectives == 1 else Costs)
     if chosen.cross:
@@ -85,6 +94,10 @@ def toolbox(source: Source, operators: Operators = "generic", objectives: int = 
     box.register("distance", _distance, objective)
     if objectives == 2:
         box.register("select", tools.selNSGA2, nd="log")  # the same fronts, several times as fast
+    if parts:
+        box.register("evaluate", _evaluate_parts, objective=objective)
+        box.register("mate", _cross_parts, objective)
+        box.register("select", _tournament, tournsize=2)
     return box
 
 
@@ -105,19 +118,22 @@ def ga(
     warm_start: bool = False,
     operators: Operators = "generic",
     noise: Noise = "ignore",
+    parts: bool = False,
 ) -> None:
     """DEAP's tournament GA (varAnd) with one elite, and uniform crossover or the route's moves.
 
-    The population is 50 by default, and 25 with `operators="route"`.
+    The population is 50 by default, and 25 with `operators="route"`. With `parts` it is a grey box
+    of 12, which has the route's moves and takes each part from the parent that scored better in it.
     """
-    box, population = toolbox(objective, operators), population or OPERATORS[operators].population
+    box = toolbox(objective, operators, parts=parts)
+    population = population or (PARTS if parts else OPERATORS[operators]).population
     for name, operator in {"mate": mate, "mutate": mutate, "select": select}.items():
         if operator is not None:
             box.register(name, operator)
     objective = remedied(objective, rng, noise, lifetime=population)
     people = _first_population(box, objective, population, warm_start)
     while True:
-        _score(people, objective)
+        _score(people, partial(_scores_by_parts, objective) if parts else objective)
         (elite,) = tools.selBest(people, 1)
         objective.recommend(elite)
         children = algorithms.varAnd(box.select(people, population - 1), box, crossover, mutation)
@@ -165,6 +181,15 @@ def _score(people: list[Individual], measure: Callable[..., Any]) -> None:
         one.fitness.values = own
 
 
+def _scores_by_parts(objective: Objective, people: list[Any]) -> Array:
+    """Return the scores of some individuals, and leave each one's parts with it."""
+    parts = objective.parts(people)
+    for one, own in zip(people, parts, strict=True):
+        one.parts = own
+    scores: Array = parts.sum(axis=1)
+    return scores
+
+
 # What follows are functions and not lambdas, so that a toolbox pickles for a pool of processes.
 def _from_x(x: Any, fitness: type) -> Individual:
     return Individual(np.asarray(x).tolist(), fitness)
@@ -182,6 +207,10 @@ def _evaluate(individual: Individual, measure: Callable[..., Any]) -> tuple[floa
     return tuple(np.atleast_1d(measure(individual)).tolist())
 
 
+def _evaluate_parts(individual: Individual, objective: Objective) -> tuple[float, ...]:
+    return tuple(_scores_by_parts(objective, [individual]).tolist())
+
+
 def _random_minutes(from_x: Callable[..., Any], objective: Objective) -> Any:
     return from_x(list(map(random.randint, objective.lower.tolist(), objective.upper.tolist())))
 
@@ -194,6 +223,20 @@ def _cross(
     cross: Callable[..., Any], objective: Objective, one: Any, other: Any
 ) -> tuple[Any, Any]:
     children = cross(objective, one, other, _generator())
+    return _overwritten(one, children[0]), _overwritten(other, children[1])
+
+
+def _cross_parts(objective: Objective, one: Any, other: Any) -> tuple[Any, Any]:
+    """The two children differ only where their parents tie."""
+    if not (hasattr(one, "parts") and hasattr(other, "parts")):
+        raise InputError(
+            "mate needs the parts that evaluate leaves with each individual. Score both parents "
+            "with the evaluate of toolbox(..., parts=True), and in this process."
+        )
+    xs, parts = np.array([one, other]), np.array([one.parts, other.parts])
+    children, (one.parts, other.parts) = moves.cross_parts(
+        objective, xs, xs[::-1], parts, parts[::-1]
+    )
     return _overwritten(one, children[0]), _overwritten(other, children[1])
 
 

@@ -19,6 +19,7 @@ from pymoo.core.mutation import Mutation
 from pymoo.core.population import Population as Members
 from pymoo.core.problem import Problem
 from pymoo.core.sampling import Sampling
+from pymoo.core.survival import Survival
 from pymoo.core.termination import Termination
 from pymoo.core.variable import Integer, get
 from pymoo.operators.crossover.sbx import SBX
@@ -34,7 +35,7 @@ from ontime_problem.moves import Move, Operators
 from ontime_problem.solvers.accounting.account import UNLIMITED_BUDGET
 from ontime_problem.solvers.loading.settings import settings
 from ontime_problem.solvers.noise import Noise, remedied
-from ontime_problem.solvers.operators import GENERIC, OPERATORS, ROUTE
+from ontime_problem.solvers.operators import GENERIC, OPERATORS, PARTS, ROUTE
 
 from . import patches
 from .glue import (
@@ -54,6 +55,10 @@ CONSTRAINED = (
     "has constraints of its own in G or H, which only pymoo sees. Its result, trace and front "
     "come from all that it scored, and may break them. Run pymoo's minimize for a feasible x."
 )
+NO_PARTS = (
+    "PartsCrossover needs the parts of each parent. Use PymooProblem(..., parts=True), which has "
+    "one objective, and an algorithm that mates scored members, such as GA."
+)
 UNUSED_OPERATORS = (
     "ignores the crossover and the mutation of route_operators() and integer_operators(). Leave "
     "them out, or use a genetic algorithm such as GA or NSGA2."
@@ -65,8 +70,11 @@ class PymooProblem(Problem):  # type: ignore[misc]
 
     With `cost=True` it minimises `objective.cost`. pymoo's termination "fmin" needs that, as it
     goes wrong below zero. With `constraints=True`, G holds `violations(x)`, and F is still the
-    score of the repaired x. Other keywords go to pymoo, such as `elementwise_runner`.
+    score of the repaired x. With `parts=True`, each member also gets its `objective.parts`, under
+    the key "parts". Other keywords go to pymoo, such as `elementwise_runner`.
     """
+
+    reads_parts = False  # for a checkpoint that is older than the option
 
     def __init__(
         self,
@@ -75,9 +83,10 @@ class PymooProblem(Problem):  # type: ignore[misc]
         cost: bool = False,
         *,
         constraints: bool = False,
+        parts: bool = False,
         **keywords: Any,
     ) -> None:
-        self.objective, self.cost = objective_of(source), cost
+        self.objective, self.cost, self.reads_parts = objective_of(source), cost, parts
         self._rules_in_g = len(source.constraints) if constraints else 0
         keywords.setdefault("n_ieq_constr", self._rules_in_g)
         lower, upper = real_bounds(source) if real else (source.lower, source.upper)
@@ -105,7 +114,12 @@ class PymooProblem(Problem):  # type: ignore[misc]
         return super().do(x, *args, **kwargs)
 
     def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
-        out["F"] = self.objective.cost(x) if self.cost else -self.objective(x)
+        if self.reads_parts:
+            out["parts"] = self.objective.parts(x)
+            score = out["parts"].sum(axis=-1)
+            out["F"] = 1 - score if self.cost else -score
+        else:
+            out["F"] = self.objective.cost(x) if self.cost else -self.objective(x)
         self._constrain(x, out)
 
     def _constrain(self, x: Array, out: dict[str, Array]) -> None:
@@ -163,6 +177,54 @@ def route_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str, 
         "crossover": RouteCrossover(crossover),
         "mutation": RouteMutation(mutation),
         "eliminate_duplicates": False,
+    }
+
+
+class PartsCrossover(Crossover):  # type: ignore[misc]
+    """Takes each part from the parent in which it scored better, with `moves.cross_parts`.
+
+    It needs `PymooProblem(..., parts=True)`.
+    """
+
+    def __init__(self, prob: float = 0.9) -> None:
+        super().__init__(n_parents=2, n_offsprings=1, prob=prob)
+
+    def do(self, problem: Any, pop: Any, parents: Any = None, **kwargs: Any) -> Any:
+        """Internal: pymoo's own, which would show `_do` only the variables of the parents."""
+        pairs = pop if parents is None else [pop[pair] for pair in parents]
+        parts = [[parent.get("parts") for parent in pair] for pair in pairs]
+        if any(own is None for pair in parts for own in pair):
+            raise InputError(NO_PARTS)
+        return super().do(problem, pairs, parts=np.swapaxes(parts, 0, 1), **kwargs)
+
+    def _do(self, problem: Any, x: Array, parts: Array, **kwargs: Any) -> Array:
+        return moves.cross_parts(problem.objective, x[0], x[1], parts[0], parts[1])[0][None]
+
+
+class _PartsMutation(RouteMutation):
+    def _do(self, problem: Any, x: Array, random_state: Any = None, **kwargs: Any) -> Array:
+        return np.array([PARTS.mutate(problem.objective, one, random_state) for one in x])
+
+
+class _EliteAndChildren(Survival):  # type: ignore[misc]
+    """A child with many moves is mostly worse as a whole, but must live to pass on its gains."""
+
+    def _do(self, problem: Any, pop: Any, n_survive: int, **kwargs: Any) -> Any:
+        elite = pop.get("F")[:, 0].argmin()
+        newest_first = [i for i in reversed(range(len(pop))) if i != elite]
+        return FitnessSurvival().do(problem, pop[[elite, *newest_first[: n_survive - 1]]])
+
+
+def parts_operators(crossover: float = 0.9, mutation: float = 1.0) -> dict[str, Any]:
+    """Return keyword arguments that make pymoo's GA a grey box, on `PymooProblem(parts=True)`.
+
+    They are `PartsCrossover`, `moves.mutate_many`, and a survival in which the children replace
+    all but the best member. A population of about 12 suits them.
+    """
+    return route_operators() | {
+        "crossover": PartsCrossover(crossover),
+        "mutation": _PartsMutation(mutation),
+        "survival": _EliteAndChildren(),
     }
 
 
@@ -291,6 +353,7 @@ def solver(
     # RandomSearch has no initialization, and its seeded results rest on real bounds.
     sampling = _sampling_of(algorithm) if hasattr(algorithm, "initialization") else None
     whole = isinstance(sampling, IntegerRandomSampling | RouteSampling | MixedVariableSampling)
+    crossover = getattr(getattr(algorithm, "mating", None), "crossover", None)
 
     def run(objective: Objective, rng: np.random.Generator) -> None:
         size = get(getattr(algorithm, "pop_size", None)) or 0
@@ -301,6 +364,8 @@ def solver(
         recommender = _Recommender(deepcopy(algorithm.callback))
         for seed in restarts(objective, rng):
             posed = problem(objective, not whole)
+            if isinstance(crossover, PartsCrossover):
+                posed.reads_parts = True
             _check_objectives(algorithm, posed.n_obj)
             termination = _Budget() if posed.n_obj == 1 else _Generations()
             advised = objective.sample and posed.n_obj == 1
@@ -350,13 +415,18 @@ def ga(
     warm_start: bool = False,
     operators: Operators = "generic",
     noise: Noise = "ignore",
+    parts: bool = False,
 ) -> None:
     """pymoo's genetic algorithm, with rounded SBX and polynomial mutation, or the route's moves.
 
-    The population is 50 by default, and 25 with `operators="route"`.
+    The population is 50 by default, and 25 with `operators="route"`. With `parts` it is a grey box
+    of 12, which has the route's moves and takes each part from the parent that scored better in it.
     """
-    population = population or OPERATORS[operators].population
-    algorithm = genetic(GA, population, operators, crossover, mutation)
+    if parts:
+        algorithm = GA(population or PARTS.population, **parts_operators(crossover, mutation))
+    else:
+        population = population or OPERATORS[operators].population
+        algorithm = genetic(GA, population, operators, crossover, mutation)
     objective = remedied(objective, rng, noise, lifetime=2 * algorithm.pop_size)
     solver(warmed(algorithm, objective, warm_start))(objective, rng)
 

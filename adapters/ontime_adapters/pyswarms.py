@@ -6,7 +6,8 @@ each object it builds. Importing this module first prevents both.
 
 import math
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import cycle, islice
 from typing import Annotated, Any
@@ -17,10 +18,10 @@ from scipy.spatial import QhullError
 
 from ontime_problem import Group, InputError, Layout, Objective
 from ontime_problem.common.arrays import Array
-from ontime_problem.moves import Operators
+from ontime_problem.moves import Operators, cross_parts
 from ontime_problem.solvers.loading.settings import settings
 from ontime_problem.solvers.noise import Noise, remedied
-from ontime_problem.solvers.operators import OPERATORS, OperatorSet
+from ontime_problem.solvers.operators import OPERATORS, PARTS, OperatorSet
 
 from . import patches
 from .glue import (
@@ -82,10 +83,12 @@ def pso(
     warm_start: bool = False,
     operators: Operators = "generic",
     noise: Noise = "ignore",
+    parts: bool = False,
 ) -> None:
     """pyswarms' particle swarm: global best, restarted after `patience` idle iterations.
 
     With `operators="route"` it is a cooperative swarm, which flies over one period at a time.
+    With `parts` it is that swarm as a grey box, which flies in every group at once.
     """
     topology = Star() if topology is None else topology
     if isinstance(topology, type) or not hasattr(topology, "compute_gbest"):
@@ -96,7 +99,10 @@ def pso(
     flight = _Flight(
         objective, particles, {"w": w, "c1": c1, "c2": c2}, clamp, topology, neighbours
     )
-    if OPERATORS[operators].cross:
+    if parts:
+        # The swarms fly side by side, so the days may change only between their flights.
+        steps = _all_groups_at_once(objective, rng, replace(flight, objective=plain), warm_start)
+    elif OPERATORS[operators].cross:
         steps = _period_by_period(objective, rng, flight, warm_start, OPERATORS[operators])
     else:
         steps = _restarted(objective, flight, patience, warm_start)
@@ -199,19 +205,12 @@ def _period_by_period(
         for iterations in (_DAY_ITERATIONS, _PERIOD_ITERATIONS)
     )
     for group in layout.groups if layout.boundaries and not warm else ():
-        row = slice(group.first_row, group.first_row + group.width)
-        lower, upper = (side[row] - x[row] for side in real_bounds(objective))
-        first = np.array([moves.sample(objective, rng)[row] for _ in range(count)]) - x[row]
-        whole_day = _Subspace(objective, x, _in_every_period(layout, group))
-        x = yield from whole_day.search(flight, (lower, upper), first, day_iterations)
+        starts = np.array([moves.sample(objective, rng) for _ in range(count)])
+        whole_day = _whole_day(objective, group, x, starts)
+        x = yield from _search(objective, x, whole_day, flight, day_iterations)
     for group, period in cycle((g, period) for g in layout.groups for period in range(g.periods)):
-        half_a_period = (group.starts[-1] - group.starts[0]) / group.periods / 2
-        ends = [end for end in (period - 1, period) if 0 <= end < group.periods - 1]
-        reach = np.array([half_a_period] * len(ends) + [_REACH] * group.width) + 0.499
-        first = rng.uniform(-reach, reach, (count, len(reach)))
-        first[rng.random(first.shape) > _SCATTER] = first[0] = 0
-        one_period = _Subspace(objective, x, _in_one_period(layout, group, period, ends))
-        x = yield from one_period.search(flight, (-reach, reach), first, period_iterations)
+        one_period = _one_period(layout, group, period, count, rng)
+        x = yield from _search(objective, x, one_period, flight, period_iterations)
 
         # Of equal scores the first is taken, so x comes last and plateaus are crossed.
         tried = np.array([*(moves.mutate(objective, x, rng) for _ in range(count - 1)), x])
@@ -220,49 +219,119 @@ def _period_by_period(
         yield
 
 
+def _all_groups_at_once(
+    objective: Objective, rng: np.random.Generator, flight: _Flight, warm: bool
+) -> Iterator[None]:
+    """Like `_period_by_period`, with a swarm in every group, which its own parts judge."""
+    layout, count = objective.layout, flight.particles
+    x = objective.published if warm else PARTS.sample(objective, rng)
+    if layout.boundaries and not warm:
+        starts = np.array([PARTS.sample(objective, rng) for _ in range(count)])
+        days = [_whole_day(objective, group, x, starts) for group in layout.groups]
+        x = yield from _search_together(objective, x, days, flight, _DAY_ITERATIONS)
+    while True:
+        periods = [
+            _one_period(layout, group, int(rng.integers(group.periods)), count, rng)
+            for group in layout.groups
+        ]
+        x = yield from _search_together(objective, x, periods, flight, _PERIOD_ITERATIONS)
+        for _ in range(_PERIOD_ITERATIONS):  # the moves get as many evaluations as the swarms
+            objective.renew()
+            x = _with_best_moves(objective, x, count, rng)
+            objective.recommend(x)
+            yield
+
+
+def _with_best_moves(objective: Objective, x: Array, count: int, rng: np.random.Generator) -> Array:
+    """Score x and some mutants of it, and take each part from the best of them."""
+    tried = np.array([x, *(PARTS.mutate(objective, x, rng) for _ in range(count - 1))])
+    parts = objective.parts(tried)
+    best_parts = parts[0]
+    for mutant, own in zip(tried[1:], parts[1:], strict=True):
+        x, best_parts = cross_parts(objective, mutant, x, own, best_parts)
+    return x
+
+
 @dataclass(frozen=True)
 class _Subspace:
-    """Timetables near x. A particle's coordinates say how many of each row of `effects` to add."""
+    """Changes to a timetable. A particle's coordinates say how many of each effect to add."""
 
-    objective: Objective
-    x: Array
     effects: Array
+    bounds: tuple[Array, Array]
+    first: Array  # where the particles start
 
-    def search(
-        self, flight: _Flight, bounds: tuple[Array, Array], first: Array, iterations: int
-    ) -> Generator[None, None, Array]:
-        """Yield after each iteration, and return the best timetable."""
-        swarms = flight(
-            lambda positions: -self.objective(self.timetables(positions)), bounds, first
-        )
-        for _ in range(iterations):
-            swarm = next(swarms)
-            if self.objective.sample:
-                self.objective.recommend(self.timetables(_leader(swarm)))
-            yield
-        best = self.timetables(_leader(swarm))
-        self.objective.layout.sort_boundaries(best)
-        return best.clip(self.objective.lower, self.objective.upper).astype(np.int64)
-
-    def timetables(self, positions: Array) -> Array:
-        changed: Array = self.x + np.rint(positions) @ self.effects
-        return changed
+    def changes(self, positions: Array) -> Array:
+        changes: Array = np.rint(positions) @ self.effects
+        return changes
 
 
-def _in_every_period(layout: Layout, group: Group) -> Array:
-    """Return an effect for each segment of a group, which lengthens it all day."""
-    effects = np.zeros((group.width, len(layout.names)))
+def _whole_day(objective: Objective, group: Group, x: Array, starts: Array) -> _Subspace:
+    """Each segment of a group has an effect, which lengthens it all day."""
+    effects = np.zeros((group.width, len(x)))
     group.split(effects)[1][:] = np.eye(group.width)[:, None]
-    return effects
+    row = slice(group.first_row, group.first_row + group.width)
+    lower, upper = (side[row] - x[row] for side in real_bounds(objective))
+    return _Subspace(effects, (lower, upper), starts[:, row] - x[row])
 
 
-def _in_one_period(layout: Layout, group: Group, period: int, ends: list[int]) -> Array:
-    """Return an effect for each of some boundaries, and one for each timepoint, which moves it."""
+def _one_period(
+    layout: Layout, group: Group, period: int, count: int, rng: np.random.Generator
+) -> _Subspace:
+    """Each boundary and each timepoint of a period has an effect, which moves it."""
+    ends = [end for end in (period - 1, period) if 0 <= end < group.periods - 1]
     effects = np.zeros((len(ends) + group.width, len(layout.names)))
     boundaries, rows = group.split(effects)
     boundaries[range(len(ends)), ends] = 1
     rows[len(ends) :, period] = np.eye(group.width) - np.eye(group.width, k=1)
-    return effects
+    half_a_period = (group.starts[-1] - group.starts[0]) / group.periods / 2
+    reach = np.array([half_a_period] * len(ends) + [_REACH] * group.width) + 0.499
+    first = rng.uniform(-reach, reach, (count, len(reach)))
+    first[rng.random(first.shape) > _SCATTER] = first[0] = 0
+    return _Subspace(effects, (-reach, reach), first)
+
+
+def _search(
+    objective: Objective, x: Array, space: _Subspace, flight: _Flight, iterations: int
+) -> Generator[None, None, Array]:
+    """Fly a swarm near x. Yield after each iteration, and return the best timetable."""
+    swarms = flight(
+        lambda positions: -objective(x + space.changes(positions)), space.bounds, space.first
+    )
+    for _ in range(iterations):
+        swarm = next(swarms)
+        if objective.sample:
+            objective.recommend(x + space.changes(_leader(swarm)))
+        yield
+    best = x + space.changes(_leader(swarm))
+    objective.layout.sort_boundaries(best)
+    return best.clip(objective.lower, objective.upper).astype(np.int64)
+
+
+def _search_together(
+    objective: Objective, x: Array, spaces: list[_Subspace], flight: _Flight, iterations: int
+) -> Generator[None, None, Array]:
+    """Like `_search`, with a swarm for each group. One evaluation scores a particle of each."""
+    first_rows = np.cumsum([0, *(group.periods for group in objective.layout.groups[:-1])])
+    costs = np.empty((len(spaces), flight.particles))
+
+    def fly(space: _Subspace, own_costs: Array) -> Iterator[Any]:
+        own = replace(flight, topology=copy(flight.topology))  # a topology keeps its neighbours
+        return own(lambda _: own_costs.copy(), space.bounds, space.first)
+
+    def timetables(positions: list[Array]) -> Array:
+        changed: Array = x + sum(map(_Subspace.changes, spaces, positions))
+        return changed
+
+    flights, positions = list(map(fly, spaces, costs)), [space.first for space in spaces]
+    for _ in range(iterations):
+        parts = objective.parts(timetables(positions))
+        costs[:] = -np.add.reduceat(parts, first_rows, axis=1).T
+        swarms = [next(own) for own in flights]
+        positions = [swarm.position for swarm in swarms]
+        best = objective.repair(timetables([_leader(swarm) for swarm in swarms]))
+        objective.recommend(best)
+        yield
+    return best
 
 
 @settings(

@@ -24,11 +24,13 @@ from ..model.encoding.layout import Layout
 from . import edits
 
 __all__ = [
-    "WEIGHTS", "copy_neighbour", "cross_periods", "merge_and_split", "mutate", "nudge_boundary",
-    "random_day", "shift_onwards", "shift_periods", "shift_timepoint", "trade_minutes",
+    "WEIGHTS", "copy_neighbour", "cross_parts", "cross_periods", "merge_and_split", "mutate",
+    "mutate_many", "nudge_boundary", "random_day", "shift_onwards", "shift_periods",
+    "shift_timepoint", "trade_minutes",
 ]  # fmt: skip
 
 _TRIES = 20  # for a move that changes something; with every variable fixed there is none
+_MOST_MOVES = 0.4  # for each row, in `mutate_many`; more would often spoil each other
 _START = attrgetter("start")
 
 
@@ -40,6 +42,12 @@ class Space(Protocol):
 
     @property
     def layout(self) -> Layout: ...
+
+
+class RepairedSpace(Space, Protocol):
+    """What `cross_parts` reads of an Objective or a TimetableProblem."""
+
+    def repair(self, x: ArrayLike) -> Array: ...
 
 
 Move: TypeAlias = Callable[[Any, Any, Generator], Array]
@@ -128,6 +136,21 @@ def mutate(
     return moved
 
 
+def mutate_many(
+    objective: Space, x: ArrayLike, rng: Generator, weights: Mapping[Move, float] | None = None
+) -> Array:
+    """Make moves all over x with `mutate`, for `cross_parts` to keep the good ones.
+
+    It makes at least one, and on average about one for every seven rows. Small numbers are
+    likelier, so that some children keep nearly all that their parents had found.
+    """
+    most = _MOST_MOVES * objective.layout.periods
+    moved = mutate(objective, x, rng, weights)
+    for _ in range(int(most * rng.random() ** 2)):
+        moved = mutate(objective, moved, rng, weights)
+    return moved
+
+
 def cross_periods(
     objective: Space, one: ArrayLike, other: ArrayLike, rng: Generator
 ) -> tuple[Array, Array]:
@@ -145,6 +168,48 @@ def cross_periods(
     for child in children:
         layout.sort_boundaries(child)
     return children
+
+
+def cross_parts(
+    objective: RepairedSpace,
+    one: ArrayLike,
+    other: ArrayLike,
+    one_parts: ArrayLike,
+    other_parts: ArrayLike,
+) -> tuple[Array, Array]:
+    """Return a child that has each part from the parent in which it scored better, and its parts.
+
+    This is a partition crossover. The parents come with their `objective.parts`, and may be
+    matrices. Each group's day is cut at the boundaries that both parents share, so that a piece
+    has the same trips in both. A piece is taken whole, and from `one` if they tie.
+
+    The child is repaired, and costs no evaluation. Its parts are those that it inherits. They are
+    only an estimate where one trip can delay another, or where repair has changed it.
+    """
+    layout = objective.layout
+    one, other = _as_scored(objective, one), _as_scored(objective, other)
+    one_parts, other_parts = np.asarray(one_parts), np.asarray(other_parts)
+    shape = (*one.shape[:-1], layout.periods)
+    if one.shape != other.shape or not one_parts.shape == other_parts.shape == shape:
+        raise InputError(
+            f"Give two parents of the same shape, and objective.parts of each. The parents have "
+            f"the shapes {one.shape} and {other.shape}, and their parts {one_parts.shape} and "
+            f"{other_parts.shape}."
+        )
+    opens_piece = np.ones(shape, bool)
+    opens_piece[..., layout.opened_rows] = (one == other)[..., : layout.boundaries]
+    piece = opens_piece.cumsum() - 1  # of each row, counted through all the pairs of parents
+    leads = np.bincount(piece, weights=(other_parts - one_parts).ravel())
+    taken = (leads > 0)[piece].reshape(shape)
+    masks = taken[..., layout.opened_rows], taken.repeat(layout.widths, axis=-1)
+    child = np.where(np.concatenate(masks, axis=-1), other, one)
+    return objective.repair(child), np.where(taken, other_parts, one_parts)
+
+
+def _as_scored(objective: RepairedSpace, x: ArrayLike) -> Array:
+    """Parts tell of the repaired x. Before repair, a row may mean other times in another x."""
+    whole = np.rint(_copy(objective.layout, x))
+    return objective.repair(_within_bounds(objective, whole))
 
 
 def _copy(layout: Layout, x: ArrayLike) -> Array:

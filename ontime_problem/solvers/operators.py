@@ -6,7 +6,7 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from ..common.arrays import Array
-from ..moves import Space, cross_periods, mutate, random_day
+from ..moves import Space, cross_periods, mutate, mutate_many, random_day
 
 
 class OperatorSet(NamedTuple):
@@ -33,4 +33,6 @@ def _step(space: Space, x: Array, rng: Generator) -> Array:
 
 GENERIC = OperatorSet(_uniform, _step, None, population=50, rate=1.5, adaptive=False)
 ROUTE = OperatorSet(random_day, mutate, cross_periods, population=25, rate=0.5, adaptive=True)
+# With `parts=true`. A crossover by parts selects too, so few members and small tournaments will do.
+PARTS = ROUTE._replace(mutate=mutate_many, population=12)
 OPERATORS = {"generic": GENERIC, "route": ROUTE}
