@@ -12,6 +12,7 @@ from .common.arrays import Array
 from .common.clock import clock
 from .common.display import counted
 from .common.errors import InputError, check_whole
+from .model.criteria.criterion import Criterion
 from .model.problem import TimetableProblem
 from .model.trip import Trip, by_trip
 from .solvers.exact.front import true_front
@@ -56,7 +57,7 @@ def plot_day(
     ax.plot(*runs.T, ".", color=GREY, alpha=0.5, label="recorded runs")
     timetables = [("published", None, ORANGE)] + [("new", x, BLUE)] * (x is not None)
     for name, minutes, colour in timetables:
-        label = f"{name}: {problem.replay(minutes).on_time:.1%} on time"
+        label = _scored(name, problem, minutes)
         ax.plot(*day_steps(problem, minutes, group).T, color=colour, linewidth=2.5, label=label)
     _clock_axis(ax)
     ax.set(xlabel="Start of the trip", ylabel="Minutes to its end", title=_title(problem, group))
@@ -120,6 +121,36 @@ def group_of(problem: TimetableProblem, group: int) -> tuple[tuple[Trip, ...], s
     return groups[group], slice(sum(sizes[:group]), sum(sizes[: group + 1]))
 
 
+def _score(problem: TimetableProblem, x: ArrayLike | None) -> float:
+    """Like `evaluate`, but None stands for the published times, which no x need match."""
+    judge = problem.model.judge
+    times = problem.timetable(x).astype(np.int32)
+    return float(judge.totals(times[None])[0] / judge.divisor)
+
+
+def _scored(name: str, problem: TimetableProblem, x: ArrayLike | None) -> str:
+    share = f"{problem.replay(x).on_time:.1%} on time"
+    if not problem.criterion:
+        return f"{name}: {share}"
+    return literal(f"{name}: {_score(problem, x):.5g} by {problem.criterion.name}, {share}")
+
+
+def _score_axis(criterion: Criterion | str | None, plain: str) -> tuple[int, str]:
+    """Return the factor from a score to its place on an axis, and the axis's title."""
+    name = criterion.name if isinstance(criterion, Criterion) else criterion
+    return (1, wrapped(f"Score by {name}")) if name else (100, plain)
+
+
+def marks(result: Result) -> str:
+    """Say what a solver read besides its scores, as in " (warm start)", unless its label does."""
+    read = {
+        "warm start": result.warm_start and "warm_start" not in result.solver,
+        "grey box": result.grey_box,
+        "reference": result.reference,
+    }
+    return "".join(f" ({mark})" for mark, applies in read.items() if applies)
+
+
 def _title(problem: TimetableProblem, group: int) -> str:
     name = problem.layout.groups[group].name if problem.layout.in_periods else ""
     return literal(f"{problem.name}: {name}" if name else problem.name)
@@ -165,23 +196,19 @@ def plot_landscape(
     variables: tuple[int, int] = (0, 1),
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The on-time share over two variables, with the others as in x (by default, as published)."""
+    """The score over two variables, with the others as in x (by default, as published)."""
     centre = problem.repair(
         np.clip(problem.published, problem.lower, problem.upper) if x is None else x
     )
     i, j = variables
-    across, up, shares = landscape(problem, centre, variables)
+    across, up, scores = landscape(problem, centre, variables)
+    factor, title = _score_axis(problem.criterion, "On time (%)")
     ax = _axes(ax)
     edges = (np.append(values - 0.5, values[-1] + 0.5) for values in (across, up))
-    ax.figure.colorbar(ax.pcolormesh(*edges, 100 * shares), ax=ax, label="On time (%)")
-    ax.plot(
-        centre[i],
-        centre[j],
-        "o",
-        color="white",
-        mec="black",
-        label="published" if x is None else "x",
-    )
+    ax.figure.colorbar(ax.pcolormesh(*edges, factor * scores), ax=ax, label=title)
+    name = "published" if x is None else "x"
+    label = _scored(name, problem, centre) if problem.criterion else name
+    ax.plot(centre[i], centre[j], "o", color="white", mec="black", label=label)
     ax.locator_params(integer=True)
     ax.set(xlabel=f"x[{i}] (minutes)", ylabel=f"x[{j}] (minutes)", title=literal(problem.name))
     ax.legend()
@@ -191,7 +218,7 @@ def plot_landscape(
 def landscape(
     problem: TimetableProblem, centre: Array, variables: tuple[int, int], most: int = 1441
 ) -> tuple[Array, Array, Array]:
-    """Return up to `most` values of each of two variables, and the shares over their grid."""
+    """Return up to `most` values of each of two variables, and the scores over their grid."""
     distinct = len(variables) == 2 and len(set(variables)) == min(2, problem.n_var)
     if not (distinct and min(variables) >= 0 and max(variables) < problem.n_var):
         raise InputError(f"variables must be two different numbers from 0 to {problem.n_var - 1}.")
@@ -209,23 +236,32 @@ def plot_convergence(
     optimum: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The best share so far against evaluations, for each result.
+    """The best score so far against evaluations, for each result. `optimum` is a score too.
 
     For a comparison, each solver's mean gap to the optimum, over instances and seeds. Your own
     solvers have a band from the best seed to the worst. `Comparison.showing` picks the baselines.
     """
-    ax = _axes(ax)
     if not isinstance(results, Result | Iterable):
-        return _mean_gaps(results, ax)
-    labels = "Evaluations", "Best on time so far (%)"
-    for result in [results] if isinstance(results, Result) else results:
-        evaluations, shares = np.vstack([result.trace, [result.evaluations, result.on_time]]).T
-        ax.step(evaluations, 100 * shares, where="post", marker=".", label=literal(result.solver))
-        if result.sample:
-            labels = "Simulated days", "True share of its answer (%)"
+        return _mean_gaps(results, _axes(ax))
+    runs = [results] if isinstance(results, Result) else list(results)
+    criteria = {result.criterion for result in runs}
+    if len(criteria) > 1:
+        names = ", ".join(sorted(repr(name or "on time") for name in criteria))
+        raise InputError(f"These results have different criteria: {names}. Plot each on its own.")
+    sampled = any(result.sample for result in runs)
+    plain = "True share of its answer (%)" if sampled else "Best on time so far (%)"
+    factor, title = _score_axis(next(iter(criteria), None), plain)
+
+    ax = _axes(ax)
+    for result in runs:
+        evaluations, scores = np.vstack([result.trace, [result.evaluations, result.value]]).T
+        label = result.solver + marks(result)
+        if result.criterion:
+            label += f": {result.value:.5g}, {result.on_time:.1%} on time"
+        ax.step(evaluations, factor * scores, where="post", marker=".", label=literal(label))
     if optimum is not None:
-        ax.axhline(100 * optimum, color="black", linestyle=":", label="optimum")
-    ax.set(xscale="log", xlabel=labels[0], ylabel=labels[1])
+        ax.axhline(factor * optimum, color="black", linestyle=":", label="optimum")
+    ax.set(xscale="log", xlabel="Simulated days" if sampled else "Evaluations", ylabel=title)
     ax.legend()
     return ax
 
@@ -338,9 +374,7 @@ def plot_delays(
             delay[:, seen] / 60, [5, 25, 50, 75, 95], axis=0
         )
         ax.vlines(place, low, high, colour, linewidth=1)
-        ax.vlines(
-            place, q1, q3, colour, linewidth=7, label=f"{label}: {replay.on_time:.1%} on time"
-        )
+        ax.vlines(place, q1, q3, colour, linewidth=7, label=_scored(label, problem, minutes))
         ax.plot(place, median, "_", color="white")
     ax.axhspan(
         *problem.rules.window, color=GREEN, alpha=0.15, linewidth=0, zorder=0, label="on time"
@@ -389,19 +423,23 @@ def plot_front(
     """Punctuality against scheduled running time, for named rows of (minutes, on-time share).
 
     With a `problem`, its published timetable is marked. A problem alone stands for its true front.
+    If it has a criterion, the rows hold that score in place of the share.
     """
     if isinstance(fronts, TimetableProblem):
         problem, fronts = fronts, {"true front": true_front(fronts)[0]}
     ax = _axes(ax)
+    criterion = problem.criterion if problem else None
+    factor, title = _score_axis(criterion, "On time, fitted (%)")
     for (name, front), marker in zip(fronts.items(), cycle("ox+sd")):
-        minutes, shares = np.atleast_2d(front).T
+        minutes, scores = np.atleast_2d(front).T
         look: dict[str, Any] = {"mfc": "none", "markevery": 0.08 if len(minutes) > 40 else 1}
-        ax.step(minutes, 100 * shares, f"{marker}-", where="post", label=literal(name), **look)
+        ax.step(minutes, factor * scores, f"{marker}-", where="post", label=literal(name), **look)
     if problem is not None:
-        published = problem.scheduled_minutes(), 100 * problem.replay().on_time
-        ax.plot(*published, "k*", markersize=11, label="published timetable")
+        published = problem.scheduled_minutes(), factor * _score(problem, None)
+        label = _scored("published", problem, None) if criterion else "published timetable"
+        ax.plot(*published, "k*", markersize=11, label=label)
         ax.set_title(literal(problem.name))
-    ax.set(xlabel="Scheduled running time (minutes)", ylabel="On time, fitted (%)")
+    ax.set(xlabel="Scheduled running time (minutes)", ylabel=title)
     ax.legend(loc="lower right")
     return ax
 

@@ -27,6 +27,7 @@ from .solvers.accounting.budget import check_sample, evaluations, settle_budget
 from .solvers.isolated_run import Run, as_record, perform
 from .solvers.loading.options import Configured, SolverSpec, configure, configure_each
 from .solvers.loading.submission import Submission
+from .solvers.result import Result
 from .solvers.solve import run_solver, solve
 
 DEFAULT_SOLVERS = ON_TIME.solvers
@@ -138,7 +139,7 @@ def watch(
     Parameters
     ----------
     problem
-        A problem, or the id of an instance.
+        A problem, with or without a criterion, or the id of an instance.
     solvers
         As for `compare`; at most 12.
     budget
@@ -163,12 +164,19 @@ def watch(
             raise InputError(f"{solver.label} cannot be watched. {error}")
     terms = Terms(allowed, record=True, sample=sample)
     results = [run_solver(chosen, solver, terms, seed) for solver in configured]
-    best = solve(chosen, "exact", options={"work": _PROOF_WORK})
-    record = instances[0].best_x
-    if record is not None and (share := chosen.evaluate(record)) > best.on_time:
-        best = replace(best, x=record, on_time=share)
-    best = max([best, *results], key=lambda result: result.on_time)
+    best = max([_best_known(instances[0]), *results], key=lambda result: result.value)
     return Watch(results, best, watch_page(chosen, configured, results, best, variables))
+
+
+def _best_known(instance: Instance) -> Result:
+    problem = instance.problem
+    if not problem.model.as_posed:  # an instance's record and bound are for another score
+        return solve(problem, "auto")
+    best = solve(problem, "exact", options={"work": _PROOF_WORK})
+    if instance.best_x is not None and (share := problem.evaluate(instance.best_x)) > best.on_time:
+        best = replace(best, x=instance.best_x, on_time=share)
+    bounds = (bound for bound in (best.upper_bound, instance.upper_bound) if bound is not None)
+    return replace(best, upper_bound=min(bounds))
 
 
 def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Configured]:

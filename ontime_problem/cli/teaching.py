@@ -23,8 +23,10 @@ def demo(out: Out = Path("out/demo")) -> None:
     from ..reading.synthetic import synthetic_history
 
     print("The first run after installing compiles the simulator.")
-    print("\n1. On real records: four solvers each try 5,000 timetables for a Zurich bus's day.")
-    print("Each has the option operators=route, which gives it moves that fit a route.")
+    print("\n1. On real records: four solvers look for the best timetable for a Zurich bus's day.")
+    print("A genetic algorithm (GA) breeds timetables. In particle swarm optimisation (PSO), each")
+    print("timetable flies towards its own best and the swarm's. These try 5,000 each, with the")
+    print("option operators=route. Greedy reads the records, and sets one stop after another.")
     print("On this route, a bus is on time only within a minute of its timetable.")
     watched = demo_search()
     print(watched)
@@ -41,13 +43,12 @@ def demo_search() -> "Watch":
     """The README's animation shows this search too."""
     from .. import study
 
-    names = {
-        "pymoo GA": "pymoo-ga",
-        "DEAP GA": "deap-ga",
-        "pyswarms PSO": "pyswarms-pso",
-        "annealing": "annealing",
+    solvers = {
+        "pymoo GA": "pymoo-ga[operators=route]",
+        "DEAP GA": "deap-ga[operators=route]",
+        "pyswarms PSO": "pyswarms-pso[operators=route]",
+        "greedy": "greedy",
     }
-    solvers = {label: f"{name}[operators=route]" for label, name in names.items()}
     return study.watch("zurich-063", solvers, budget=5000)
 
 

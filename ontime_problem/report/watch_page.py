@@ -13,7 +13,7 @@ from ..common.display import Summarised
 from ..common.errors import InputError
 from ..common.files import PathLike, write_files
 from ..model.problem import TimetableProblem
-from ..plots import day_steps, group_of, landscape, recorded_runs
+from ..plots import day_steps, group_of, landscape, marks, recorded_runs
 from ..reading.files.datasets import credit_lines
 from ..solvers.loading.options import Configured
 from ..solvers.result import Record, Result
@@ -23,6 +23,7 @@ from .watch_hints import hint
 # Each limit keeps the page under 3 MB, whatever the budget and the history.
 _MOST_CANDIDATES = 120_000  # of all solvers together
 _MOST_DELAYS = 250_000  # likewise, in the pictures of the best timetables
+_MOST_IMPROVEMENTS = 12_000  # likewise, in the race
 _MOST_DAYS = 60
 _MOST_CELLS = 60  # along each side of the landscape
 _MOST_STEPS = 200_000  # periods in the timetables of a route, for all solvers together
@@ -43,7 +44,8 @@ class Watch(Summarised):
     results
         Each solver's result, with its record.
     best
-        What `exact` found, or else the best that is known.
+        The proven optimum, or else the best that is known. Under a criterion, it is the best that
+        `auto` or any of the solvers found.
     html
         The page, which needs no other file and no network.
     """
@@ -58,12 +60,8 @@ class Watch(Summarised):
         return Path(out, "watch.html")
 
     def facts(self) -> dict[str, str]:
-        top = "proven optimum" if self.best.proven else "best known"
-        shares = {result.solver: result.on_time for result in self.results}
-        return {
-            name: f"{share:.2%} on time"
-            for name, share in (shares | {top: self.best.on_time}).items()
-        }
+        scores = {result.solver: _score(result) + marks(result) for result in self.results}
+        return scores | {"proven " * self.best.proven + _goal(self.best): _score(self.best)}
 
     def _repr_html_(self) -> str:
         return (
@@ -83,17 +81,19 @@ def watch_page(
     shared, own = pictures(problem, results, best, variables)
     data = shared | {
         "clock": max(result.evaluations for result in results),
-        "optimum": best.on_time,
-        "goal": "optimum" if best.proven else "best known",
+        "criterion": best.criterion,
+        "optimum": best.value,
+        "lowest": min(float(_record(result).value.min()) for result in results),
+        "goal": _goal(best),
         "sample": results[0].sample,
         "lone": _LONE_CANDIDATES,
         "window": [float(minutes) for minutes in problem.rules.window],
         "runs": [
             pictured | {
                 "name": result.solver,
-                "reference": result.reference,
+                "marks": marks(result),
                 "evaluations": result.evaluations,
-                "trace": [[at, share] for at, _, share in _improvements(result)],
+                "trace": _trace(problem, result, _MOST_IMPROVEMENTS // len(results)),
             }
             for result, pictured in zip(results, own, strict=True)
         ],
@@ -106,20 +106,65 @@ def watch_page(
         resampled=any(trip.resampled for trip in problem.model.trips),
         days=len(problem.model.dates), most_days=_MOST_DAYS, thinned=thinned,
         credits=credit_lines(problem.model.trips[0].datasets),
-        hints=list(map(hint, solvers, results)),
+        hints=list(map(hint, solvers, results)), best=best, best_score=_score(best),
     )  # fmt: skip
 
 
+def _goal(best: Result) -> str:
+    if best.proven:
+        return "optimum"
+    return "best found" if best.criterion else "best known"
+
+
+def _score(result: Result) -> str:
+    share = f"{result.on_time:.2%} on time"
+    return f"{result.value:.5g} by {result.criterion}, {share}" if result.criterion else share
+
+
 def _improvements(result: Result) -> list[tuple[int, Array, float]]:
-    """Return each best timetable so far, with its evaluation and its share."""
+    """Return each best timetable so far, with its evaluation and its score."""
     if result.answers is not None:
         answers = zip(result.trace, result.answers, strict=True)
-        return [(int(at), x, share) for (at, share), x in answers]
+        return [(int(at), x, score) for (at, score), x in answers]
     record = _record(result)
-    steps = [(int(at), record.x[int(at) - 1], share) for at, share in result.trace]
+    steps = [(int(at), record.x[int(at) - 1], score) for at, score in result.trace]
     # The last is the result itself, which may be a later timetable of equal score.
     final = int(np.flatnonzero((record.x == result.x).all(axis=1))[0]) + 1
-    return steps + [(final, result.x, result.on_time)] * (final > steps[-1][0])
+    return steps + [(final, result.x, result.value)] * (final > steps[-1][0])
+
+
+def _trace(problem: TimetableProblem, result: Result, most: int) -> list[dict[str, Any]]:
+    """Return the figures of each best timetable so far."""
+    steps = _improvements(result)
+    moments, xs, scores = zip(*(steps[number] for number in _evenly(len(steps), most)), strict=True)
+    columns: dict[str, Any] = {"at": moments, "score": scores}
+    if result.criterion:
+        columns["share"] = problem.model.on_time(np.array(xs)).tolist()
+    if result.sample:
+        columns["believed"] = _believed(_record(result), moments, xs)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _believed(record: Record, moments: Sequence[int], answers: Sequence[Array]) -> list[Any]:
+    """Return what each answer scored on its last sample before it was chosen, or else its first.
+
+    It is None for an answer that the solver never scored.
+    """
+    rows: dict[bytes, list[int]] = {x.tobytes(): [] for x in answers}
+    for row, x in enumerate(record.x):
+        if (key := x.tobytes()) in rows:
+            rows[key].append(row)
+    believed = []
+    for at, x in zip(moments, answers, strict=True):
+        own = rows[x.tobytes()]
+        earlier = int(np.searchsorted(record.spent[own], at, side="right"))
+        believed.append(float(record.value[own[max(earlier - 1, 0)]]) if own else None)
+    return believed
+
+
+def _rounded(scores: Array) -> list[float]:
+    """Keep significant digits, as a criterion may have any size."""
+    return [float(f"{score:.6g}") for score in scores]
 
 
 def _record(result: Result) -> Record:
@@ -151,9 +196,9 @@ def _route_pictures(
             "bests": [{"at": at, "steps": _steps(problem, x)} for at, x, _ in bests],
             "generations": [
                 {
-                    "at": int(record.spent[rows[-1]]),
+                    "spent": record.spent[rows].tolist(),
                     "members": [_steps(problem, x) for x in record.x[rows]],
-                    "shares": record.on_time[rows].round(3).tolist(),
+                    "scores": _rounded(record.value[rows]),
                 }
                 for rows in _generations(record, most)
             ],
@@ -186,14 +231,14 @@ def _trip_pictures(
     variables: tuple[int, int] | None,
 ) -> Pictures:
     axes = variables or _most_telling(problem)
-    across, up, shares = landscape(problem, best.x, axes, _MOST_CELLS)
+    across, up, scores = landscape(problem, best.x, axes, _MOST_CELLS)
     stops = problem.replay().stops
     shared = {
         "target": best.x[list(axes)].tolist(),
         "labels": [f"x[{i}]: {problem.layout.names[i]} (min)" for i in axes],
         "across": across.tolist(),
         "up": up.tolist(),
-        "shares": shares.round(3).tolist(),
+        "scores": [_rounded(row) for row in scores],
         "stops": stops,
     }
     return shared, [_run(problem, result, axes, len(results)) for result in results]

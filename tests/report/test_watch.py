@@ -1,15 +1,26 @@
-"""watch.html, in a browser."""
+"""watch.html in a browser, and what it and the plots show of a criterion."""
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+from matplotlib import pyplot
 
-from ontime_problem import load_suite, solve, watch
+from ontime_problem import Criterion, InputError, load_suite, plots, solve, watch
 from support import ontime, small_problem, trip_frame
 
 HOSTILE = "</script><img src=x onerror=\"document.title='run'\">"
+NOTE_TEXTS = """window.written = {};
+    CanvasRenderingContext2D.prototype.fillText = function (text) {
+        (written[this.canvas.className] ??= []).push(text);
+    };"""
+
+
+def grey(objective, rng):
+    objective.parts(objective.published)
 
 
 def test_it_plays_steps_and_ends_on_the_true_results(browser):
@@ -77,14 +88,15 @@ def test_a_real_route_shows_each_generation_and_its_credit(browser):
     browser.set_viewport_size({"width": 1280, "height": 720})
     browser.goto(watched.save("out").absolute().as_uri())
     generations = json.loads(browser.locator("#data").text_content())["runs"][0]["generations"]
-    scores = watched.results[0].record.on_time.round(3).reshape(10, 10)
-    assert [generation["shares"] for generation in generations] == scores.tolist()
+    scores = watched.results[0].record.on_time.reshape(10, 10)
+    assert np.array([one["scores"] for one in generations]) == pytest.approx(scores, abs=1e-6)
     pictures = "[...document.querySelectorAll('.day, .scores')].map(own => own.toDataURL())"
     start, best = browser.evaluate(pictures), browser.locator(".score").inner_text()
     browser.keyboard.press("End")
     assert browser.locator(".score").inner_text() == best
     assert not set(start) & set(browser.evaluate(pictures))
     assert browser.get_by_text("Verkehrsbetriebe Zürich").is_visible()
+    assert browser.locator(".caveats").count() == 0
     assert browser.evaluate("document.documentElement.scrollHeight") == 720
 
 
@@ -94,7 +106,7 @@ def test_each_panel_says_what_to_watch_for_in_its_own_algorithm(browser):
 
     solvers = {"a": "deap-ga", "b": "pyswarms-pso", "c": "pyswarms-pso[operators=route]", "d": "greedy", "annealing": annealing}  # fmt: skip
     browser.goto(watch("zurich-063", solvers, budget=60).save("out").absolute().as_uri())
-    words = ["parents", "Particles", "each in turn", "recorded times", "whether its tries"]
+    words = ["genetic algorithm (GA)", "swarm optimisation (PSO)", "particles fly", "recorded times", "whether its tries"]  # fmt: skip
     for word, hint in zip(words, browser.locator("section .hint").all(), strict=True):
         assert hint.is_visible() and word in hint.inner_text()
 
@@ -127,10 +139,7 @@ def test_a_poor_score_is_never_drawn_along_the_edge_of_the_race(browser):
     ],
 )  # fmt: skip
 def test_every_axis_has_a_title(browser, instance, titles):
-    browser.add_init_script("""window.written = {};
-        CanvasRenderingContext2D.prototype.fillText = function (text) {
-            (written[this.canvas.className] ??= []).push(text);
-        };""")
+    browser.add_init_script(NOTE_TEXTS)
     browser.goto(watch(instance, ["random"], budget=20).save("out").absolute().as_uri())
     written = browser.evaluate("written")
     for picture, own in (titles | {"progress": ["Evaluations", "Best on time (%)"]}).items():
@@ -181,6 +190,9 @@ def test_a_line_is_watched_against_its_record(browser):
     caption = browser.locator("summary")
     assert f"the best known: {instance.best_known:.2%}" in caption.inner_text()
     assert "runs of 09 Inbound" in caption.inner_text()
+    caveats = browser.locator(".caveats").inner_text()
+    assert "both directions are scored" in caveats and "shift by up to 5 minutes" in caveats
+    assert f"not proven to be the optimum, which is at most {instance.upper_bound:.2%}" in caveats
     caption.click()
     assert browser.get_by_text("as inferred from trip ids").is_visible()
 
@@ -200,3 +212,101 @@ def test_a_sampled_run_shows_the_true_score_of_each_answer(browser):
         browser.locator("#clock").fill(str(day))
         assert browser.locator("#time").inner_text() == f"Day {day} of 80"
         assert browser.locator(".score").inner_text() == f"{problem.evaluate(x):.2%}"
+
+
+def test_a_sampled_run_shows_what_its_solver_believed(browser):
+    beliefs = []
+
+    def lucky(objective, rng):
+        """It chooses on one sample of several, and at last an x that it never scored."""
+        objective.recommend(objective.lower)
+        objective([objective.published] * 8)
+        beliefs.append(objective(objective.published))
+        objective.recommend(objective.published)
+        objective([objective.published] * 11)
+        objective.recommend(objective.upper)
+
+    solvers = [lucky, "one-plus-one[noise=share]"]
+    watched = watch("sampled-boston-09-inbound", solvers, budget=80, sample=4)
+    browser.goto(watched.save("out").absolute().as_uri())
+    browser.locator("#clock").fill("60")
+    assert browser.locator(".beside").first.inner_text() == f"It believed {beliefs[0]:.2%}."
+    browser.keyboard.press("End")
+    assert browser.locator(".beside").first.inner_text() == "It never scored this."
+    assert "on the same days" in browser.locator("section .hint").last.inner_text()
+
+
+def test_the_first_frame_draws_only_what_has_been_scored(browser):
+    browser.add_init_script("""window.dots = 0;
+        CanvasRenderingContext2D.prototype.arc = function () { dots += this.canvas.className === "scores"; };""")  # fmt: skip
+    browser.goto(watch("zurich-063", ["pyswarms-pso"], budget=60).save("out").absolute().as_uri())
+    drawn = [browser.evaluate(f"dots = 0, show({moment}), dots") for moment in (1, 7, 45)]
+    assert drawn == [1, 7, 30]
+
+
+@pytest.mark.parametrize("instance", ["zurich-063", "trip-004"])
+def test_the_charts_stay_large_between_a_phone_and_a_projector(browser, instance):
+    solvers = dict.fromkeys("abcd", "random")
+    browser.goto(watch(instance, solvers, budget=20).save("out").absolute().as_uri())
+    for width in 701, 800, 1000, 1201:
+        browser.set_viewport_size({"width": width, "height": 400})
+        charts = browser.locator("canvas:not(.scores)").all()
+        assert min(chart.bounding_box()["width"] for chart in charts) >= 220
+        assert browser.evaluate("document.documentElement.scrollWidth") == width
+
+
+@pytest.mark.parametrize(("instance", "unit"), [("zurich-063", 1e-3), ("trip-004", 1e3)])
+def test_a_criterion_is_named_and_shown_in_its_unit_beside_the_share(browser, instance, unit):
+    criterion = Criterion("<i>near", lambda delay: -unit * abs(delay))
+    problem = load_suite(instance)[0].problem.scored_by(criterion)
+    watched = watch(problem, ["random", grey], budget=60)
+    browser.add_init_script(NOTE_TEXTS)
+    browser.goto(watched.save("out").absolute().as_uri())
+    browser.evaluate("written = {}")
+    browser.keyboard.press("End")
+
+    assert "scored by <i>near" in browser.locator("h1").inner_text()
+    assert browser.locator("h2").all_inner_texts() == ["random", "grey (warm start) (grey box)"]
+    for result, section in zip(watched.results, browser.locator("section").all(), strict=True):
+        assert section.locator(".score").inner_text() == f"{result.value:.5g}"
+        assert section.locator(".beside").inner_text() == f"{result.on_time:.2%} on time."
+        assert f"{result.value:.5g} by <i>near, {result.on_time:.2%} on time" in repr(watched)
+    texts = browser.evaluate("written.progress")
+    ticks = [float(text) / unit for text in texts[texts.index("<i>near") + 1 :] if text[0] == "-"]
+    assert ticks and all(-20 < tick < -0.1 for tick in ticks)
+
+
+def test_an_instances_record_and_bound_are_not_applied_to_a_criterion():
+    instance = load_suite("trip-004")[0]
+    problem = instance.problem.scored_by(Criterion("late", lambda delay: delay))
+    with_record = replace(instance, problem=problem, best_x=problem.lower)
+    watched = watch(with_record, ["random"], budget=20)
+    assert watched.best.value == problem.evaluate(watched.best.x) >= watched.results[0].value
+    assert (watched.best.upper_bound, list(watched.facts())[-1]) == (None, "best found")
+
+
+def test_plots_show_a_criterion_in_its_unit_beside_the_share():
+    plain = load_suite("route-035")[0].problem
+    problem = plain.scored_by(Criterion("near", lambda delay: -abs(delay)))
+    result = solve(problem, grey)
+    value, share = f"{result.value:.5g}", f"{result.on_time:.1%} on time"
+
+    def legend(ax):
+        return ax.get_legend_handles_labels()[1]
+
+    for plot in plots.plot_day, plots.plot_delays:
+        assert f"new: {value} by near, {share}" in legend(plot(problem, result.x))
+    race = plots.plot_convergence(result, optimum=-1)
+    assert legend(race)[0] == f"grey (warm start) (grey box): {value}, {share}"
+    assert [line.get_ydata()[-1] for line in race.lines] == [result.value, -1]
+    surface = plots.plot_landscape(problem, result.x, variables=(6, 7)).collections[0]
+    assert np.isclose(surface.get_array(), result.value).any()
+    front = plots.plot_front({"found": result.front}, problem=problem)
+    deviation = np.nanmean(abs(problem.replay().delay)) / 60
+    assert [line.get_ydata()[0] for line in front.lines] == pytest.approx(
+        [result.value, -deviation]
+    )
+    assert {ax.get_ylabel() for ax in (race, surface.colorbar.ax, front)} == {"Score by near"}
+    with pytest.raises(InputError, match="different criteria: 'near', 'on time'"):
+        plots.plot_convergence([result, solve(plain, grey)])
+    pyplot.close("all")

@@ -7,7 +7,15 @@ const colourOf = (number) => ["#0072b2", "#d55e00", "#007f5c", "#a8437f", "#8a6d
 const STEP = Math.max(1, Math.round(data.clock / 100));
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
 const latest = (items, when) => items.findLast(when) ?? items[0];
-const shareAt = (run, now) => latest(run.trace, ([at]) => at <= now)[1];
+const stepAt = (run, now) => latest(run.trace, ({ at }) => at <= now);
+const digits = (value, most) => String(Number(value.toPrecision(most)));
+// A share is drawn in percent, and a criterion in its own unit.
+const plotted = (score) => (data.criterion ? score : 100 * score);
+const asText = (score) => (data.criterion ? digits(score, 5) : percent(score));
+const titled = (plain) => data.criterion?.replace(/^(.{20}).{2,}/su, "$1…") ?? plain;
+const OPTIMUM = plotted(data.optimum);
+// A small step in score: a point of the share, or a like part of what the solvers have scored.
+const POINT = data.criterion ? (Math.abs(data.optimum - data.lowest) || Math.abs(data.optimum) || 1) / 100 : 1;
 let timer = null;
 
 // Clears a canvas and draws its axes. Returns the pen, and functions from values to pixels.
@@ -16,28 +24,35 @@ function chart(canvas, [x0, x1], [y0, y1], xLabel, yLabel, xTicks = ticks(x0, x1
   const [width, height, pen] = [canvas.clientWidth, canvas.clientHeight, canvas.getContext("2d")];
   Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
   pen.scale(devicePixelRatio, devicePixelRatio);
-  const [left, right, top, bottom] = [58, width - (xTicks.length ? 28 : 4), 8, height - (xTicks.length ? 44 : 26)];
+  Object.assign(pen, { font: "18px system-ui, sans-serif", fillStyle: INK, textAlign: "center" });
+  const [right, top, bottom] = [width - (xTicks.length ? 28 : 4), 8, height - (xTicks.length ? 44 : 26)];
+  const yTicks = ticks(y0, y1, (bottom - top) / 30, data.criterion ? 0 : 1);
+  const left = Math.max(58, ...yTicks.map(([, text]) => 28 + pen.measureText(text).width));
   const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
   const y = (value) => bottom - ((value - y0) / (y1 - y0)) * (bottom - top);
-  Object.assign(pen, { font: "18px system-ui, sans-serif", fillStyle: INK, textAlign: "center" });
   for (const [value, text] of xTicks) pen.fillText(text, x(value), bottom + 20, (right - left) / xTicks.length);
   pen.fillText(xLabel, (left + right) / 2, height - 5, width - left);
   pen.rotate(-Math.PI / 2);
   pen.fillText(yLabel, -height / 2, 16, height);
   pen.rotate(Math.PI / 2);
   pen.textAlign = "right";
-  for (const [value, text] of ticks(y0, y1, (bottom - top) / 30)) pen.fillText(text, left - 6, y(value) + 6);
+  for (const [value, text] of yTicks) pen.fillText(text, left - 6, y(value) + 6);
   line(pen, [[left, top], [left, bottom], [right, bottom]], INK, 1);
   const frame = new Path2D();
   frame.rect(0, top, width, bottom - top);
   return { pen, x, y, crop: () => pen.clip(frame) };
 }
 
-function ticks(low, high, most) {
-  const gaps = [0, 1, 2, 3, 4, 5, 6].flatMap((power) => [1, 2, 5].map((n) => n * 10 ** power));
-  const gap = gaps.find((size) => (high - low) / size <= Math.max(most, 2)), found = [];
-  for (let at = Math.ceil(low / gap) * gap; at <= high; at += gap) found.push([at, String(at)]);
-  return found;
+// The first of 1, 2, 5, 10, 20 and so on, or of their fractions, that is at least a size.
+function roundAbove(size) {
+  const power = 10 ** Math.floor(Math.log10(size));
+  return power * [1, 2, 5, 10].find((n) => n * power >= size);
+}
+
+function ticks(low, high, most, leastGap = 1) {
+  const gap = Math.max(leastGap, roundAbove((high - low) / Math.max(most, 2))), first = Math.ceil(low / gap);
+  const values = Array.from({ length: Math.floor(high / gap) - first + 1 }, (_, i) => (first + i) * gap);
+  return values.map((value) => [value, digits(value, 12)]);
 }
 
 function line(pen, points, strokeStyle, lineWidth, dashes = []) {
@@ -67,10 +82,10 @@ function drawLandscape(canvas, run, now, best) {
   const span = (values) => [values[0] - 0.5, values.at(-1) + 0.5];
   const { pen, x, y } = chart(canvas, span(data.across), span(data.up), ...data.labels);
   const edge = (values, i) => (values[i] ?? values.at(-1) + 1) - 0.5;
-  const [low, high] = [Math.min(...data.shares.flat()), Math.max(...data.shares.flat())];
-  data.shares.forEach((row, j) => row.forEach((share, i) => {
+  const [low, high] = [Math.min(...data.scores.flat()), Math.max(...data.scores.flat())];
+  data.scores.forEach((row, j) => row.forEach((score, i) => {
     const [left, top] = [x(edge(data.across, i)), y(edge(data.up, j + 1))];
-    pen.fillStyle = `hsl(205 65% ${96 - 66 * ((share - low) / (high - low || 1)) ** 2}%)`;
+    pen.fillStyle = `hsl(205 65% ${96 - 66 * ((score - low) / (high - low || 1)) ** 2}%)`;
     pen.fillRect(left, top, x(edge(data.across, i + 1)) - left + 1, y(edge(data.up, j)) - top + 1);
   }));
   Object.assign(pen, { font: "34px system-ui", textAlign: "center", fillStyle: "#fff" });
@@ -112,6 +127,13 @@ function dayRanges(best) {
   return [[target[0][0] - 0.2, target.at(-1)[0] + 0.2], [Math.min(...shown) - 4, Math.max(...shown) + 4]];
 }
 
+// The latest whole generation, or as much of the first as has been scored.
+function generationAt(run, now) {
+  const { spent, members, scores } = latest(run.generations, (one) => one.spent.at(-1) <= now);
+  const scored = (_, i) => spent[i] <= now;
+  return { size: spent.length, members: members.filter(scored), scores: scores.filter(scored) };
+}
+
 function drawDay(canvas, generation, best, colour) {
   const [hours, minutes] = dayRanges(best), [early, late] = data.window;
   const names = ticks(...hours, canvas.clientWidth / 90).map(([hour]) => [hour, `${hour}:00`]);
@@ -129,24 +151,37 @@ function drawDay(canvas, generation, best, colour) {
 
 // Timetables of the same length from end to end hide each other in the day, but not by their scores.
 function drawScores(canvas, generation, colour) {
-  const top = 100 * data.optimum + (data.sample ? 15 : 3); // a lucky sample may pass the optimum
-  const { pen, x, y } = chart(canvas, [0, 1], [0, top], "Population", data.sample ? "Sampled on time (%)" : "On time (%)", []);
-  line(pen, [0, 1].map((side) => [x(side), y(100 * data.optimum)]), INK, 2, [7, 5]);
-  generation.shares.forEach((share, i) => dot(pen, x((i + 2) / (generation.shares.length + 2)), y(100 * share), 3.5, `${colour}a0`));
+  const bottom = data.criterion ? Math.min(data.lowest, data.optimum) - 3 * POINT : 0;
+  const top = OPTIMUM + (data.sample ? 15 : 3) * POINT; // a lucky sample may pass the optimum
+  const { pen, x, y } = chart(canvas, [0, 1], [bottom, top], "Population", titled(data.sample ? "Sampled on time (%)" : "On time (%)"), []);
+  line(pen, [0, 1].map((side) => [x(side), y(OPTIMUM)]), INK, 2, [7, 5]);
+  generation.scores.forEach((score, i) => dot(pen, x((i + 2) / (generation.size + 2)), y(plotted(score)), 3.5, `${colour}a0`));
 }
 
 // The scale narrows as the last solver catches up, so every solver's present score is on it.
+function progressRange(now) {
+  const present = data.runs.map((run) => stepAt(run, now)).flatMap(({ score, believed }) => [score, believed ?? score]).map(plotted);
+  const below = roundAbove(Math.max((data.criterion ? 0.2 : 5) * POINT, 1.1 * (OPTIMUM - Math.min(...present))));
+  const above = Math.max(below / 10, 1.1 * (Math.max(...present) - OPTIMUM));
+  return [Math.max(data.criterion ? -Infinity : 0, OPTIMUM - below), OPTIMUM + above];
+}
+
 function drawProgress(canvas, now) {
-  const lowest = Math.min(data.optimum - 0.05, ...data.runs.map((run) => shareAt(run, now)));
-  const range = [Math.max(0, 5 * Math.floor(20 * lowest) - 5), 100 * data.optimum + 1];
-  const { pen, x, y, crop } = chart(canvas, [0, data.clock], range, ...(data.sample ? ["Simulated days", "Truly on time (%)"] : ["Evaluations", "Best on time (%)"]));
+  const labels = data.sample ? ["Simulated days", titled("On time (%)")] : ["Evaluations", titled("Best on time (%)")];
+  const { pen, x, y, crop } = chart(canvas, [0, data.clock], progressRange(now), ...labels);
   crop();
-  line(pen, [0, data.clock].map((at) => [x(at), y(100 * data.optimum)]), INK, 2, [7, 5]);
+  line(pen, [0, data.clock].map((at) => [x(at), y(OPTIMUM)]), INK, 2, [7, 5]);
   data.runs.forEach((run, number) => {
-    const steps = run.trace.filter(([at]) => at <= now);
-    const corners = steps.flatMap(([at, share], i) => [at, steps[i + 1]?.[0] ?? now].map((t) => [x(t), y(100 * share)]));
-    line(pen, corners, colourOf(number), 4);
+    const steps = run.trace.filter(({ at }) => at <= now);
+    const corners = (figure) => steps.flatMap((step, i) => [step.at, steps[i + 1]?.at ?? now].map((at) => [x(at), y(plotted(step[figure] ?? step.score))]));
+    if (data.sample) line(pen, corners("believed"), `${colourOf(number)}90`, 1);
+    line(pen, corners("score"), colourOf(number), 4);
   });
+}
+
+function besideScore({ share, believed }) {
+  const belief = believed === null ? "It never scored this." : data.sample && `It believed ${asText(believed)}.`;
+  return [data.criterion && `${percent(share)} on time.`, belief].filter(Boolean).join(" ");
 }
 
 function show(moment) {
@@ -154,13 +189,14 @@ function show(moment) {
   byId("time").textContent = `${data.sample ? "Day" : "Evaluation"} ${now.toLocaleString("en")} of ${data.clock.toLocaleString("en")}`;
   document.querySelectorAll("section").forEach((section, number) => {
     const run = data.runs[number], part = (name) => section.querySelector(`.${name}`);
-    const best = latest(run.bests, ({ at }) => at <= now), share = shareAt(run, now);
-    const gap = 100 * (data.optimum - share);
-    part("score").textContent = percent(share);
-    part("gap").textContent = gap > 1e-9 ? `${gap.toFixed(2)} short` : `the ${data.goal}`;
+    const best = latest(run.bests, ({ at }) => at <= now), step = stepAt(run, now);
+    const gap = OPTIMUM - plotted(step.score), short = data.criterion ? digits(gap, 2) : gap.toFixed(2);
+    part("score").textContent = asText(step.score);
+    part("gap").textContent = gap > 1e-9 * POINT ? `${short} short` : `the ${data.goal}`;
+    if (part("beside")) part("beside").textContent = besideScore(step);
     section.querySelector("h2").style.color = colourOf(number);
     if (data.dots) {
-      const generation = latest(run.generations, ({ at }) => at <= now);
+      const generation = generationAt(run, now);
       drawDay(part("day"), generation, best, colourOf(number));
       drawScores(part("scores"), generation, colourOf(number));
       return;
@@ -202,6 +238,8 @@ const keys = {
 byId("play").onclick = toggle;
 byId("back").onclick = keys.ArrowLeft;
 byId("step").onclick = keys.ArrowRight;
+// A clicked button gives up the focus, or the space bar would press it again. A key's click has no detail.
+document.onclick = (event) => event.detail && event.target.closest("button")?.blur();
 byId("clock").oninput = () => jump(current());
 document.onkeydown = (event) => {
   const pressesButton = event.key === " " && event.target.tagName === "BUTTON";
