@@ -26,6 +26,7 @@ DATA = ROOT.parent / "shared" / "data"
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
+FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
 needs_data = pytest.mark.skipif(
     not DATA.is_dir(), reason="the agencies' files are not in ../shared"
 )
