@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,7 +17,9 @@ from .lab.running.experiment import Cases, history_instances
 from .lab.running.runner import SUBMISSION_TIMEOUT, Execution, Study
 from .lab.running.sweeps import variants
 from .lab.storage.shipped_runs import baseline_budget
-from .lab.suites.suite import Instance, load_suite
+from .lab.suites.later_days import split_records
+from .lab.suites.suite import Instance, scored_by, suite_scored_by
+from .model.criteria.criterion import Criterion
 from .model.problem import TimetableProblem
 from .reading.files.datasets import named_dataset
 from .reading.history import History
@@ -56,6 +59,8 @@ def compare(
     show: str | Iterable[str] | None = None,
     goal: str = ON_TIME.name,
     sample: int | None = None,
+    criterion: Criterion | None = None,
+    hold_back: date | str | History | None = None,
 ) -> Comparison:
     """Run every solver on every problem with each seed, at one budget.
 
@@ -84,8 +89,14 @@ def compare(
     goal
         "on-time" scores a run by its best share. "front" scores it by the hypervolume of all that
         it evaluated, over the true front's. The default solvers are then those for two objectives.
+    criterion
+        Score every problem by it. Problems may also carry one, which must be the same for all.
+    hold_back
+        A date. It and all later ones are kept from the solvers, and give the unseen scores.
+        `problems` is then a History, which keeps its timepoints, or the path of some records.
+        With problems that you posed on earlier records, give the History of the later ones.
     """
-    cases = _cases(problems)
+    cases = _cases(problems, criterion, hold_back)
     if baselines and budget is None and seconds is None:
         budget = baseline_budget((instance.problem for instance in cases.instances), sample)
     budget = settle_budget(budget, seconds)
@@ -112,13 +123,15 @@ def sweep(
     timeout: float | None = None,
     goal: str = ON_TIME.name,
     sample: int | None = None,
+    criterion: Criterion | None = None,
+    hold_back: date | str | History | None = None,
 ) -> Comparison:
     """Compare one solver with itself, varying one option at a time.
 
     `vary` gives the values for each option, as in {"population": [10, 50, 90]}. The preset
     "ga" or "pso" gives the solver and values of the paper's sweeps. The rest is as for `compare`.
     """
-    cases = _cases(problems)
+    cases = _cases(problems, criterion, hold_back)
     solvers, swept = variants(solver, vary, preset)
     budget = settle_budget(budget, seconds)
     study = Study(cases.instances, solvers, seeds, budget, seconds, swept, sample)
@@ -187,15 +200,44 @@ def configure_all(solvers: "Iterable[Entry] | Mapping[str, Entry]") -> list[Conf
     return configure_each(configure(*one) if isinstance(one, tuple) else one for one in entries)
 
 
-def _cases(problems: "Problems | Instance") -> Cases:
+def _cases(
+    problems: "Problems | Instance",
+    criterion: Criterion | None = None,
+    hold_back: date | str | History | None = None,
+) -> Cases:
+    if isinstance(hold_back, History):
+        return replace(_cases(problems, criterion), source=None).tested_on(hold_back)
+    if hold_back is not None:
+        if not _are_records(problems):
+            raise InputError(
+                "A date in hold_back needs a History or its files, as a suite's or a problem's "
+                "bounds were learned from all its days. Pose your problems on "
+                "read_history(..., until=...), and give hold_back=read_history(..., since=...)."
+            )
+        earlier, later = split_records(problems, hold_back, {})
+        return _cases(earlier, criterion, later)
     if named_dataset(problems):
         problems = read_history(str(problems))
     if isinstance(problems, str | Path):
-        source = None if Path(problems).is_dir() else {"suite": str(problems)}
-        return Cases(load_suite(problems), source)
+        source = None if criterion or Path(problems).is_dir() else {"suite": str(problems)}
+        return Cases(suite_scored_by(problems, criterion), source)
     if isinstance(problems, History):
-        return Cases(history_instances(problems, None, blocks=False), None, problems.network.inputs)
+        instances = scored_by(history_instances(problems, None, blocks=False), criterion)
+        return Cases(instances, None, problems.network.inputs)
     given = list(problems) if isinstance(problems, Iterable) else [problems]
     if not all(isinstance(one, Instance | TimetableProblem) for one in given):
         raise InputError("Give a suite's name, a History, or TimetableProblems to compare on.")
-    return Cases([one if isinstance(one, Instance) else Instance(one) for one in given], None)  # type: ignore[arg-type]
+    instances = [one if isinstance(one, Instance) else Instance(one) for one in given]  # type: ignore[arg-type]
+    # An instance's records are shares on time, even if its problem has since got a criterion.
+    instances = [
+        Instance(one.problem, unseen=one.unseen) if one.problem.criterion else one
+        for one in instances
+    ]
+    return Cases(scored_by(instances, criterion), None)
+
+
+def _are_records(problems: object) -> bool:
+    if isinstance(problems, History) or named_dataset(problems):
+        return True
+    is_path = isinstance(problems, str | Path) and Path(problems).exists()
+    return is_path and not Path(str(problems), "index.json").exists()

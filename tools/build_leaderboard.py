@@ -27,7 +27,8 @@ PAGE = """# Leaderboard
 
 Look here to choose a solver, or to see what yours must beat. The gap is how many percentage points a solver ended
 below the proven optimum, or below the best known score where there is no proof. [Comparing](comparing.md#measures-and-tests) defines the rest. To join the tables, see
-[`--baselines`](comparing.md#run-a-comparison). This page is generated from the shipped runs.
+[`--baselines`](comparing.md#run-a-comparison). A black box sees only the score of a whole timetable. A solver that is marked as a
+grey box also reads what each part adds to it, and is ranked with them. This page is generated from the shipped runs.
 Each leader below was picked by its results, so the tests against it have Holm's correction for all pairs of solvers.
 
 ## On real routes that come with the package
@@ -155,6 +156,7 @@ def table(comparison):
 def csv_table(comparison):
     """The columns are those of a comparison's leaderboard.csv, so that a program can read them."""
     columns = ["solver", "rank", "reference", "on_time", "unseen_on_time", "gap", "success"]
+    columns.append("grey_box")
     board = comparison.leaderboard[columns].dropna(axis="columns", how="all")
     return board.round(4).to_csv(index=False, lineterminator="\n")
 
@@ -162,12 +164,17 @@ def csv_table(comparison):
 def findings(comparison):
     board = comparison.leaderboard.set_index("solver")
     boxes = board.query("not reference")
+    black = boxes.query("not grey_box")
     first = boxes.index[0]
     pairs = comparison.pairwise.query("solver == @first")
     beaten = pairs.query("lead > 0 and p_holm < @ALPHA")
     tuned = [name.removesuffix(TUNED) for name in boxes.index if name.endswith(TUNED)]
     helped = [name for name in tuned if board["gap"][name + TUNED] < board["gap"][name]]
-    best = comparison.runs.query("not reference").groupby("instance")["gap"].min()
+    best = (
+        comparison.runs[comparison.runs["solver"].isin(black.index)]
+        .groupby("instance")["gap"]
+        .min()
+    )
     told = f"and the corrected tests tell it from {len(beaten)} of the other {len(pairs)}"
     if not comparison.tests.can_separate(len(comparison.pairwise)):
         told = f"but {len(best)} problems are too few for any pair to pass the corrected tests"
@@ -176,6 +183,11 @@ def findings(comparison):
         f"Some black-box run reached the optimum or best known score on {(best == 0).sum()} of "
         f"{len(best)} problems.",
     ]
+    if len(grey := boxes.query("grey_box")):
+        lines.append(
+            f"The best grey box is `{grey.index[0]}`, with a mean gap of {grey['gap'].iloc[0]:.2f}. "
+            f"The best black box is `{black.index[0]}`, with {black['gap'].iloc[0]:.2f}."
+        )
     if tuned:
         lines.append(f"Tuning narrowed the gap for {len(helped)} of {len(tuned)} solvers.")
     if comparison.shows_later_days:
@@ -186,7 +198,8 @@ def findings(comparison):
 
 def later_days(comparison):
     """The verdict is checked, so that new baselines cannot leave it standing untrue."""
-    rows, ranked, published = [], comparison.tests.ranks.index, comparison.unseen_published
+    ranked = comparison.leaderboard.query("not reference and not grey_box")["solver"]
+    rows, published = [], comparison.unseen_published
     for name, prefix in ("All 18", ""), ("Boston's 12", "boston"), ("Zürich's 6", "zurich"):
         runs = comparison.runs[comparison.runs["instance"].str.startswith(prefix)]
         means = 100 * runs.groupby("solver")[["on_time", "unseen_on_time"]].mean()

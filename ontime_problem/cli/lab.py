@@ -23,6 +23,7 @@ from .flags import (
     overrule,
     reading,
     ruling,
+    scoring,
     with_flags,
 )
 from .terminal import print_table, progress_bar, warn
@@ -42,7 +43,7 @@ Show = Annotated[
     Option(
         metavar="A,B",
         help="The baselines that figures show, or all, or none.  "
-        "[default: the best, the best without a warm start, random and greedy]",
+        "[default: the best, the best black box, the best cold-started one, random and greedy]",
     ),
 ]
 At = Annotated[
@@ -71,6 +72,10 @@ def studying(
     lines: Annotated[
         bool, Option("--lines", help="Take each route in all its directions, with its buses.")
     ] = False,
+    hold_back: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Keep this date and later from the solvers, to test on."),
+    ] = None,
     seeds: Annotated[int | None, Option(help="Runs on each instance.  [default: 5]")] = None,
     budget: Annotated[
         str | None,
@@ -93,6 +98,7 @@ def studying(
         blocks=blocks or None,
         periods=periods,
         lines=lines or None,
+        hold_back=hold_back,
         seeds=seeds,
         budget=budget,
         seconds=seconds,
@@ -101,9 +107,10 @@ def studying(
     )
 
 
-@with_flags(keys=studying, rules=ruling, read=reading)
+@with_flags(keys=studying, scored=scoring, rules=ruling, read=reading)
 def compare(
     keys: dict[str, Any],
+    scored: dict[str, Any],
     rules: dict[str, Any],
     read: dict[str, Any],
     sources: Sources = None,
@@ -134,6 +141,7 @@ def compare(
     from ..solvers.loading.submission import left_out
     from .yardsticks import yardsticks
 
+    keys |= scored
     added: list[Configured] = []
     if solvers:
         keys |= {"solvers": solver_names(solvers), "swept": []}
@@ -149,10 +157,11 @@ def compare(
     _run(experiment, entrants, files, out, (jobs, scheduler, timeout), listed(at))
 
 
-@with_flags(keys=studying, rules=ruling, read=reading)
+@with_flags(keys=studying, scored=scoring, rules=ruling, read=reading)
 def sweep(
     out: Out,
     keys: dict[str, Any],
+    scored: dict[str, Any],
     rules: dict[str, Any],
     read: dict[str, Any],
     sources: Sources = None,
@@ -172,6 +181,7 @@ def sweep(
     """Plot a solver's score and time against its options, one at a time."""
     from ..lab.running.sweeps import variants
 
+    keys |= scored
     experiment = _experiment(sources or [], keys, rules, read)
     if anew := bool(solver or vary or preset or not experiment.swept):
         values = {option: listed([text]) for option, text in parse_pairs(vary).items()}
@@ -202,7 +212,9 @@ def report(
     _show(report_on(folders, out, baselines, listed(at), shown), out)
 
 
+@with_flags(scored=scoring)
 def tune(
+    scored: dict[str, Any],
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to, or a .toml file.")],
     solvers: Solvers = None,
     trials: Annotated[int, Option(help="Sets of options to try, for each solver.")] = 40,
@@ -222,6 +234,7 @@ def tune(
     from ..common.files import as_csv, refuse_overwrite, write_files
     from ..lab.running import tuning
     from ..lab.running.experiment import experiment_toml
+    from ..lab.running.named_criteria import named_criterion
     from ..lab.running.runner import Execution, Study
     from ..solvers.accounting.budget import settle_budget
     from ..solvers.loading.options import configure
@@ -229,12 +242,12 @@ def tune(
     from ..study import LIBRARY_SOLVERS
 
     names = split_list(",".join(solvers or LIBRARY_SOLVERS))
-    instances = tuning.training_instances(suite)
+    instances = tuning.training_instances(suite, named_criterion(**scored))
     study = Study(instances, list(map(configure, names)), seeds, settle_budget(budget))
     spaces = {name: tuning.parse_range(text) for name, text in parse_pairs(ranges).items()}
     recipe = out if out.suffix.lower() == ".toml" else out / "experiment.toml"
     log = recipe.with_name(f"{out.stem}-trials.csv" if recipe == out else "trials.csv")
-    refuse_overwrite([recipe, log], [])
+    refuse_overwrite([recipe, log], [Path(scored["weights"])] if "weights" in scored else [])
     if recipe.with_name("manifest.json").exists() and recipe.name == "experiment.toml":
         raise InputError(f"{recipe} is the recipe of a comparison. Change --out.")
     if not scheduler:
@@ -244,12 +257,15 @@ def tune(
         tuned, table = tuning.tune(study, trials, seed, spaces, execution)
     judged = replace(study, solvers=[*study.solvers, *tuned], seeds=5)
     of_routes = any(one.problem.layout.in_periods for one in instances)
-    text = experiment_toml(judged, {"suite": "open-routes" if of_routes else "full"})
+    text = experiment_toml(judged, {"suite": "open-routes" if of_routes else "full"} | scored)
     write_files(recipe.parent, {recipe.name: text, log.name: as_csv(table)})
-    rows = [["Best settings", "Default (%)", "Tuned (%)"]]
+    unit = study.criterion.name if study.criterion else "%"
+    rows = [["Best settings", f"Default ({unit})", f"Tuned ({unit})"]]
     for _, own in table.groupby("solver", sort=False):
-        best, default = own.iloc[int(own["on_time"].argmax())], own.iloc[0]
-        rows.append([best["settings"], *(f"{100 * row['on_time']:.2f}" for row in (default, best))])
+        best, default = own.iloc[int(own["value"].argmax())], own.iloc[0]
+        cell = "{0:.5g}, {1:.2f}% on time" if study.criterion else "{1:.2f}"
+        cells = (cell.format(row["value"], 100 * row["on_time"]) for row in (default, best))
+        rows.append([best["settings"], *cells])
     print_table(rows)
     if trials <= 1 + tuning.random_trials(trials):
         warn([f"With {counted(trials, 'trial')}, all are random. Give more to guide them."])
@@ -334,11 +350,12 @@ def _show(comparison: "Comparison", out: Path) -> None:
         own = ~comparison.leaderboard["solver"].isin(comparison.baselines)
         tables[0].loc[own, "Solver"] += " (yours)"
     if comparison.manifest.get("at"):
-        tables.append(standings_text(comparison.standings()))
+        tables.append(standings_text(comparison.standings(), comparison.goal))
     for table in tables:
         table = table.drop(columns="Cause", errors="ignore")  # the warnings give it in full
         print_table([table.columns, *table.to_numpy()])
-    print(f"A run's gap is the points by which {comparison.gap_words}. Success is a gap of 0.")
+    measure = comparison.goal.gap_measure if comparison.goal.criterion else "the points"
+    print(f"A run's gap is {measure} by which {comparison.gap_words}. Success is a gap of 0.")
     for caveat in comparison.caveats:
         if caveat.on_console and not caveat.warns:
             print(caveat)

@@ -66,6 +66,9 @@ def suite(
         _write_fresh(name, fresh, out)
         name = str(out.absolute())
     instances, agree = load_suite(name), True
+    criteria = {one.problem.criterion.name for one in instances if one.problem.criterion}
+    if criteria and recompute:
+        raise InputError("These instances have a criterion, and so no stored optima to check.")
     rows = [["instance", "variables", "visits", "best known", "upper bound", "status", "checksum"]]
     rows[0] += ["recomputed"] * recompute
     with progress_bar("Solving") as progress:
@@ -98,6 +101,8 @@ def suite(
             if progress:
                 progress(done, len(instances))
     print_table(rows)
+    for criterion in sorted(criteria):
+        print(f"The instances are scored by the criterion {criterion!r}.")
     if any(instance.inferred for instance in instances):
         print("Some blocks are inferred from trip ids, and are not the agency's own.")
     if any(instance.resampled for instance in instances):

@@ -19,12 +19,13 @@ from ..reading.files.datasets import credit_lines
 from ..solvers.accounting.budget import describe_budget, evaluations, settle_budget
 from .analysis import measures, statistics
 from .analysis.caveats import Caveat, caveats_of
-from .goals import Goal, goal_named, stored_front
+from .goals import Goal, goal_of, stored_front
 from .probes import plans_by_budget
 from .storage.folders import Manifest, Records, read_folder, run_keys
 from .storage.merging import merged, origins_of
 
 _MEASURED = ["evaluations", "distinct", "on_time", "seconds", "objective_seconds"]
+_MARKS = ["warm_start", "grey_box"]
 _TIMES = ["seconds", "objective_seconds"]
 _YARDSTICKS = ("random", "greedy")  # baselines that any reader can place
 
@@ -39,6 +40,7 @@ class Comparison(Summarised):
         A row for each finished or failed run. `gap` is in points below `optimum`.
         `unseen_on_time` is the share on the later days that a route instance holds back.
         With the goal "front", the score is `hypervolume`: a ratio whose optimum is 1.
+        Under a `criterion`, it is `value`, and `optimum`, `upper_bound` and `gap` are in its unit.
     traces
         The best score so far, at each improvement of each run. With a limit on seconds, it has
         their times too. With a sample, it has the true score of each recommendation.
@@ -85,31 +87,33 @@ class Comparison(Summarised):
                 "unseen_on_time",
                 "warm_start",
                 "hypervolume",
+                "grey_box",
+                "value",
             ]
         )
-        runs["warm_start"] = runs["warm_start"].eq(True)
+        runs[_MARKS] = runs[_MARKS].eq(True)
 
-        measured = ["on_time", "unseen_on_time", "hypervolume"]
+        goal = goal_of(manifest)
+        score, runs["criterion"] = goal.column, goal.criterion or ""
+        if not goal.criterion:
+            runs["value"] = runs["on_time"]
+        measured = ["on_time", "unseen_on_time", "hypervolume", "value"]
         runs[measured] = runs[measured].astype(float)
-        goal = goal_named(manifest["goal"])
-        score = goal.column
         traces = pd.DataFrame(steps, columns=[*identity, "evaluation", score])
         if _is_cut(runs).any():
             runs[score], traces[score] = goal.as_traced(runs[score]), goal.as_traced(traces[score])
 
         known = pd.DataFrame(manifest["instances"]).set_index("instance")
         proofs = pd.DataFrame([records.get(key, {}) for key in known["proof"]], index=known.index)
-        proofs = proofs.reindex(columns=["on_time", "upper_bound"]).astype(float)
+        proofs = proofs.reindex(columns=[score, "upper_bound"]).astype(float)
         found = runs.groupby("instance")[score].max()
-        best = pd.concat([known["optimum"].astype(float), proofs["on_time"], found], axis=1).max(
-            axis=1
-        )
+        best = pd.concat([known["optimum"].astype(float), proofs[score], found], axis=1).max(axis=1)
         bound = known["upper_bound"].astype(float).fillna(proofs["upper_bound"])
         optimum = runs["instance"].map(best)
         runs.insert(6, "optimum", optimum)
-        runs.insert(7, "optimum_proven", optimum >= runs["instance"].map(bound))
+        runs.insert(7, "optimum_proven", goal.gaps(runs["instance"].map(bound), optimum) <= 0)
         runs.insert(8, "upper_bound", runs["instance"].map(bound))
-        runs.insert(9, "gap", (100 * (optimum - runs[score])).round(10))
+        runs.insert(9, "gap", goal.gaps(optimum, runs[score]))
         runs = runs.astype({"evaluations": "Int64", "distinct": "Int64"})
         if manifest["seconds"]:
             traces["seconds"] = times
@@ -119,7 +123,7 @@ class Comparison(Summarised):
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
-        """A row for each solver: black boxes by mean rank, then the references."""
+        """A row for each solver: the ranked ones by mean rank, then the references."""
         return measures.leaderboard(self.runs, self.hits, self.tests.ranks, self.unseen_published)
 
     @property
@@ -160,10 +164,14 @@ class Comparison(Summarised):
         rows = [(*run, int(m), share) for run, own in fronts.items() for m, share in own.tolist()]
         return pd.DataFrame(rows, columns=["instance", "solver", "seed", "minutes", "on_time"])
 
-    @property
+    @cached_property
     def goal(self) -> Goal:
         """Internal: what the runs are scored by."""
-        return goal_named(self.manifest["goal"])
+        return goal_of(self.manifest).sized_for(self.manifest["instances"], self._optima)
+
+    @property
+    def _optima(self) -> pd.Series:
+        return self.runs.groupby("instance")["optimum"].first()
 
     @property
     def datasets(self) -> list[str]:
@@ -178,7 +186,7 @@ class Comparison(Summarised):
 
     @cached_property
     def gap_traces(self) -> pd.DataFrame:
-        """Internal: the traces, with each row's gap in points."""
+        """Internal: the traces, with each row's gap."""
         return self._with_gaps(self.traces)
 
     @cached_property
@@ -187,14 +195,14 @@ class Comparison(Summarised):
         return measures.as_kept(self.traces, self.goal.column)
 
     def _with_gaps(self, traces: pd.DataFrame) -> pd.DataFrame:
-        optimum = traces["instance"].map(self.runs.groupby("instance")["optimum"].first())
-        gaps = 100 * (optimum - traces[self.goal.column])
-        return traces.assign(gap=gaps.astype(float).round(10))
+        optimum = traces["instance"].map(self._optima).astype(float)
+        return traces.assign(gap=self.goal.gaps(optimum, traces[self.goal.column]))
 
     @cached_property
     def hits(self) -> pd.DataFrame:
         """Internal: when each run reached each target for good."""
-        hits = measures.hitting_times(self.runs, self._with_gaps(self.kept_traces), self.routes)
+        steps = self._with_gaps(self.kept_traces)
+        hits = measures.hitting_times(self.runs, steps, self.routes, self.goal.point)
         return hits.assign(n_var=hits["instance"].map(self._sizes))
 
     @cached_property
@@ -202,8 +210,12 @@ class Comparison(Summarised):
         """Internal: the instances whose day is cut into periods, where gaps range widely."""
         instances = self.manifest["instances"]
         # Version 4 told by its periods alone, and earlier ones only by their unseen days.
-        posed = (one["instance"] for one in instances if one.get("in_periods", one.get("periods")))
-        return {*posed, *self.runs.dropna(subset="unseen_on_time")["instance"]}
+        held = set(self.runs.dropna(subset="unseen_on_time")["instance"])
+        return {
+            one["instance"]
+            for one in instances
+            if one.get("in_periods", one.get("periods") or one["instance"] in held)
+        }
 
     @property
     def unit(self) -> str:
@@ -234,8 +246,9 @@ class Comparison(Summarised):
         captions = {}
         for row in each_row(self.leaderboard):
             unmarked = row.warm_start and "warm_start" not in row.solver
-            marks = " (warm start)" * unmarked + " (reference)" * row.reference
-            captions[row.solver] = row.solver + marks
+            marks = ", ".join(["warm start"] * unmarked + ["grey box"] * row.grey_box)
+            caption = f"{row.solver} ({marks})" if marks else row.solver
+            captions[row.solver] = caption + " (reference)" * row.reference
         return captions
 
     @cached_property
@@ -246,15 +259,16 @@ class Comparison(Summarised):
         chosen = self.manifest.get("show")
         if not chosen:
             rivals = board[board["baseline"] & ~board["reference"]]
-            cold = rivals[~rivals["warm_start"]]
-            chosen = [*rivals["solver"][:1], *cold["solver"][:1], *_YARDSTICKS]
+            black = rivals[~rivals["grey_box"]]
+            classes = rivals, black, black[~black["warm_start"]]
+            chosen = [*(name for own in classes for name in own["solver"][:1]), *_YARDSTICKS]
         return board[~board["baseline"] | board["solver"].isin(chosen) | ("all" in chosen)]
 
     def showing(self, baselines: str | Iterable[str]) -> Self:
         """Return the same comparison, with these baselines in its figures; or "all", or "none".
 
-        By default, figures show the best baseline, the best without a warm start, `random` and
-        `greedy`. Tables and tests always cover every solver.
+        By default, figures show the best baseline, the best black box, the best black box without a
+        warm start, `random` and `greedy`. Tables and tests always cover every solver.
         """
         chosen = check_shown(baselines, self.manifest["solvers"])
         return replace(self, manifest=self.manifest | {"show": chosen})
@@ -271,7 +285,7 @@ class Comparison(Summarised):
         for budget in checkpoints(self.manifest, at):
             cut = self._as_at(budget, ranked)
             gaps = cut.groupby("solver")["gap"].mean()
-            ranks = statistics.RankTests(cut, self.goal.column).ranks
+            ranks = statistics.RankTests(cut, self.goal).ranks
             rows += [(budget, solver, rank, gaps[str(solver)]) for solver, rank in ranks.items()]
             unranked = self.tests.ranks.index.difference(ranks.index)
             rows += [(budget, solver, np.nan, np.nan) for solver in unranked]
@@ -290,12 +304,14 @@ class Comparison(Summarised):
         if whole:
             return runs
         runs, column = runs[runs["solver"].isin(self.anytime)], self.goal.column
-        scores = self.goal.as_traced(measures.standing(runs, self.traces[reached], column))
-        return runs.assign(**{column: scores}, gap=(100 * (runs["optimum"] - scores)).round(10))
+        scores = measures.standing(runs, self.traces[reached], column)
+        unanswered = runs["instance"].map(self.goal.unanswered(self.traces))
+        scores = self.goal.as_traced(scores.fillna(unanswered))
+        return runs.assign(**{column: scores}, gap=self.goal.gaps(runs["optimum"], scores))
 
     @cached_property
     def tests(self) -> statistics.RankTests:
-        return statistics.RankTests(self.runs, self.goal.column, self.baselines)
+        return statistics.RankTests(self.runs, self.goal, self.baselines)
 
     @property
     def synthetic(self) -> bool:
@@ -343,8 +359,12 @@ class Comparison(Summarised):
             facts["unfinished"] = f"{counted(waiting, 'run')} to go"
         for row in each_row(self.leaderboard):
             role = "reference" if row.reference else f"mean rank {row.rank:.2f}"
-            role += ", warm start" * row.warm_start
-            result = f"gap {row.gap:5.2f} points, {self.reference} in {row.success:4.0%}, {role}"
+            role += ", warm start" * row.warm_start + ", grey box" * row.grey_box
+            gap = f"gap {row.gap:5.2f} points"
+            if self.goal.criterion:
+                score, gap = self.goal.shown(row.value), self.goal.shown(row.gap)
+                gap = f"score {score}, {row.on_time:.2%} on time, gap {gap}"
+            result = f"{gap}, {self.reference} in {row.success:4.0%}, {role}"
             facts[row.solver] = f"{counted(row.failed, 'run')} failed" if row.failed else result
         return facts
 

@@ -73,6 +73,11 @@ def verify(path: Path, suite: str | None) -> tuple[Instance, float, list[str]]:
         wanted = f"has no instance {name}" if name else "has several instances, so give one id"
         raise InputError(f"The suite {suite} {wanted}.")
     problem = instances[0].problem
+    if problem.criterion:
+        raise InputError(
+            f"Records are shares on time, but {problem.name} is scored by the criterion "
+            f"{problem.criterion.name!r}. Score x in Python, with problem.evaluate(x)."
+        )
     if record.get("checksum", problem.checksum) != problem.checksum:
         raise InputError(f"{path} is for another {name}, with other data or rules. Give --suite.")
 

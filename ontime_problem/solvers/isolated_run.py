@@ -22,17 +22,7 @@ from .loading.submission import Submission
 from .result import Record
 from .solve import run_solver
 
-_UNSTORED = (
-    "record",
-    "layout",
-    "front",
-    "front_x",
-    "sample",
-    "answers",
-    "value",
-    "criterion",
-    "grey_box",
-)
+_UNSTORED = ("record", "layout", "front", "front_x", "sample", "answers", "value", "criterion")
 
 
 class _TimedOut(BaseException):
@@ -75,6 +65,8 @@ def perform(run: Run, timeout: float | None = None) -> dict[str, Any] | Lost:
     except BaseException as error:
         return {"error": f"{type(error).__name__}: {error}{_where(error, run.solver)}"}
     facts = {name: value for name, value in vars(result).items() if name not in _UNSTORED}
+    if result.criterion:
+        facts["value"] = result.value
     if run.front is not None and result.front is not None:
         facts["hypervolume"] = result.trace[-1, 1]
         facts["front"] = np.rint(result.front * [1, run.problem.visits]).astype(int)

@@ -124,9 +124,10 @@ def _mistakes(manifest: Manifest, records: Records, runs: pd.DataFrame) -> Itera
     )
     made = runs["solver"].value_counts()
     for (solver, mistake), count in mistakes.items():
-        if count >= made[solver] / 2 or mistake == UNREPEATABLE:  # which is tested on one run
-            finding, _, advice = mistake.partition(". ")
-            yield Caveat(f"{solver} {finding}.", advice)
+        usual = count >= made[solver] / 2 or mistake == UNREPEATABLE  # which is tested on one run
+        when = "" if usual else f"In {count:,} of its {made[solver]:,} runs, "
+        finding, _, advice = mistake.partition(". ")
+        yield Caveat(f"{when}{solver} {finding.removesuffix('.')}.", advice)
 
 
 def _unspent(manifest: Manifest, runs: pd.DataFrame, tests: RankTests) -> Iterator[Caveat]:

@@ -36,9 +36,9 @@ def failures(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def standing(runs: pd.DataFrame, reached: pd.DataFrame, score: str) -> pd.Series:
-    """Return each run's score in the last of some rows of its trace, or 0 if it has none."""
+    """Return each run's score in the last of some rows of its trace, or NaN if it has none."""
     last = reached.groupby(_RUN)[score].last().rename("last")
-    return runs.join(last, on=_RUN)["last"].astype(float).fillna(0)
+    return runs.join(last, on=_RUN)["last"].astype(float)
 
 
 def on_later_days(runs: pd.DataFrame) -> pd.DataFrame:
@@ -76,13 +76,14 @@ def as_kept(traces: pd.DataFrame, score: str) -> pd.DataFrame:
 
 
 def hitting_times(
-    runs: pd.DataFrame, steps: pd.DataFrame, routes: Collection[str] = ()
+    runs: pd.DataFrame, steps: pd.DataFrame, routes: Collection[str] = (), point: float = 1
 ) -> pd.DataFrame:
     """For each run and target: the evaluation that reached it, or NaN, and those spent."""
     done, tables = finished(runs), []
     is_route = done["instance"].isin(routes)
-    for target in sorted({*TARGETS, *ROUTE_TARGETS}):
-        aiming = done[np.where(is_route, target in ROUTE_TARGETS, target in TARGETS)]
+    for points in sorted({*TARGETS, *ROUTE_TARGETS}):
+        aiming = done[np.where(is_route, points in ROUTE_TARGETS, points in TARGETS)]
+        target = float(f"{points * point:g}")
         hit = steps[steps["gap"] <= target].groupby(_RUN)["evaluation"].min().rename("hit")
         table = aiming[[*_RUN, "evaluations"]].join(hit, on=_RUN).astype({"hit": float})
         spent = table["hit"].fillna(table["evaluations"].astype(float))
@@ -141,6 +142,9 @@ def leaderboard(
             "hypervolume": groups["hypervolume"].mean(),
             "unseen_lead": later["lead"],
             "unseen_margin": later["margin"],
+            "grey_box": runs.groupby("solver")["grey_box"].any(),
+            "value": groups["value"].mean(),
+            "criterion": runs.groupby("solver")["criterion"].first(),
         }
     ).rename_axis("solver")
     table["error"] = table["error"].fillna("")

@@ -10,13 +10,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
+from ..goals import ON_TIME, Goal
 
 ALPHA = 0.05
 MOST_EXACT = 200  # differences that are not zero; the exact test's cost grows with their cube
 
 
 class RankTests:
-    """Ranks the black boxes that never failed, on the instances that all of them finished.
+    """Ranks the black and grey boxes that never failed, on the instances that all finished.
 
     Tables test each solver against the `leader`, which is the best one that is no baseline. A
     leader that was picked by its results could have been any solver, so those tests are corrected
@@ -24,13 +25,14 @@ class RankTests:
     """
 
     def __init__(
-        self, runs: pd.DataFrame, score: str = "on_time", baselines: Collection[str] = ()
+        self, runs: pd.DataFrame, goal: Goal = ON_TIME, baselines: Collection[str] = ()
     ) -> None:
         excluded = runs.loc[runs["reference"] | (runs["error"] != ""), "solver"]
         ranked = runs[~runs["solver"].isin(excluded)]
-        scores = ranked.pivot(index=["instance", "seed"], columns="solver", values=score)
+        scores = ranked.pivot(index=["instance", "seed"], columns="solver", values=goal.column)
+        self._scale, self._decimals = goal.scale, goal.decimals
         self._scores = scores.dropna()  # in an unfinished study, only seeds that all have run
-        self.means = self._scores.groupby("instance").mean().round(12)
+        self.means = self._scores.groupby("instance").mean().round(goal.decimals)
         self.ranks = (
             self.means.rank(axis=1, ascending=False).mean().dropna().sort_values(kind="stable")
         )
@@ -60,9 +62,9 @@ class RankTests:
         for pair, p_holm in zip(family.to_dict("records"), holm(family["p"]), strict=True):
             if self.leader in (pair["solver"], pair["other"]):
                 rival = pair["other"] if pair["solver"] == self.leader else pair["solver"]
-                difference = (self.means[rival] - self.means[self.leader]).round(12)
+                difference = (self.means[rival] - self.means[self.leader]).round(self._decimals)
                 verdict = _direction(difference) if p_holm < ALPHA else "no difference"
-                rows.append((rival, 100 * difference.mean(), pair["p"], p_holm, verdict))
+                rows.append((rival, self._scale * difference.mean(), pair["p"], p_holm, verdict))
         return pd.DataFrame(rows, columns=["solver", "lead", "p", "p_holm", "verdict"])
 
     @cached_property
@@ -102,12 +104,12 @@ class RankTests:
 
     @cached_property
     def _pairs(self) -> pd.DataFrame:
-        """Each pair of solvers, with the lead of the first in points and the uncorrected p."""
+        """Each pair of solvers, with the lead of the first and the uncorrected p."""
         means = {name: self.means[name].to_numpy() for name in self.ranks.index}
         rows = []
         for one, other in combinations(means if self.testable else [], 2):
-            difference = (means[one] - means[other]).round(12)
-            rows.append((one, other, 100 * difference.mean(), wilcoxon(difference)))
+            difference = (means[one] - means[other]).round(self._decimals)
+            rows.append((one, other, self._scale * difference.mean(), wilcoxon(difference)))
         return pd.DataFrame(rows, columns=["solver", "other", "lead", "p"])
 
 

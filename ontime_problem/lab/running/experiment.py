@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from datetime import date
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ...common.errors import InputError, unknown
 from ...common.files import check_format, read_toml
 from ...common.names import unused_name
 from ...model.block_warnings import block_warnings
+from ...model.criteria.criterion import Criterion
 from ...model.encoding.limits import Conflict
 from ...model.patterns import find_patterns, line_patterns
 from ...model.problem import TimetableProblem
@@ -30,10 +32,12 @@ from ...solvers.loading.options import Configured, configure_each
 from ..goals import ON_TIME, goal_named
 from ..storage.copies import COPIES, Copies
 from ..storage.shipped_runs import baseline_budget
-from ..suites.suite import Instance, load_suite
+from ..suites.later_days import split_records, tested_on
+from ..suites.suite import Instance, scored_by, suite_scored_by
+from .named_criteria import named_criterion
 from .runner import Study
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 HEADER = "# Rerun with: ontime compare experiment.toml --out DIR\n"
 
 
@@ -46,6 +50,10 @@ class Cases:
     inputs: tuple[Path, ...] = ()  # files never to overwrite
     notes: tuple[str, ...] = ()  # from the reader
     caveats: tuple[str, ...] = ()  # sentences that any report on these instances must repeat
+
+    def tested_on(self, later: History) -> "Cases":
+        instances, caveats = tested_on(later, self.instances)
+        return replace(self, instances=instances, caveats=(*self.caveats, *caveats))
 
 
 class SolverEntry(BaseModel):
@@ -74,6 +82,9 @@ class Experiment(BaseModel):
     blocks: bool = False
     periods: int | None = None
     lines: bool = False
+    hold_back: date | str | None = None
+    criterion: str | None = None
+    weights: str | None = None
     solvers: list[str | SolverEntry] | None = None
     goal: str = ON_TIME.name
     seeds: int = 5
@@ -104,9 +115,14 @@ class Experiment(BaseModel):
 
     def cases(self) -> Cases:
         """Load the instances."""
-        source = self.model_dump(
-            include={"read", "rules", "trips", "blocks", "periods", "lines"}, exclude_defaults=True
-        )
+        scoring = self.model_dump(include={"criterion", "weights"}, exclude_defaults=True)
+        cases = self._cases(named_criterion(**scoring))
+        inputs = (*cases.inputs, Path(self.weights)) if self.weights else cases.inputs
+        return replace(cases, source=(cases.source or {}) | scoring, inputs=inputs)
+
+    def _cases(self, criterion: Criterion | None) -> Cases:
+        posing = {"read", "rules", "trips", "blocks", "periods", "lines", "hold_back"}
+        source = self.model_dump(include=posing, exclude_defaults=True)
         if not self.history:
             if source:
                 raise InputError(
@@ -114,9 +130,8 @@ class Experiment(BaseModel):
                 )
             name = self.suite or "quick"
             folder = os.path.isfile(Path(name, "index.json"))  # noqa: PTH113
-            return Cases(
-                load_suite(name), {"suite": str(Path(name).absolute()) if folder else name}
-            )
+            source = {"suite": str(Path(name).absolute()) if folder else name}
+            return Cases(suite_scored_by(name, criterion), source)
         if self.suite:
             raise InputError("Give a history or a suite, not both.")
         for key, given, takes in ("rules", self.rules, Rules), ("read", self.read, read_history):
@@ -125,7 +140,10 @@ class Experiment(BaseModel):
             ]
             for name in given.keys() - known:
                 raise unknown(f"{key} key", name, known)
-        history = read_history(self.history, **self.read)
+        if self.hold_back is None:
+            history, later = read_history(self.history, **self.read), None
+        else:
+            history, later = split_records(self.history, self.hold_back, self.read)
         source["history"] = [_located(name, Path.cwd()) for name in self.history]
         rules: dict[str, Any] = {
             name: math.inf if name in ("max_wait", "max_added") and value == "none" else value
@@ -145,7 +163,9 @@ class Experiment(BaseModel):
         if self.lines or self.blocks:
             trips = [trip for one in instances for trip in one.problem.model.scope.every_trip]
             caveats += block_warnings(trips, Rules(**rules), history.network)
-        return Cases(instances, source, history.network.inputs, history.notes, tuple(caveats))
+        instances = scored_by(instances, criterion) if instances else []
+        cases = Cases(instances, source, history.network.inputs, history.notes, tuple(caveats))
+        return cases.tested_on(later) if later and instances else cases
 
 
 def read_experiment(path: Path) -> Experiment:
@@ -174,6 +194,8 @@ def read_experiment(path: Path) -> Experiment:
             experiment.read[name] = str((path.parent / experiment.read[name]).absolute())
     if isinstance(feeds := experiment.read.get("gtfs"), list):
         experiment.read["gtfs"] = [str((path.parent / str(feed)).absolute()) for feed in feeds]
+    if experiment.weights:
+        experiment.weights = str((path.parent / experiment.weights).absolute())
     if experiment.suite and (path.parent / experiment.suite / "index.json").is_file():
         experiment.suite = str((path.parent / experiment.suite).absolute())
     experiment.copies = (path.parent / (experiment.copies or COPIES)).absolute()

@@ -13,6 +13,8 @@ from ...common.arrays import Array
 from ...common.errors import InputError, check_whole, unknown
 from ...common.parallel import Progress, Workers, jobs_for, timed_out
 from ...common.versions import hardware, versions
+from ...model.criteria.criterion import Criterion
+from ...model.problem import TimetableProblem
 from ...solvers.accounting.budget import check_sample, check_seconds, evaluations
 from ...solvers.exact.front import NoProvenFront
 from ...solvers.isolated_run import Run, as_record, isolation, perform
@@ -20,7 +22,7 @@ from ...solvers.loading.options import Configured, configure
 from ...solvers.loading.submission import Submission
 from ..goals import ON_TIME, Goal, front_facts, goal_named
 from ..probes import examine
-from ..storage.fingerprint import fingerprint
+from ..storage.fingerprint import criterion_digest, fingerprint
 from ..storage.folders import FORMAT_VERSION, Manifest, Record, Records, read_records, save_record
 from ..suites.suite import Instance
 
@@ -87,12 +89,29 @@ class Study:
         for label, _, _ in self.swept:
             if label not in names["solver"]:
                 raise unknown("swept solver", label, names["solver"])
+        criteria = dict.fromkeys(one.problem.criterion for one in self.instances)
+        kinds = {own and (own.name, criterion_digest(own)) for own in criteria}
+        if len(kinds) > 1:
+            listed = ", ".join(sorted(repr(own[0]) if own else "none" for own in kinds))
+            raise InputError(
+                f"The problems have different criteria ({listed}), so their runs cannot be ranked "
+                "together. Give them all the same one."
+            )
+
+    @property
+    def criterion(self) -> Criterion | None:
+        return self.instances[0].problem.criterion
 
     def aimed_at(self, name: str) -> Self:
         """Return the study for a goal. Instances whose score would be unknown are left out."""
         goal, instances, fronts, reasons = goal_named(name), [], {}, {}
         if self.sample and goal is not ON_TIME:
             raise InputError(f"The goal {name} needs exact scores. Leave out --sample.")
+        if self.criterion and goal is not ON_TIME:
+            raise InputError(
+                f"The goal {name} is scored against a front that is proven for the share on time, "
+                f"so it cannot take the criterion {self.criterion.name!r}. Leave one of them out."
+            )
         for instance in self.instances:
             try:
                 if (front := goal.reference(instance.problem)) is not None:
@@ -113,6 +132,7 @@ class Study:
         return {
             "format_version": FORMAT_VERSION,
             "goal": self.goal.name,
+            "criterion": self._criterion_facts(),
             "budget": self.budget,
             "seconds": self.seconds,
             "sample": self.sample,
@@ -144,6 +164,11 @@ class Study:
                     "proof": proofs.get(instance.id),
                 }
                 | _later_day_facts(instance)
+                | (
+                    {"published_value": _published_value(instance.problem)}
+                    if self.criterion
+                    else {}
+                )
                 | (front_facts(instance.problem, self.fronts[instance.id]) if self.fronts else {})
                 for instance in self.instances
             ],
@@ -188,6 +213,19 @@ class Study:
                 ledger.keep(key, ledger.records[key] | finding)
         return ledger.records, len(ledger.new), workers.jobs
 
+    def _criterion_facts(self) -> dict[str, str] | None:
+        if not self.criterion:
+            return None
+        digest = self._criterion_digest
+        if self.criterion.of_replay:  # it may read more than we see, which only its scores show
+            checksums = sorted(one.problem.checksum for one in self.instances)
+            digest = hashlib.sha256(" ".join([digest, *checksums]).encode()).hexdigest()
+        return {"name": self.criterion.name, "digest": digest}
+
+    @cached_property
+    def _criterion_digest(self) -> str:
+        return criterion_digest(self.criterion) if self.criterion else ""
+
     def _ends(self) -> dict[str, list[str]]:
         """Return the keys of each solver's first runs on the smallest instance and the largest."""
         by_size = sorted(self.instances, key=lambda one: (one.problem.n_var, one.id))
@@ -206,15 +244,16 @@ class Study:
             budget = evaluations(self.budget, problem.n_var)
             for solver, (digest, _) in zip(self.solvers, self._fingerprints, strict=True):
                 run = Run(problem, solver, budget, seed, self.seconds, front, self.sample)
-                runs.append(_keyed(run, digest))
+                runs.append(_keyed(run, digest + self._criterion_digest))
         return runs
 
     @cached_property
     def _proofs(self) -> list[tuple[str, Run]]:
-        exact = configure("exact")
         unsolved = [one.problem for one in self.instances if one.best_known is None]
-        digest = fingerprint(exact)[0] if unsolved else ""
-        return [_keyed(Run(problem, exact, 1, 0), digest) for problem in unsolved]
+        # Where exact would refuse, auto still proves what it can, and otherwise searches.
+        solver = configure("exact" if all(one.model.as_posed for one in unsolved) else "auto")
+        digest = fingerprint(solver)[0] + self._criterion_digest if unsolved else ""
+        return [_keyed(Run(problem, solver, 1, 0), digest) for problem in unsolved]
 
     @cached_property
     def _fingerprints(self) -> list[tuple[str, dict[str, str]]]:
@@ -299,7 +338,15 @@ def _later_day_facts(instance: Instance) -> dict[str, Any]:
     if not instance.unseen:
         return {}
     days = {day for trip in instance.unseen.every_trip for day in trip.dates.tolist()}
-    return {"unseen_days": len(days), "unseen_published": instance.unseen_on_time()}
+    return {
+        "unseen_days": len(days),
+        "unseen_published": instance.unseen_on_time(),
+        "unseen_checksum": instance.on_later_days.checksum,
+    }
+
+
+def _published_value(problem: TimetableProblem) -> float:
+    return float(problem.evaluate(problem.published.clip(problem.lower, problem.upper)))
 
 
 def _keyed(run: Run, digest: str) -> tuple[str, Run]:

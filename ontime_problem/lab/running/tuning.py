@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, check_whole, import_extra, unknown
+from ...model.criteria.criterion import Criterion
 from ...solvers.accounting.budget import evaluations
 from ...solvers.isolated_run import Run, as_record, perform
 from ...solvers.loading.options import Configured, configure, option_parameters
 from ..storage.shipped_runs import reported_checksums
-from ..suites.suite import Instance, load_suite, suite_members
+from ..suites.suite import Instance, suite_members, suite_scored_by
 from .runner import Execution, Study
 
 Range = tuple[float, float] | list[Any]  # two limits, or choices
@@ -21,7 +22,7 @@ _VARIANTS = ("warm_start", "operators")  # each makes another solver, and is no 
 _RANDOM_TRIALS = 10  # Optuna's own start
 
 
-def training_instances(name: str) -> list[Instance]:
+def training_instances(name: str, criterion: Criterion | None = None) -> list[Instance]:
     """Load a suite, unless results are reported on it. Suites for tuning start with "train"."""
     suites = suite_members()
     reported = {
@@ -29,11 +30,17 @@ def training_instances(name: str) -> list[Instance]:
     }
     shared = [one for one in suites.get(name, name.split(",")) if one in reported]
     if not shared:  # a folder may hold the same problems, under any names
-        instances, checksums = load_suite(name), reported_checksums()
-        shared = [i.id for i in instances if i.id in reported or i.problem.checksum in checksums]
+        instances, checksums = suite_scored_by(name, criterion), reported_checksums()
+        plain = [one.problem.scored_by(None) for one in instances]
+        shared = [one.name for one in plain if one.name in reported or one.checksum in checksums]
     if shared:
         raise InputError(
             f"{shared[0]} is in a suite that judges. Tune on --suite train, or on a fresh suite."
+        )
+    if not criterion and any(one.problem.criterion for one in instances):
+        raise InputError(
+            f"{name} has a criterion, which the experiment that judges the tuning would lack. "
+            "Name it with --criterion or --weights."
         )
     return instances
 
@@ -53,12 +60,13 @@ def tune(
     for name in set(ranges).difference(*spaces):
         raise unknown("option to tune", name, sorted(set().union(*spaces)))
 
+    score = "value" if study.criterion else "on_time"
     rows, tuned = [], []
     with execution.workers(trials * len(study.solvers)) as workers:
         for solver, space in zip(study.solvers, spaces, strict=True):
             sampler = optuna.samplers.TPESampler(n_startup_trials=random_trials(trials), seed=seed)
             search = optuna.create_study(direction="maximize", sampler=sampler)
-            best, best_share = solver, -1.0
+            best, best_value, failed = solver, -np.inf, 0.0
             for number in range(trials):
                 trial = search.ask() if number else None
                 options = (
@@ -81,18 +89,22 @@ def tune(
                 error = next((record["error"] for record in records if record["error"]), "")
                 if error and not number:
                     raise InputError(f"{solver.label} fails with its own settings. {error}")
-                share = 0.0 if error else float(np.mean([record["on_time"] for record in records]))
-                if trial:
-                    search.tell(trial, share)
-                if share > best_share:
-                    best, best_share = candidate, share
-                rows.append(
-                    (solver.label, number, np.nan if error else share, candidate.label, error)
+                share, value = (
+                    np.nan if error else float(np.mean([record[name] for record in records]))
+                    for name in ("on_time", score)
                 )
+                if study.criterion and not error:  # whose values may all lie below 0
+                    failed = min(failed, value - abs(value))
+                if trial:
+                    search.tell(trial, failed if error else value)
+                if value > best_value:
+                    best, best_value = candidate, value
+                rows.append((solver.label, number, share, candidate.label, error, value))
                 if execution.progress:
                     execution.progress(len(rows), trials * len(spaces))
             tuned.append(replace(best, label=f"{solver.label} tuned"))
-    return tuned, pd.DataFrame(rows, columns=["solver", "trial", "on_time", "settings", "error"])
+    columns = ["solver", "trial", "on_time", "settings", "error", "value"]
+    return tuned, pd.DataFrame(rows, columns=columns)
 
 
 def random_trials(trials: int) -> int:

@@ -7,8 +7,10 @@ from functools import cache, partial
 from pathlib import Path
 
 import cloudpickle
+import numpy as np
 
 from ...common.versions import versions
+from ...model.criteria.criterion import Criterion
 from ...solvers.loading.apart import Apart
 from ...solvers.loading.options import Configured
 from .loaded import loaded_state
@@ -34,6 +36,24 @@ def fingerprint(solver: Configured) -> tuple[str, dict[str, str]]:
     libraries = dict(sorted(sources.libraries.items()))
     digest.update(repr(libraries).encode())
     return digest.hexdigest(), libraries
+
+
+def criterion_digest(criterion: Criterion) -> str:
+    """Tell criteria apart by what they do, whatever their names."""
+    if function := criterion.of_replay:
+        cells = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
+        bound = getattr(function, "args", ()), getattr(function, "keywords", {})  # of a partial
+        state = loaded_state((function, cells, bound))
+    else:
+        weights = criterion.weights and (
+            criterion.weights.by,
+            sorted(criterion.weights.table.items()),
+        )
+        # Single precision hides the last digits, in which machines may differ.
+        with np.errstate(over="ignore"):
+            curves = [own and (own.first, own.credits.astype("<f4")) for own in criterion.curves]
+        state = loaded_state(curves), weights, criterion.smoothed
+    return hashlib.sha256(repr(state).encode()).hexdigest()
 
 
 def _identity(part: object) -> bytes:

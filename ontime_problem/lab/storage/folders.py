@@ -21,7 +21,7 @@ Manifest: TypeAlias = dict[str, Any]
 Record: TypeAlias = dict[str, Any]  # what a run gave
 Records: TypeAlias = dict[str, Record]  # by the run's key
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MANIFEST, RECIPE = "manifest.json", "experiment.toml"
 TABLES = (
     "runs.csv", "traces.csv", "leaderboard.csv", "pairwise.csv", "ert.csv", "ert_by_size.csv",
@@ -36,7 +36,7 @@ _INSTANCE_KEYS = ("instance", "n_var", "checksum", "synthetic", "optimum", "uppe
 _RECORD_KEYS = {"error", "x", "on_time", "trace", "evaluations", "distinct", "reference"}
 SINCE_VERSION_1: Manifest = {
     "seconds": None, "origins": [], "untimed": [], "notes": [], "goal": ON_TIME.name,
-    "caveats": [], "left_out": [], "sample": None,
+    "caveats": [], "left_out": [], "sample": None, "criterion": None,
 }  # fmt: skip
 _CAVEATS_AMONG_NOTES = ("Left out, with no", "The baselines are")  # up to version 4
 
@@ -69,6 +69,10 @@ def read_manifest(folder: Path) -> Manifest:
             *((i, _INSTANCE_KEYS) for i in manifest["instances"]),
         ):
             itemgetter(*keys)(part)
+        if manifest["criterion"]:
+            itemgetter("name", "digest")(manifest["criterion"])
+            for instance in manifest["instances"]:
+                float(instance["published_value"])
         if goal_named(manifest["goal"]) is not ON_TIME:
             for instance in manifest["instances"]:
                 check_front(instance)

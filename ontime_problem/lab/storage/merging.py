@@ -29,6 +29,11 @@ def merged(parts: list[Part]) -> Part:
             instances[name] = instance | instances.get(name, {})  # a later release knows more
             if instances[name]["checksum"] != instance["checksum"]:
                 raise _incomparable(f"{name} has other data or rules in each")
+            if instance.get("unseen_checksum") not in (
+                None,
+                instances[name].get("unseen_checksum"),
+            ):
+                raise _incomparable(f"{name} has other later days in each")
         for instance, solver, seed, key in manifest["runs"]:
             known, new = records.get(runs.get((instance, solver, seed), "")), own.get(key)
             if not known or (known["error"] and new):
@@ -97,6 +102,17 @@ def _same_machine(one: Manifest, other: Manifest) -> bool:
 def _check_protocols(one: Manifest, other: Manifest) -> None:
     if one["goal"] != other["goal"]:
         raise _incomparable(f"one has the goal {one['goal']} and another {other['goal']}")
+    if one["criterion"] != other["criterion"]:
+        first, second = (
+            f"the criterion {own['name']!r}" if own else "the share on time"
+            for own in (one["criterion"], other["criterion"])
+        )
+        if first == second:
+            raise _incomparable(
+                f"{first} is not the same in each. If it is a function of the replay, each must "
+                "have the same code and instances"
+            )
+        raise _incomparable(f"one is scored by {first} and another by {second}")
     if one["sample"] != other["sample"]:
         samples = [describe_sample(manifest["sample"]) for manifest in (one, other)]
         raise _incomparable(f"one has {samples[0]} and another {samples[1]}")

@@ -42,6 +42,11 @@ def baselines_for(study: Manifest) -> Part:
     For a smaller budget than theirs, they are cut short. Solvers that plan by their budget would
     have searched otherwise, so they are then left out.
     """
+    if study["criterion"]:
+        raise InputError(
+            "The baselines are scored by the share on time, so they cannot be ranked under the "
+            f"criterion {study['criterion']['name']!r}. Name their solvers among yours instead."
+        )
     wanted = {one["checksum"]: one for one in study["instances"]}
     names = _matching(study)
     parts, planners = [], set[str]()

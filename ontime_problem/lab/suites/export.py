@@ -50,6 +50,11 @@ def export_files(instances: Iterable[Instance]) -> tuple[dict[str, str], list[st
 
 
 def _not_covered(problem: TimetableProblem) -> str | None:
+    if problem.criterion:
+        name = problem.criterion.name
+        return f"the format scores the share on time, and not the criterion {name!r}"
+    if problem.model.later:
+        return "the format does not cover a problem that was moved to other days"
     if problem.rules.hold != "none":
         return f'the format covers hold="none", as in open-lines, and not "{problem.rules.hold}"'
     return None

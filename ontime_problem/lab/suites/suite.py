@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,18 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, frozen
 from ...common.errors import InputError, unknown
 from ...common.files import PathLike, as_json, read_json, stored, write_files
-from ...model.problem import TimetableProblem
+from ...model.criteria.criterion import Criterion
+from ...model.problem import TimetableProblem, scored_alike
 from ...model.rules import Rules, changed_rules
 from ...model.scope import Scope
+from .criterion_file import pack_criterion, unpack_criterion
 from .instance_file import pack, unpack
 from .resampling import resampled_problem
 
 SHIPPED = Path(__file__).parents[1] / "instances"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _RESTORE = "Restore it, or write the suite again with the command that made it."
+_shared_criterion = lru_cache(1)(unpack_criterion)  # a folder's instances all have the same
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,11 @@ class Instance:
 
     def unseen_on_time(self, x: ArrayLike | None = None) -> float:
         """Return the share on time on the later days, under x or else as published."""
-        return float(self._on_later_days.replay(x).on_time)
+        return float(self.on_later_days.replay(x).on_time)
 
     @cached_property
-    def _on_later_days(self) -> TimetableProblem:
+    def on_later_days(self) -> TimetableProblem:
+        """Internal: the problem on the later days, scored by the share on time."""
         if not self.unseen:
             raise InputError(f"{self.id} holds back no days. The instances of route suites do.")
         plain = replace(self.problem.model, criterion=None)
@@ -97,6 +101,11 @@ def load_suite(name: PathLike = "full") -> list[Instance]:
     "real" need a download, by `ontime fetch dublin-84a`. The name may also be a folder from
     `ontime suite --fresh`, or the `instances` folder that a comparison wrote.
     """
+    return suite_scored_by(name, None)
+
+
+def suite_scored_by(name: PathLike, criterion: Criterion | None) -> list[Instance]:
+    """Load a suite. A criterion takes the place of any that was stored with it."""
     index = _read_index(SHIPPED)
     folder, ids = SHIPPED, index["suites"].get(name, str(name).split(","))
     if not set(ids) <= index["instances"].keys() and Path(name).is_dir():
@@ -106,7 +115,18 @@ def load_suite(name: PathLike = "full") -> list[Instance]:
         if instance_id not in index["instances"]:
             raise unknown("suite", instance_id, [*index["suites"], *index["instances"]])
     with stored(folder / "index.json", _RESTORE):
-        return [_load(folder, name, index["instances"][name]) for name in ids]
+        anew = {"criterion": None} if criterion else {}
+        instances = [_load(folder, name, index["instances"][name] | anew) for name in ids]
+    return scored_by(instances, criterion)
+
+
+def scored_by(instances: list[Instance], criterion: Criterion | None) -> list[Instance]:
+    """Give instances a criterion, if there is one. Their records and bounds do not hold for it."""
+    if criterion is None:
+        return instances
+    problems = scored_alike([one.problem for one in instances], criterion)
+    pairs = zip(problems, instances, strict=True)
+    return [Instance(problem, unseen=one.unseen) for problem, one in pairs]
 
 
 def suite_members() -> dict[str, list[str]]:
@@ -122,14 +142,22 @@ def shipped_numbers() -> dict[str, int]:
 def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
     """Return the files of a folder that `load_suite` can read."""
     files: dict[str, str | bytes] = {}
-    entries = {}
-    for instance in instances:
-        problem = instance.problem
-        content = pack(problem.model.scope, instance.unseen)
+    entries: dict[str, Any] = {}
+
+    def added(content: bytes) -> str:
         digest = hashlib.sha256(content).hexdigest()
         files[f"{digest[:12]}.npz"] = content
+        return digest
+
+    @cache
+    def described(criterion: Criterion) -> dict[str, str | None]:
+        digest = None if criterion.of_replay else added(pack_criterion(criterion))
+        return {"name": criterion.name, "sha256": digest}
+
+    for instance in instances:
+        problem, model = instance.problem, instance.problem.model
         entries[instance.id] = {
-            "sha256": digest,
+            "sha256": added(pack(model.scope, instance.unseen)),
             "kind": problem.kind,
             "rules": changed_rules(problem.rules),
             "synthetic": instance.synthetic,
@@ -137,6 +165,10 @@ def suite_files(instances: Iterable[Instance]) -> dict[str, str | bytes]:
             "upper_bound": instance.upper_bound,
             "best_x": instance.best_x,
         }
+        if model.criterion:
+            entries[instance.id]["criterion"] = described(model.criterion)
+        if model.later:
+            entries[instance.id]["on"] = added(pack(model.scope, model.later))
     return files | {"index.json": index_text({}, entries)}
 
 
@@ -189,16 +221,32 @@ def _load(folder: Path, instance_id: str, entry: dict[str, Any]) -> Instance:
 def _stored_problem(
     folder: Path, instance_id: str, entry: dict[str, Any]
 ) -> tuple[TimetableProblem, Scope | None]:
-    path = folder / f"{entry['sha256'][:12]}.npz"
-    with stored(path, _RESTORE):
-        content = path.read_bytes()
-    if hashlib.sha256(content).hexdigest() != entry["sha256"]:
-        raise InputError(f"{path} does not match the checksum of {instance_id}. {_RESTORE}")
-    scope, unseen = unpack(content, entry)
+    scope, unseen = unpack(_content(folder, instance_id, entry["sha256"]), entry)
     rules: dict[str, Any] = {
         name: float(value) if value == "inf" else value for name, value in entry["rules"].items()
     }
-    return TimetableProblem(instance_id, scope, Rules(**rules)), unseen
+    model = TimetableProblem(instance_id, scope, Rules(**rules)).model
+    if "on" in entry and (later := unpack(_content(folder, instance_id, entry["on"]), entry)[1]):
+        model = model.on(later)
+    if criterion := entry.get("criterion"):
+        if not criterion["sha256"]:
+            raise InputError(
+                f"The instances in {folder} are scored by {criterion['name']!r}, a function of the "
+                "replay, which is not stored. Give it again to compare, as --criterion module:name "
+                "or criterion=."
+            )
+        content = _content(folder, instance_id, criterion["sha256"])
+        model = replace(model, criterion=_shared_criterion(criterion["name"], content))
+    return TimetableProblem.of_model(instance_id, model), unseen
+
+
+def _content(folder: Path, instance_id: str, digest: str) -> bytes:
+    path = folder / f"{digest[:12]}.npz"
+    with stored(path, _RESTORE):
+        content = path.read_bytes()
+    if hashlib.sha256(content).hexdigest() != digest:
+        raise InputError(f"{path} does not match the checksum of {instance_id}. {_RESTORE}")
+    return content
 
 
 def built(instance_id: str, recipe: dict[str, Any]) -> tuple[TimetableProblem, Scope | None]:

@@ -96,6 +96,15 @@ class Criterion:
         vars(criterion).update(smoothed=True)
         return criterion
 
+    @classmethod
+    def of_curves(
+        cls, name: str, curves: tuple[Curve | None, ...], weights: Weights | None, smoothed: bool
+    ) -> Self:
+        """Internal: restore a criterion that was stored."""
+        criterion = cls(name, weights=weights)
+        vars(criterion).update(curves=curves, smoothed=smoothed)
+        return criterion
+
     def credits(self, simulation: Simulation, groups: Iterable[tuple[Trip, ...]]) -> Credits:
         """Internal: apply a criterion that adds up over visits."""
         trips, timepoints = simulation.trips, simulation.scored.shape[1]

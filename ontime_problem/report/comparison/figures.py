@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -16,6 +17,7 @@ from ...common.frames import each_row
 from ...lab.analysis import measures
 from ...lab.analysis.statistics import ALPHA
 from ...lab.comparison import Comparison
+from ...lab.goals import Goal
 from ...lab.storage.shipped_runs import cut_front
 from ...plots import (
     BLUE,
@@ -57,10 +59,31 @@ def study_figures(comparison: Comparison) -> dict[str, Figure]:
             ax.tick_params(which="both", labelsize=_POINTS)
             for text in (ax.xaxis.label, ax.yaxis.label, ax.xaxis.offsetText, ax.yaxis.offsetText):
                 text.set_fontsize(_POINTS)
-        if comparison.synthetic or comparison.resampled:
-            label = "Synthetic data" if comparison.synthetic else "Resampled data"
+        if label := _corner_label(comparison):
             figure.suptitle(label, x=0.99, ha="right", fontsize=6, color=DARK_GREY)
     return figures
+
+
+def _corner_label(comparison: Comparison) -> str:
+    """Say what a figure must not be shown without."""
+    lines = [wrapped(f"Criterion: {name}") for name in [comparison.goal.criterion] if name]
+    if comparison.synthetic or comparison.resampled:
+        lines.append("Synthetic data" if comparison.synthetic else "Resampled data")
+    return "\n".join(lines)
+
+
+def _gap_scale(ax: Axes, axis: Axis, goal: Goal) -> None:
+    """A criterion's gaps are drawn as points are, with its own point in place of 1."""
+    if not goal.criterion:
+        gap_scale(ax, axis)
+        return
+    upright, point = axis is ax.yaxis, goal.point
+    high = 1.15 * np.nan_to_num(axis.get_data_interval()[1], posinf=0, neginf=0) + 0.05 * point
+    (ax.set_yscale if upright else ax.set_xscale)("symlog", linthresh=point, linscale=0.7)
+    if high <= 3 * point:
+        axis.set_major_locator(MaxNLocator(3))
+    axis.set_major_formatter("{x:g}")
+    (ax.set_ylim if upright else ax.set_xlim)(-0.03 * min(point, high), high)
 
 
 def _figures(comparison: Comparison) -> dict[str, Figure]:
@@ -132,6 +155,8 @@ def _convergence(comparison: Comparison) -> Figure:
     figure, (ax,) = panels(_WIDTH, 2.1)
     legend: Any = plot_convergence(comparison, ax=ax).get_legend()
     legend.remove()
+    _gap_scale(ax, ax.yaxis, comparison.goal)
+    ax.set_ylabel(f"Mean gap ({comparison.goal.gap_unit})")
     _legend_below(figure, ax, legend.get_title().get_text())
     return figure
 
@@ -153,7 +178,8 @@ def _unseen(comparison: Comparison) -> Figure:
     board = comparison.shown.dropna(subset="unseen_on_time")
     if not comparison.manifest.get("show"):  # it would press all others into a corner
         board = board.query("not (baseline and solver == 'random')")
-    shares = 100 * board.set_index("solver")[["on_time", "unseen_on_time"]]
+    goal = comparison.goal
+    shares = board.set_index("solver")[[goal.column, "unseen_on_time"]] * [goal.scale, 100]
     margins = board.set_index("solver")["unseen_margin"].fillna(0)
     figure, (ax,) = panels(_WIDTH, 2.3)
     for name, style in line_styles(comparison).items():
@@ -164,7 +190,8 @@ def _unseen(comparison: Comparison) -> Figure:
     if len(published := comparison.unseen_published):
         ax.axhline(100 * published.mean(), color="black", lw=0.8, label="published timetable")
         ax.autoscale_view()  # or the line may lie on the axis
-    ax.set(xlabel="On time on the fitted days (%)", ylabel="On time on unseen days (%)")
+    fitted = "Score on the fitted days" if goal.criterion else "On time on the fitted days (%)"
+    ax.set(xlabel=fitted, ylabel="On time on unseen days (%)")
     ax.grid(alpha=0.3)
     _legend_below(figure, ax)
     return figure
@@ -232,8 +259,8 @@ def _spread(comparison: Comparison) -> Figure:
             values = means.loc[solver.solver, column]
             ax.hlines(row, values.min(), values.max(), GREY, alpha=0.4, linewidth=4)
             ax.plot(values, [row] * len(values), **_dot(solver.baseline) | {"markersize": 3})
-    gap_scale(axes[0], axes[0].xaxis)
-    axes[0].set_xlabel("Mean gap by seed (points)")
+    _gap_scale(axes[0], axes[0].xaxis, comparison.goal)
+    axes[0].set_xlabel(f"Mean gap by seed ({comparison.goal.gap_unit})")
     if timed:
         axes[1].set(xlabel="Seconds a run", xlim=(0, 1.1 * axes[1].dataLim.x1))
         axes[1].xaxis.set_major_locator(MaxNLocator(2))
@@ -299,7 +326,7 @@ def _sweep(comparison: Comparison, done: pd.DataFrame) -> Figure:
     # The median, as one pause for garbage collection outlasts many runs.
     score = comparison.goal.column
     passes = done.groupby(["solver", "seed"]).agg({score: "mean", "seconds": "median"})
-    passes[score] *= 100
+    passes[score] *= comparison.goal.scale
     table = passes.groupby("solver").agg(["mean", "min", "max"])
     options = swept[swept["solver"].isin(table.index)].groupby("option", sort=False)
     figure, axes = panels(_WIDTH, 0.4 + 1.2 * len(options), len(options), 2, sharey="col")

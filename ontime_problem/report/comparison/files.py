@@ -76,6 +76,7 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
         "study.html",
         comparison=comparison,
         manifest=comparison.manifest,
+        goal=comparison.goal,
         table=page_leaderboard(comparison),
         family=family_text(comparison.tests),
         pictures=pictures,
@@ -86,7 +87,7 @@ def study_files(comparison: Comparison) -> dict[str, str | bytes]:
         yours=set(comparison.manifest["solvers"]) - comparison.baselines,
         optima=optima,
         unproven=optima[~optima["optimum_proven"]],
-        standings=standings_text(standings),
+        standings=standings_text(standings, comparison.goal),
         ert=ert_tables(by_size, boxes, comparison.tests.ranks.index),
         origins=origins_of(comparison.manifest),
     )

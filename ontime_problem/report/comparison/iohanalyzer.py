@@ -19,7 +19,9 @@ _SAMPLED = "Sampled: y is the lowest true score that it recommended from then on
 
 def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
     """Return files by relative path. Each instance is a function, and each solver an algorithm."""
-    instances = _functions(comparison.manifest["instances"])
+    criterion = comparison.goal.criterion
+    # Under a criterion, a shipped instance is another function.
+    instances = _functions(comparison.manifest["instances"], {} if criterion else shipped_numbers())
     traces = dict(iter(comparison.kept_traces.groupby(["solver", "instance", "seed"])))
     files = {}
     for number, (solver, own) in enumerate(finished(comparison.runs).groupby("solver"), 1):
@@ -27,6 +29,8 @@ def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
         algorithm = {"name": solver, "info": _SAMPLED if comparison.manifest["sample"] else ""}
         if own["reference"].any():
             algorithm = {"name": f"{solver} (reference)", "info": "Reads the model: no black box"}
+        elif own["grey_box"].any():
+            algorithm["name"] = f"{solver} (grey box)"
         for instance, runs in own.groupby("instance"):
             function, dimension = instances[str(instance)]
             name = f"f{function}_{file_name(str(instance))}"
@@ -48,7 +52,7 @@ def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
                     "version": "0.3.22",
                     "suite": "ontime",
                     "function_id": function,
-                    "function_name": instance,
+                    "function_name": f"{instance} ({criterion})" if criterion else instance,
                     "maximization": True,
                     "algorithm": algorithm,
                     "attributes": ["evaluations", "raw_y"],
@@ -58,9 +62,11 @@ def iohanalyzer_files(comparison: Comparison) -> dict[str, str]:
     return files
 
 
-def _functions(instances: list[dict[str, Any]]) -> dict[str, tuple[int, int]]:
+def _functions(
+    instances: list[dict[str, Any]], shipped: dict[str, int]
+) -> dict[str, tuple[int, int]]:
     """Return each instance's dimension, after an id that is the same in every export."""
-    shipped, found, taken = shipped_numbers(), {}, set()
+    found, taken = {}, set()
     for one in sorted(instances, key=lambda one: one["checksum"]):
         number = shipped.get(one["instance"]) or _OWN_IDS[int(one["checksum"], 16) % len(_OWN_IDS)]
         while number in taken:

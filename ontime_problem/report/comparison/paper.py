@@ -43,19 +43,28 @@ def paper_files(comparison: Comparison) -> dict[str, str]:
 def _table(comparison: Comparison) -> str:
     board, tests = comparison.leaderboard, comparison.tests
     spreads = measures.seed_means(comparison.runs)["gap"].groupby("solver").std()
+    goal = comparison.goal
+    figure = f"{{:{goal.form}}}".format
+    signed = board["value"].map(figure, na_action="ignore").replace("^-", "$-$", regex=True)
+    shares = (100 * board["on_time"]).map("{:.1f}".format, na_action="ignore")
     # A column with nothing in it is dropped.
     columns = {
         "Rank": board["rank"].map("{:.1f}".format, na_action="ignore"),
-        "Gap": board["gap"].map("{:.2f}".format, na_action="ignore"),
-        "SD": board["solver"].map(spreads).map("{:.2f}".format, na_action="ignore"),
+        "Score": signed if goal.criterion else None,
+        "Gap": board["gap"].map(figure, na_action="ignore"),
+        "SD": board["solver"].map(spreads).map(figure, na_action="ignore"),
+        "On time": shares if goal.criterion else None,
         "Unseen": list(map(_unseen, each_row(board))) if comparison.shows_later_days else None,
         "Test": board["solver"].map(tests.verdicts).map(_MARKS),
     }
     cells = pd.DataFrame(columns).dropna(axis="columns", how="all").astype(object).fillna("")
 
+    unit = "the criterion's own unit" if goal.criterion else "percentage points"
     notes = {
         "Rank": "Rank is the mean over instances.",
-        "Gap": "Gap is the mean gap in percentage points, on the fitted days.",
+        "Score": "Score is the mean by that criterion, where larger is better.",
+        "Gap": f"Gap is the mean gap in {unit}, on the fitted days.",
+        "On time": "On time is the percentage on time on those days.",
         "SD": "SD is the standard deviation of that mean over seeds.",
         "Unseen": "Unseen is the percentage on time on later days.",
         "Test": rf"Test says whether a solver's gap is better ($+$) or worse ($-$) than that of "
@@ -86,9 +95,10 @@ def _table(comparison: Comparison) -> str:
         published = [share if name == "Unseen" else "" for name in cells.columns]
         rows.append(" & ".join(["published timetable", *published]))
     end = r" \tabularnewline"  # as \raggedright takes over \\
+    environment = "table*" if goal.criterion else "table"  # two more columns need the page's width
     lines = [
         r"% Needs \usepackage{booktabs}.",
-        r"\begin{table}",
+        rf"\begin{{{environment}}}",
         _filled(rf"\caption{{{' '.join(caption)}}}"),
         r"\label{tab:ontime}",
         r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{3pt}",
@@ -99,7 +109,7 @@ def _table(comparison: Comparison) -> str:
         *(row + end for row in rows),
         r"\bottomrule",
         r"\end{tabular}",
-        r"\end{table}",
+        rf"\end{{{environment}}}",
     ]
     return "\n".join(lines) + "\n"
 
@@ -157,8 +167,10 @@ def _protocol(comparison: Comparison) -> list[str]:
     sentences = [
         f"Each of {counted(len(manifest['solvers']), 'solver')} was run with "
         f"{counted(manifest['seeds'], 'seed')} on each instance, for at most {budget} a run.",
-        f"A run's gap is the number of percentage points by which {comparison.gap_words}.",
+        f"A run's gap is {comparison.goal.gap_measure} by which {comparison.gap_words}.",
     ]
+    if criterion := comparison.goal.criterion:
+        sentences.insert(1, f"They maximised the criterion ``{latex_text(criterion)}''.")
     if manifest["seconds"]:
         sentences.append(f"The processor was {latex_text(manifest['hardware']['processor'])}.")
     if comparison.baselines:
@@ -166,6 +178,8 @@ def _protocol(comparison: Comparison) -> list[str]:
         sentences.append(f"The runs of {count} are the baselines published with the software.")
     if runs["warm_start"].any():
         sentences.append("A warm start begins from the published timetable.")
+    if runs["grey_box"].any():
+        sentences.append("A grey box also reads what each part of a timetable adds to its score.")
     if runs["reference"].any():
         sentences.append("References read the model, and so are not ranked.")
     if comparison.shows_later_days:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...lab.analysis.statistics import RankTests
 from ...lab.comparison import Comparison
+from ...lab.goals import ON_TIME, Goal
 from .latex_text import latex_text
 
 _MARKS = {"better": "+ better", "worse": "\N{MINUS SIGN} worse", "no difference": "≈ no difference"}
@@ -16,7 +17,7 @@ _MARKS = {"better": "+ better", "worse": "\N{MINUS SIGN} worse", "no difference"
 
 def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.DataFrame:
     """Return the leaderboard as it is printed. Files keep empty columns, for what reads them."""
-    board = comparison.leaderboard
+    board, goal = comparison.leaderboard, comparison.goal
 
     def shown(column: str, form: str, scale: float = 1) -> list[str]:
         return [
@@ -29,8 +30,8 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
         {
             "Solver": captions.str.removesuffix(" (reference)"),  # the next column says so
             "Mean rank": pd.Series(shown("rank", ".2f")).mask(board["reference"], "reference"),
-            comparison.goal.heading: shown(comparison.goal.column, ".2f", 100),
-            "Gap (points)": shown("gap", ".2f"),
+            goal.heading: shown(goal.column, goal.form, goal.scale),
+            f"Gap ({goal.gap_unit})": shown("gap", goal.form),
             "Success (%)": shown("success", ".0f", 100),
             "ERT": shown("ert", ",.0f"),
             "Objective (ms)": shown("objective_seconds", ",.1f", 1000),
@@ -43,6 +44,8 @@ def leaderboard_text(comparison: Comparison, keep_empty: bool = False) -> pd.Dat
         leads = zip(shown("unseen_lead", "+.1f"), shown("unseen_margin", ".1f"), strict=True)
         cells = [f"{lead} ± {margin}".removesuffix(" ± -") for lead, margin in leads]
         table.insert(table.shape[1] if keep_empty else 4, "Unseen, over published", cells)
+    if goal.criterion:
+        table.insert(3, ON_TIME.heading, shown("on_time", ".2f", 100))
     for name in ("ERT", "Objective (ms)", "Solver (ms)") if not keep_empty else ():
         table = table.drop(columns=name) if (table[name] == "-").all() else table
     if board["failed"].any():
@@ -65,16 +68,18 @@ def page_leaderboard(comparison: Comparison) -> pd.DataFrame:
     if verdicts:
         solvers = comparison.leaderboard["solver"]
         table["Test"] = [_MARKS[verdicts[name]] if name in verdicts else "" for name in solvers]
-    first = [name for name in ("Solver", "Mean rank", "Gap (points)", "Test") if name in table]
+    gap = f"Gap ({comparison.goal.gap_unit})"
+    first = [name for name in ("Solver", "Mean rank", gap, "Test") if name in table]
     rest = [name for name in table if name not in (*first, "Cause")]  # causes have their own table
     return table[first + rest]
 
 
-def standings_text(standings: pd.DataFrame) -> pd.DataFrame:
+def standings_text(standings: pd.DataFrame, goal: Goal) -> pd.DataFrame:
     """Return a row for each solver, with its mean rank and gap at each budget."""
     cells = {
         f"At {budget}": {
-            row.solver: f"{row.rank:.2f} ({row.gap:.2f})" for row in own.dropna().itertuples()
+            row.solver: f"{row.rank:.2f} ({row.gap:{goal.form}})"
+            for row in own.dropna().itertuples()
         }
         for budget, own in standings.groupby("budget", sort=False)
     }
