@@ -22,8 +22,9 @@ from ..simulation.vehicles import Simulation
 from ..trip import Trip, first_timepoints
 from .smoothing import SHIFT_SHARE, bandwidths, nearness_of, pooling_weights
 
-_POOLED_RUNS = 12  # that each trip borrows, at least. Each costs as much time as a recorded day
-_WIDER = 1.0
+# That each trip borrows, at least. Each costs as much time as a recorded day. On lines outside the
+# suites, 6 did a little worse on later days and 24 no better, and nor did other bandwidths.
+_POOLED_RUNS = 12
 _LADDER = 1.1  # bandwidths are rounded to its powers, so that a few curves serve all timepoints
 
 
@@ -33,7 +34,7 @@ def expected_credits(
     """`groups` are the simulation's trips by pattern, and `weights` are by timepoint."""
     patterns = [PatternRuns.of(trips, simulation.rules) for trips in groups]
     pooled, shares = _with_pooled_days(simulation, patterns)
-    by_timepoint = [np.tile(_WIDER * _bandwidths(runs), len(runs.trips)) for runs in patterns]
+    by_timepoint = [np.tile(_bandwidths(runs), len(runs.trips)) for runs in patterns]
     rungs = np.rint(np.log(np.concatenate(by_timepoint)) / np.log(_LADDER))
     rungs, curve_of = np.unique(rungs, return_inverse=True)
     scales = _LADDER ** rungs[:, None]

@@ -95,9 +95,13 @@ class Chain:
 
     def repair(self, xs: Array) -> None:
         """Clip each variable in turn to the rules, in place."""
-        limits_waits = (self.points["max_wait"] < kernel.UNLIMITED).any()
-        legs = self.simulation.legs  # only a limit on waits needs the days
-        _score(legs if limits_waits else frozen(legs[:, :, :0]), self.points, self.feasible, xs)
+        _score(self._legs_for_repair, self.points, self.feasible, xs)
+
+    @cached_property
+    def _legs_for_repair(self) -> Array:
+        """Only a limit on waits needs the days."""
+        legs, limits_waits = self.simulation.legs, self.points["max_wait"] < kernel.UNLIMITED
+        return legs if limits_waits.any() else frozen(legs[:, :, :0])
 
     @cached_property
     def score(self) -> Callable[[Array], Array]:

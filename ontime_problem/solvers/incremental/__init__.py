@@ -23,8 +23,8 @@ def incremental_annealing(
     objective: Objective,
     rng: np.random.Generator,
     work: Annotated[float, Gt(0)] | None = None,
-    heat: Annotated[float, Gt(0)] = 0.2,
-    cooling: Annotated[float, Interval(gt=0, le=1)] = 0.1,
+    heat: Annotated[float, Gt(0)] = 0.5,
+    cooling: Annotated[float, Interval(gt=0, le=1)] = 0.05,
 ) -> None:
     """Compiled annealing with the route's moves, which scores only what changes. Reads the model.
 
