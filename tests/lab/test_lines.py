@@ -21,9 +21,10 @@ def test_each_record_is_reached_by_its_x_which_keeps_every_rule(lines):
     sizes = [one.problem.n_var for one in lines]
     assert len(lines) >= 16 and min(sizes) < 70 and max(sizes) > 1000
     for one in [*lines, *load_suite("shift-056,shift-112")]:
-        assert one.problem.evaluate(one.best_x) == one.best_known < one.upper_bound
+        assert one.problem.evaluate(one.best_x) == one.best_known <= one.upper_bound
         assert (one.problem.repair(one.best_x) == one.best_x).all()
         assert (one.problem.violations(one.best_x) <= 0).all()
+    assert [one.id for one in lines if one.proven] == ["boston-line-21", "boston-line-92-93"]
     assert [one.inferred for one in lines] == [one.id.startswith("boston") for one in lines]
 
 
