@@ -3,7 +3,7 @@
     python tools/ship_baselines.py NAME FOLDER...
 
 NAME is the suite's, with -front after it for that goal. Shipped runs of other solvers are kept.
-With no FOLDER, it only takes over the suite's best known scores.
+With no FOLDER, it only takes over the suite's best known scores and bounds.
 """
 
 import sys
@@ -24,9 +24,10 @@ def ship(name, folders):
         parts.insert(0, without(read_baselines(name), labels))
     manifest, records = merged(parts)
     if not name.endswith("-front"):
-        known = {instance.id: instance.best_known for instance in load_suite(name)}
+        known = {instance.id: instance for instance in load_suite(name)}
         for one in manifest["instances"]:
-            one["optimum"] = known[one["instance"]]
+            instance = known[one["instance"]]
+            one |= {"optimum": instance.best_known, "upper_bound": instance.upper_bound}
     plans = plans_by_budget(manifest, records)
     for _, label, _, key in manifest["runs"]:
         if label not in plans and not records[key]["reference"]:

@@ -12,7 +12,7 @@ from ..model.encoding.layout import Group
 from ..moves import edits
 from .noise import Noise, remedied
 from .objective import Objective
-from .settings import settings
+from .loading.settings import settings
 
 # The constants were chosen on Boston and Zürich lines that are in no suite.
 _REFRESH = 20  # evaluations, after which the parts of x are read again, as moves do interact

@@ -134,7 +134,7 @@ def test_the_page_on_lines_shows_the_bounds_and_the_verdicts_without_a_click(bro
 
 
 def test_the_console_ends_with_what_bears_on_its_table_and_one_line_of_credit():
-    suite = "boston-line-21,zurich-041,zurich-063"
+    suite = "boston-line-09,zurich-041,zurich-063"
     flags = ["--solvers", "random,annealing", "--seeds", 1, "--budget", 20, "--jobs", 1]
     run = ontime("compare", "--suite", suite, *flags, "--out", "out")
     _, unproven, inferred, credit, _ = run.out[run.out.index("A run's gap") :].splitlines()
