@@ -1,35 +1,30 @@
 """A grey-box search: many moves share one evaluation, and each is judged by its own parts."""
 
 import math
-from typing import Annotated, NamedTuple
+from bisect import bisect_left, bisect_right
+from typing import Annotated
 
 import numpy as np
 from annotated_types import Gt, Interval
 
 from .. import moves
 from ..common.arrays import Array
-from ..model.encoding.layout import Group
 from ..moves import edits
+from .loading.settings import settings
 from .noise import Noise, remedied
 from .objective import Objective
-from .loading.settings import settings
 
 # The constants were chosen on Boston and Zürich lines that are in no suite.
 _REFRESH = 20  # evaluations, after which the parts of x are read again, as moves do interact
-_WIDE = 0.5  # tries at a wide move, for each group and evaluation
+_WIDE = 1.5  # tries at a wide move, for each group and evaluation
 _LAYOVER = 20  # minutes after a trip's end, within which its bus is taken to leave again
 _MEMORY = 20  # the number of recent evaluations that a typical loss follows
 _LIFETIME = 30  # rows on the same days, with noise="share"
-_WIDE_EDITS = {
-    edits.shift_timepoint: 2,
-    edits.shift_onwards: 2,
-    edits.trade_minutes: 1,
-    edits.shift_periods: 1,
-    edits.copy_neighbour: 2,
-    edits.nudge_boundary: 6,
-    edits.merge_and_split: 3,
-}
-_NARROW_EDITS = (edits.shift_timepoint,) * 8 + (edits.shift_onwards,) * 3 + (edits.trade_minutes,) * 2
+# Each edit is listed as often as it is to be drawn.
+_IN_A_ROW = 8 * [edits.shift_timepoint] + 3 * [edits.shift_onwards] + 2 * [edits.trade_minutes]
+_BETWEEN = [edits.shift_periods] + 2 * [edits.copy_neighbour] + 6 * [edits.nudge_boundary]
+_BETWEEN += 3 * [edits.merge_and_split]
+_SHIFTS = 0.3  # the share of wide moves that shift a period's starts
 
 
 @settings({"heat": (0.01, 1.0)})
@@ -77,10 +72,13 @@ class _Batch:
     """
 
     def __init__(self, objective: Objective, rng: np.random.Generator) -> None:
-        self._objective, self._rng, self._layout = objective, rng, objective.layout
-        layout = objective.layout
-        self._row_of = np.append(layout.opened_rows, np.repeat(range(layout.periods), layout.widths))
-        self._wide = [edit for edit, weight in _WIDE_EDITS.items() for _ in range(weight)]
+        self._objective, self._rng = objective, rng
+        self._layout = layout = objective.layout
+        rows = np.repeat(range(layout.periods), layout.widths)
+        self._row_of = np.append(layout.opened_rows, rows)  # by variable
+        self._ranges = [
+            group.split(objective.upper - objective.lower)[1][0] for group in layout.groups
+        ]
         self._neighbours: list[list[int]] = [[] for _ in layout.groups]
         for one, other in layout.shared_buses:
             self._neighbours[one].append(other)
@@ -89,47 +87,58 @@ class _Batch:
     def draw(self, x: Array) -> tuple[Array, Array, Array]:
         """Return a candidate, and the number of the move that each row and variable belongs to."""
         objective, layout, rng = self._objective, self._layout, self._rng
-        tried, move_of_row = x.copy(), np.arange(layout.periods)
-        claimed = np.zeros(layout.periods, bool)
-        for _ in range(rng.poisson(_WIDE * len(layout.groups))):
-            number = edits.below(rng, len(layout.groups))
-            moved = self._wide_move(x, layout.groups[number])
+        numbers = rng.integers(len(layout.groups), size=rng.poisson(_WIDE * len(layout.groups)))
+        wide = np.tile(x, (len(numbers), 1))
+        for moved, number in zip(wide, numbers.tolist(), strict=True):
+            self._move_widely(moved, number)
+
+        tried, move_of_row, claimed = x.copy(), np.arange(layout.periods), set[int]()
+        for moved, number in zip(objective.repair(wide), numbers.tolist(), strict=True):
             changed = np.flatnonzero(moved != x)
-            rows = self._reach(x, moved, changed, number)
-            if len(rows) and not claimed[rows].any():
-                tried[changed], claimed[rows], move_of_row[rows] = moved[changed], True, rows[0]
-        shifts = layout.groups[0].shifts
-        for row in np.flatnonzero(~claimed).tolist():
-            first, end = layout.positions[row].start + shifts, layout.positions[row].stop
-            edit = _NARROW_EDITS[edits.below(rng, len(_NARROW_EDITS))]
-            i = first + edits.below(rng, end - first)
-            edit(tried, objective.lower, objective.upper, i, first, end, rng)
+            rows = self._rows_of(changed)
+            if rows and claimed.isdisjoint(rows):
+                rows |= self._run_next(x, moved, number)
+                if claimed.isdisjoint(rows):
+                    tried[changed], move_of_row[list(rows)] = moved[changed], min(rows)
+                    claimed |= rows
+
+        for row, places in enumerate(layout.positions):
+            if row not in claimed:
+                first = places.start + layout.groups[0].shifts
+                self._move_in_row(
+                    tried, first + edits.below(rng, places.stop - first), first, places.stop
+                )
         return objective.repair(tried), move_of_row, move_of_row[self._row_of]
 
-    def _wide_move(self, x: Array, group: Group) -> Array:
-        objective, rng, moved = self._objective, self._rng, x.copy()
-        kind = edits.below(rng, len(self._wide) if group.periods > 1 else 5)
-        if kind < 5:
-            first = group.first_row + group.width * edits.below(rng, group.periods)
-            self._wide[kind](moved, objective.lower, objective.upper, first, first, first + group.width, rng)
-        else:
-            row = slice(group.first_row, group.first_row + group.width)
-            ranges = objective.upper[row] - objective.lower[row]
-            self._wide[kind](*group.split(moved), group.start_array, ranges, rng)
-        return objective.repair(moved)
+    def _move_in_row(self, x: Array, i: int, first: int, end: int) -> None:
+        edit = _IN_A_ROW[edits.below(self._rng, len(_IN_A_ROW))]
+        edit(x, self._objective.lower, self._objective.upper, i, first, end, self._rng)
 
-    def _reach(self, x: Array, moved: Array, changed: Array, number: int) -> Array:
-        """Return the rows whose parts a change may alter."""
-        layout, group = self._layout, self._layout.groups[number]
-        rows = set(self._row_of[changed].tolist())
-        rows.update((self._row_of[changed[changed < layout.boundaries]] - 1).tolist())
-        if group.shifts:
-            (_, old), (_, new) = group.split(x), group.split(moved)
-            periods = group.period_of_trips(moved)
-            shifted = old[group.period_of_trips(x), 0] != new[periods, 0]
-            if shifted.any():
-                ends = (group.start_array + new.sum(axis=1)[periods])[shifted]
-                for other in self._neighbours[number]:
-                    span = np.searchsorted(layout.groups[other].split(x)[0], [ends.min(), ends.max() + _LAYOVER], "right")
-                    rows.update(range(other * group.periods + span[0], other * group.periods + span[1] + 1))
-        return np.array(sorted(rows), int)
+    def _move_widely(self, x: Array, number: int) -> None:
+        group, rng = self._layout.groups[number], self._rng
+        if group.shifts and (group.periods == 1 or rng.random() < _SHIFTS):
+            shift = group.first_row + group.width * edits.below(rng, group.periods)
+            self._move_in_row(x, shift, shift, shift + group.width)
+        elif group.periods > 1:
+            edit = _BETWEEN[edits.below(rng, len(_BETWEEN))]
+            edit(*group.split(x), group.start_array, self._ranges[number], rng)
+
+    def _rows_of(self, changed: Array) -> set[int]:
+        """A boundary belongs to the row that it opens, and also changes the row that it closes."""
+        rows = self._row_of[changed].tolist()
+        boundaries = bisect_left(changed.tolist(), self._layout.boundaries)
+        return {*rows, *(row - 1 for row in rows[:boundaries])}
+
+    def _run_next(self, x: Array, moved: Array, number: int) -> set[int]:
+        """Return the rows of other groups that a bus may go on to, from a trip that was shifted."""
+        group, rows = self._layout.groups[number], set[int]()
+        if not group.shifts:
+            return rows
+        old = group.split(x)[1][group.period_of_trips(x), 0]
+        new = group.split(moved)[1][group.period_of_trips(moved)]
+        ends = (group.start_array + new.sum(axis=1))[old != new[:, 0]].tolist()
+        for other in self._neighbours[number] if ends else ():
+            boundaries = self._layout.groups[other].split(x)[0].tolist()
+            first, last = (bisect_right(boundaries, end) for end in (ends[0], ends[-1] + _LAYOVER))
+            rows.update(range(other * group.periods + first, other * group.periods + last + 1))
+        return rows

@@ -1,5 +1,8 @@
 """Runs that are paid for in simulated days."""
 
+import time
+import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -184,3 +187,52 @@ def test_any_pymoo_algorithm_can_share_days(instance):
 def test_the_adapters_recommend_from_their_first_generation(name, operators):
     line = load_suite("boston-line-21")[0].problem
     assert not solve(line, f"{name}[operators={operators}]", budget=300, sample=4).warnings
+
+
+def test_a_closing_recommendation_that_the_budget_cuts_off_is_warned_of(instance):
+    def overshooting(objective, rng):
+        objective.recommend(objective.lower)
+        for _ in range(objective.budget // objective.sample + 1):
+            objective(objective.published)
+        objective.recommend(objective.published)
+
+    with pytest.warns(UserWarning) as caught:
+        solve(instance.problem, overshooting, budget=200, sample=4)
+    assert any("stopped by the budget" in str(warning.message) for warning in caught)
+
+
+def test_iterated_local_search_recommends_if_asked(instance):
+    solver = "iterated-local-search[recommend=true]"
+    assert not solve(instance.problem, solver, budget=2000, sample=4).warnings
+
+
+def test_shared_days_under_seconds_alone_follow_the_pace_and_not_the_hidden_budget(instance):
+    def slow(objective, rng):
+        shared = SharedDays(objective, rng, lifetime=1)
+        for _ in range(10):
+            objective.recommend(objective.published)
+            shared.renew()
+            shared(objective.published)
+            time.sleep(0.01)
+
+    assert solve(instance.problem, slow, seconds=0.5, sample=4).evaluations <= 10 * 4
+
+
+def test_memory_does_not_grow_with_the_recommendations():
+    problem, peaks = load_suite("boston-line-44-45")[0].problem, []
+
+    def restless(objective, rng):
+        x = objective.published
+        while True:
+            x[-1] = objective.lower[-1] + objective.evaluations % 2
+            objective.recommend(x)
+            objective(x)
+
+    for budget in (10, 1500, 4500):
+        tracemalloc.start()
+        with warnings.catch_warnings(action="ignore"):
+            result = solve(problem, restless, budget=budget, sample=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert result.on_time == problem.evaluate(result.x)
+    assert (peaks[2] - peaks[1]) / 3000 < 100  # bytes for each, where an x has over 2,000

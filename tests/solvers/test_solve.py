@@ -191,3 +191,27 @@ def test_a_run_keeps_about_16_bytes_an_evaluation():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 24 * 1_000_000
+
+
+def test_a_subclass_of_objective_whose_call_takes_only_x_has_a_cost():
+    class Halved(Objective):
+        def __call__(self, x):
+            return super().__call__(x) / 2
+
+    problem = load_suite("trip-004")[0].problem
+    assert Halved(problem, 1).cost(problem.upper) == 1 - problem.evaluate(problem.upper) / 2
+
+
+def test_a_dict_by_the_variables_names_is_read_in_any_order():
+    problem = load_suite("boston-17-inbound")[0].problem
+    named = dict(reversed(list(zip(problem.layout.names, problem.published, strict=True))))
+    assert (
+        problem.evaluate(named)
+        == Objective(problem, 1)(named)
+        == problem.evaluate(problem.published)
+    )
+    assert problem.replay(named).on_time == problem.evaluate(named)
+    with pytest.raises(InputError, match="Unknown variable 'speed'"):
+        problem.evaluate(named | {"speed": 1})
+    with pytest.raises(InputError, match="has no 'boundary 1'"):
+        problem.evaluate({"speed": 1})

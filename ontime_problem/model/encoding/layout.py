@@ -55,7 +55,7 @@ class Group:
 
     def period_of_trips(self, x: Array) -> Array:
         """Return the row that each of its trips runs to under a vector x, counted from 0."""
-        return np.searchsorted(np.sort(self.split(x)[0]), self.starts, side="right")
+        return np.sort(self.split(x)[0]).searchsorted(self.start_array, side="right")
 
 
 @dataclass(frozen=True)
