@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ontime_problem import InputError, TimetableProblem, solve
+from ontime_problem import InputError, Objective, TimetableProblem, load_suite, solve
 from ontime_problem.common.parallel import Process
 from ontime_problem.solvers.loading.registry import installed
 from ontime_problem.testing import check_solver
