@@ -20,7 +20,7 @@ from ontime_problem import (
 )
 from support import ontime, python
 
-V1, V2, V3, V4, V5 = (Path(__file__).parent / "stored" / f"v{n}" for n in range(1, 6))
+V1, V2, V3, V4, V5, V6 = (Path(__file__).parent / "stored" / f"v{n}" for n in range(1, 7))
 
 
 @pytest.mark.parametrize("folder", [V1, V2, V5])
@@ -32,7 +32,7 @@ def test_a_history(folder, name):
 
 
 @pytest.mark.parametrize(
-    "folder", [*(one / "comparison" for one in (V1, V2, V3, V4, V5)), V4 / "front"]
+    "folder", [*(one / "comparison" for one in (V1, V2, V3, V4, V5, V6)), V4 / "front"]
 )
 def test_a_comparison_opens_reruns_and_merges(folder):
     stored = pd.read_csv(folder / "runs.csv").astype({"error": object}).fillna({"error": ""})
@@ -42,6 +42,24 @@ def test_a_comparison_opens_reruns_and_merges(folder):
     python("-m", "ontime_problem", "compare", folder / "experiment.toml", "--out", "out")
     assert Comparison.load("out").runs[["optimum", "x"]].equals(opened[["optimum", "x"]])
     assert len(Comparison.load(folder, "out").runs) == len(opened)
+
+
+def test_a_comparison_keeps_its_criterion_its_later_days_and_its_grey_box():
+    opened = Comparison.load(V6 / "comparison")
+    (instance,) = load_suite(V6 / "comparison/instances")
+    assert opened.runs["grey_box"].tolist() == [True, False]
+    assert instance.problem.checksum == opened.manifest["instances"][0]["checksum"]
+    for run in opened.runs.itertuples():
+        x = list(map(int, run.x.split()))
+        assert instance.problem.evaluate(x) == pytest.approx(run.value)
+        assert instance.unseen_on_time(x) == run.unseen_on_time
+
+
+def test_an_experiment_keeps_its_criterion_its_weights_and_the_date_held_back():
+    assert ontime("compare", V6 / "experiment/study.toml", "--out", "out").code == 0
+    (run,) = Comparison.load("out").runs.itertuples()
+    assert run.criterion == "expected, weighted"
+    assert Comparison.load("out").manifest["instances"][0]["unseen_days"] == 2
 
 
 def test_a_saved_record_is_verified():

@@ -13,7 +13,7 @@ from ..solvers.accounting.archive import TRACE_STEPS
 from ..solvers.exact.front import true_front
 from ..solvers.guards.diagnostics import MINIMISING
 
-_ROUNDING = 1e-12  # the share of a score by which two ways to sum it may differ
+_ROUNDING = 1e-9  # the share of a score by which two ways to sum it may differ
 
 
 class Goal:
@@ -93,9 +93,9 @@ class CriterionGoal(Goal):
     gap_unit, gap_measure = "score", "the amount, in the criterion's own unit,"
 
     def __init__(self, criterion: str, power: int = -2) -> None:
-        self.criterion, self.suffix = criterion, f', scored by the criterion "{criterion}"'
+        self.criterion, self.suffix = criterion, f", scored by the criterion “{criterion}”"
         self.heading, self.axis = f"Score ({criterion})", "Score, fitted"
-        self.point, self.decimals = 10.0**power, 10 - power
+        self.point, self.decimals = 10.0**power, 6 - power
         self.form = f".{max(2 - power, 0)}f" if abs(power) <= 6 else ".3e"
 
     def gaps(self, best: pd.Series, scores: pd.Series) -> pd.Series:

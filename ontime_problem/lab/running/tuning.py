@@ -18,7 +18,7 @@ from .runner import Execution, Study
 
 Range = tuple[float, float] | list[Any]  # two limits, or choices
 
-_VARIANTS = ("warm_start", "operators")  # each makes another solver, and is no setting of one
+_VARIANTS = ("warm_start", "operators", "parts")  # each makes another solver, and is no setting
 _RANDOM_TRIALS = 10  # Optuna's own start
 
 

@@ -53,11 +53,18 @@ def split_records(
 def _between(history: History, since: date = date.min, until: date = date.max) -> History:
     """Finish a history's reading again with some of its days, at the timepoints that it has."""
     all_stops, trips = history.network.all_stops, history.network.trips
-    rows = all_stops.trips.rows
+    rows, whole = all_stops.trips.rows, all_stops.trips.journeys
     rows = rows[rows["day"].between(*np.array([since, until], "M8[D]").astype(int))]
+    days = rows.groupby("trip_id", observed=True)["day"].unique()
+    journeys = {
+        name: replace(own, days=frozenset(days[name].tolist()))
+        for name, own in whole.items()
+        if name in days
+    }
+    part = replace(all_stops.trips, rows=rows, journeys=journeys)
     timepoints = [(name, step) for name, trip in trips.items() for step in trip.sequence]
     chosen = pd.MultiIndex.from_frame(rows[["trip_id", "stop_sequence"]]).isin(timepoints)
-    return history_at(replace(all_stops, trips=replace(all_stops.trips, rows=rows)), chosen)
+    return history_at(replace(all_stops, trips=part), chosen)
 
 
 def tested_on(later: History, instances: list[Instance]) -> tuple[list[Instance], list[str]]:

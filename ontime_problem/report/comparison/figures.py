@@ -190,6 +190,7 @@ def _unseen(comparison: Comparison) -> Figure:
     if len(published := comparison.unseen_published):
         ax.axhline(100 * published.mean(), color="black", lw=0.8, label="published timetable")
         ax.autoscale_view()  # or the line may lie on the axis
+    ax.set_ylim(*np.clip(ax.get_ylim(), -2, 102))  # few instances give intervals wider than a share
     fitted = "Score on the fitted days" if goal.criterion else "On time on the fitted days (%)"
     ax.set(xlabel=fitted, ylabel="On time on unseen days (%)")
     ax.grid(alpha=0.3)
