@@ -60,7 +60,7 @@ def _schedule(objective: Objective, work: float | None) -> Iterator[float]:
 
 def _default_work(objective: Objective) -> float:
     """Stay within the time that 100,000 evaluations of plain annealing take."""
-    return 300 + objective.problem.visits / 20
+    return 350 + objective.n_var / 6 + objective.problem.visits / 100
 
 
 def _shown(shares: Iterator[float], title: str) -> Iterator[float]:
