@@ -15,6 +15,7 @@ nav:
       - When the score is noisy: lessons/noise.md
       - Worked answers: lessons/answers.md
   - Solvers: solvers.md
+  - A score of your own: criteria.md
   - Lines: lines.md
   - Instances for any language: export.md
   - Sampled days: sampling.md

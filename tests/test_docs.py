@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -160,6 +161,15 @@ def test_one_command_repeats_the_readmes_headline(row, names, request, monkeypat
     shares = re.findall(r"(\S+) as published, (\S+) as planned", capsys.readouterr().out)
     readme = (ROOT / "README.md").read_text("utf-8")
     assert shares == [re.findall(r"\| (\S+%) \| (\S+%) \|", readme)[row]]
+
+
+@pytest.mark.parametrize(("column", "flags"), [(1, []), (2, ["--suite", "zurich-063"])])
+def test_the_readmes_first_table_is_what_its_commands_give(column, flags):
+    readme = (ROOT / "README.md").read_text("utf-8")
+    rows = re.findall(r"^\| `([\w-]+)`.*? \| ([\d.]+) \| ([\d.]+) \|$", readme, re.MULTILINE)
+    assert ontime("compare", *flags).code == 0
+    shares = pd.read_csv("out/compare/runs.csv").groupby("solver")["on_time"].mean()
+    assert {row[0]: row[column] for row in rows} == (100 * shares).map("{:.2f}".format).to_dict()
 
 
 def test_the_leaderboard_page_is_what_the_shipped_runs_give():

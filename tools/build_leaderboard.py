@@ -60,7 +60,7 @@ Each cell gives the mean gap with a solver's generic operators, and then with
 
 ## On 18 real lines
 
-This is the suite [`open-lines`](lines.md#the-suite-open-lines), with 5 seeds and 10,000 evaluations a run. No optimum is proven, so the gaps
+This is the suite [`open-lines`](lines.md#the-suite-open-lines), with 5 seeds and 10,000 evaluations a run. Two optima are proven, and the other gaps
 are to the best known scores. Boston's blocks are inferred, and it has only one later day.
 
 {tables[open-lines]}

@@ -21,7 +21,7 @@ GENERATED = "<!-- Written by tools/build_reference.py. Edit its sources, and run
 # Each section's module, and the public names in it.
 API = {
     "History": ("ontime_problem", "read_history synthetic_history History"),
-    "The problem": ("ontime_problem", "TimetableProblem Layout Group Rules Replay"),
+    "The problem": ("ontime_problem", "TimetableProblem Layout Group Rules Criterion Replay"),
     "Solving": ("ontime_problem", "solve Objective SharedDays Result Record"),
     "Planning": ("ontime_problem", "optimize as_plan Plan score Score write_report"),
     "Comparing": ("ontime_problem", "compare sweep watch Watch Comparison load_suite Instance"),
@@ -50,6 +50,7 @@ API = {
 }
 CONSTRUCTED = (
     "Rules",
+    "Criterion",
     "Objective",
     "SharedDays",
 )  # of the project's own classes, those that users call

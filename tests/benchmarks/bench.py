@@ -19,6 +19,7 @@ import rivals
 
 from ontime_adapters.tradeoff import exact_front
 from ontime_problem import (
+    Criterion,
     Rules,
     TimetableProblem,
     load_suite,
@@ -29,7 +30,7 @@ from ontime_problem import (
     synthetic_history,
 )
 from ontime_problem.common.versions import hardware, versions
-from ontime_problem.model.scope import route_scope
+from ontime_problem.solvers.incremental.walk import Walk
 
 ROOT, RELEASE = Path(__file__).parents[2], "903f636"
 DATA = ROOT.parent / "shared/data"
@@ -67,12 +68,12 @@ def show(what, value, target, met, detail=""):
 
 
 @cache
-def released():
-    """Unpack the last release beside this code, and return the environment that runs it."""
-    folder = ROOT / ".venv" / f"release-{RELEASE}"
+def released(commit=RELEASE):
+    """Unpack a release beside this code, and return the environment that runs it."""
+    folder = ROOT / ".venv" / f"release-{commit}"
     if not folder.exists():
         archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True
+            ["git", "archive", commit], cwd=ROOT, capture_output=True, check=True
         )
         tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")  # noqa: SIM115
     environment = {"PYTHONPATH": f"{folder}{os.pathsep}{folder / 'adapters'}"}
@@ -179,26 +180,63 @@ def lines():
     show("the cost of a visit, large over small", f"{large / small:.2f}x", "1.5x", large < 1.5 * small, detail)  # fmt: skip
 
 
-def line_search():
-    """On single lines: annealing, against the times of the two routes' proven optima."""
-    leads, cut = [], []
-    for instance in load_suite("open-lines"):
-        problem, model = instance.problem, instance.problem.model
-        if len(problem.layout.groups) == 2:
-            scopes = (route_scope(trips, problem.periods) for trips in model.scope.groups.values())
-            routes = (TimetableProblem("route", scope, problem.rules) for scope in scopes)
-            x = model.encoding.joined([solve(route, "exact").x for route in routes])
-            as_they_are = model.simulation.replay(model.timetables(x[None])[0].astype(int)).on_time
-            found = solve(problem, "annealing[operators=route,warm_start=true]", budget=100_000)
-            later = instance.unseen_on_time(found.x) - instance.unseen_on_time(x)
-            leads.append([found.on_time - as_they_are, found.on_time - problem.evaluate(x), later])
-            cut.append((problem.violations(x) > 0).sum())
-    raw, repaired, later = 100 * np.mean(leads, axis=0)
-    detail = (
-        f"{len(leads)} lines, whose routes break {min(cut)} to {max(cut)} constraints; once repaired "
-        f"{repaired:+.2f}, and on later days {later:+.2f}"
-    )
-    show("points over the routes' optima", f"{raw:+.2f}", "+0.6", raw >= 0.6, detail)
+def criteria():
+    """A credit with weights against the plain share, and a batch's replay against a loop."""
+    for suite in ("open-routes", "open-lines"):
+        costs, replays = [], []
+        for instance in load_suite(suite):
+            plain, rng = instance.problem, np.random.default_rng(0)
+            weights = {stop: rng.random() for stop in plain.replay().stops}
+            own = plain.scored_by(Criterion("deviation", lambda delay: -np.abs(delay), weights))
+            expected = plain.scored_by(Criterion.expected())
+            xs = np.array([moves.mutate(plain, plain.published, rng) for _ in range(50)])
+            times = fastest(15, *(partial(one.evaluate, xs) for one in (plain, own, expected)))
+            costs.append(np.divide(times[1:], times[0]))
+            loop = partial(lambda problem, xs: [problem.replay(x) for x in xs], plain, xs)
+            replays.append(np.divide(*fastest(5, loop, partial(plain.replay, xs))))
+        own, expected = np.max(costs, axis=0)
+        detail = f"the worst; expected takes up to {expected:.1f}x"
+        show(f"{suite}: a credit with weights", f"{own:.2f}x", "2x", own <= 2, detail)
+        ratio, detail = np.median(replays), f"the median; the worst is {min(replays):.1f}x"
+        show(f"{suite}: replay of a matrix", f"{ratio:.1f}x", "3x", min(replays) >= 3, detail)
+
+
+def incremental():
+    """Against annealing through the objective: moves a second, and the time of a default run."""
+    by_size = sorted(load_suite("open-lines"), key=lambda one: one.problem.n_var)
+    annealing, ratios = partial(solve, solver="annealing[operators=route]", budget=10_000), []
+    problem = by_size[-1].problem
+    walk = Walk(problem, problem.published, np.random.default_rng(0))
+    warm, turns = 0.1 * walk.typical_loss(), 3
+    walk.go(10**8, warm)
+    before = walk.moves
+    ours, theirs = fastest(turns, partial(walk.go, 10**8, warm), partial(annealing, problem))
+    speed = (walk.moves - before) / turns / ours
+    ratio, detail = speed * theirs / 10_000, f"{speed:,.0f} a second on {problem.name}"
+    show("moves a second, over annealing's", f"{ratio:.0f}x", "30x", ratio >= 30, detail)
+    for one in by_size[::4]:
+        ways = partial(solve, one.problem, "incremental-annealing"), partial(annealing, one.problem)
+        ours, theirs = fastest(2, *ways)
+        ratios.append(ours / (10 * theirs))
+    detail = f"the worst of {len(ratios)} lines"
+    show("a default run, over 100,000 evaluations", f"{max(ratios):.2f}x", "1x", max(ratios) <= 1, detail)  # fmt: skip
+
+
+SCORING = """
+import sys, timeit, numpy as np, ontime_problem as ontime
+for instance in ontime.load_suite(sys.argv[1]):
+    problem, rng = instance.problem, np.random.default_rng(0)
+    xs = rng.integers(problem.lower, problem.upper + 1, (50, problem.n_var))
+    print(min(timeit.repeat(lambda: problem.evaluate(xs), number=10, repeat=60)))
+"""
+
+
+def scoring():
+    names = "trip-008,block-015,route-031,zurich-063,boston-line-quincy,zurich-line-17"
+    both = None, released("40cc81b")  # the last without criteria
+    turns = [[printed(SCORING, names, environment=one) for one in both] for _ in range(3)]
+    for name, ratio in zip(names.split(","), np.divide(*np.min(turns, axis=0)), strict=True):
+        show(f"{name}, over the release's time", f"{ratio:.2f}x", "1.05x", ratio <= 1.05)
 
 
 def sampled():
@@ -491,7 +529,9 @@ if __name__ == "__main__":
         for f in (
             routes,
             lines,
-            line_search,
+            criteria,
+            incremental,
+            scoring,
             sampled,
             operators,
             loading,

@@ -121,7 +121,8 @@ def test_excess_waiting_time_is_as_its_textbook_formula():
         gaps = [b - a for day in days for stop in day.T for a, b in pairwise(sorted(stop))]
         return sum(gap**2 for gap in gaps) / (2 * sum(gaps))
 
-    assert problem.replay(x).excess_wait == pytest.approx(mean_wait(ran) - mean_wait([due]))
+    published = np.array([[trip.due for trip in trips]])
+    assert problem.replay(x).excess_wait == pytest.approx(mean_wait(ran) - mean_wait(published))
 
 
 def test_expected_with_many_days_is_a_plain_replay_with_smoothed_edges():

@@ -36,6 +36,8 @@ class Replay(Summarised):
         The delays that count as on time.
     trips
         Each trip's id and its number of timepoints. The arrays hold the trips end to end.
+    published
+        The timepoints' published times.
     """
 
     stops: tuple[str, ...]
@@ -45,6 +47,7 @@ class Replay(Summarised):
     wait: Array
     window: tuple[int, int]
     trips: tuple[tuple[str, int], ...] = ()
+    published: Array | None = None
 
     @property
     def scored(self) -> Array:
@@ -90,11 +93,14 @@ class Replay(Summarised):
         """The mean seconds that uneven gaps add to the wait of a passenger who turns up at random.
 
         It is the excess waiting time: the wait between the buses as they ran, less that between
-        the same buses as timetabled. Each direction's trips are taken together at each timepoint.
+        the same buses as published. Against its own times, a timetable would gain by being uneven.
         """
-        due, waits, spans = self.times[..., None, :] + 0 * self.delay, 0.0, 0.0
+        ran, waits, spans = self.times[..., None, :] + self.delay, 0.0, 0.0
+        due = np.where(
+            self.scored, self.times if self.published is None else self.published, np.nan
+        )
         for places in self._places_by_pattern():
-            moments = (due + self.delay)[..., places], due[..., places]
+            moments = ran[..., places], due[..., places]
             gaps = np.nan_to_num(np.diff(np.sort(moments, axis=-2), axis=-2))  # NaN sorts last
             waits = waits + np.square(gaps).sum(axis=(-3, -2, -1)) / 2
             spans = spans + gaps.sum(axis=(-3, -2, -1))

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy import int32
 
-from ...common.arrays import Array, aligned
+from ...common.arrays import Array, aligned, frozen
 from ..rules import Rules, window_seconds
 from ..successions import Succession
 from ..trip import Trip, end_to_end, first_timepoints
@@ -139,7 +139,8 @@ class Simulation:
         shown = self.delays(np.atleast_2d(times), days)
         delay, wait = shown if times.ndim == 2 else shown[:, 0]
         dates = self.dates if days is None else self.dates[days[0] if len(days) == 1 else days]
-        return Replay(self._stops, times, dates, delay, wait, self._window, self._sizes)
+        about = self._window, self._sizes, self._published
+        return Replay(self._stops, times, dates, delay, wait, *about)
 
     def own_delays(self, trips: tuple[Trip, ...]) -> Array:
         """Return how late each run of some trips leaves if its bus is back in time."""
@@ -198,6 +199,10 @@ class Simulation:
     @cached_property
     def _window(self) -> tuple[int, int]:
         return window_seconds(self.rules)
+
+    @cached_property
+    def _published(self) -> Array:
+        return frozen(end_to_end(self.trips))
 
     @cached_property
     def _stops(self) -> tuple[str, ...]:
