@@ -148,7 +148,8 @@ def marks(result: Result) -> str:
         "grey box": result.grey_box,
         "reference": result.reference,
     }
-    return "".join(f" ({mark})" for mark, applies in read.items() if applies)
+    listed = ", ".join(mark for mark, applies in read.items() if applies)
+    return f" ({listed})" if listed else ""
 
 
 def _title(problem: TimetableProblem, group: int) -> str:
@@ -293,26 +294,27 @@ def _mean_gaps(comparison: "Comparison", ax: "Axes") -> "Axes":
         if style["zorder"] == _IN_FRONT:
             band = seeds.min(axis=0), seeds.max(axis=0)
             ax.fill_between(grid, *band, color=style["color"], alpha=0.25, linewidth=0, zorder=2.5)
-    ax.set(
-        xscale="log", xlabel="Seconds" if seconds else comparison.unit, ylabel="Mean gap (points)"
-    )
-    gap_scale(ax, ax.yaxis)
+    ax.set(xscale="log", xlabel="Seconds" if seconds else comparison.unit)
+    goal = comparison.goal
+    ax.set_ylabel(wrapped(f"Mean gap ({goal.criterion or goal.gap_unit})"))
+    gap_scale(ax, ax.yaxis, goal.point)
     ax.legend(
         loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize="small", title=note
     )
     return ax
 
 
-def gap_scale(ax: "Axes", axis: "Axis") -> None:
+def gap_scale(ax: "Axes", axis: "Axis", point: float = 1) -> None:
     """Make an axis of gaps linear up to 1 point and logarithmic above, as a gap may be zero."""
     from matplotlib.ticker import AutoLocator
 
     upright = axis is ax.yaxis
     low, high = np.nan_to_num(axis.get_data_interval(), posinf=0, neginf=0)
-    low, high = 0.85 * low - 0.05, 1.15 * high + 0.05
-    (ax.set_yscale if upright else ax.set_xscale)("symlog", linthresh=1, linscale=0.7)
+    low, high = 0.85 * low - 0.05 * point, 1.15 * high + 0.05 * point
+    (ax.set_yscale if upright else ax.set_xscale)("symlog", linthresh=point, linscale=0.7)
     axis.set_major_formatter("{x:g}")
-    ticks = [tick for tick in (0, 0.5, 1, 2, 3, 5, 10, 20, 50, 100) if low <= tick <= high]
+    usual = point * np.array([0, 0.5, 1, 2, 3, 5, 10, 20, 50, 100])
+    ticks = [tick for tick in usual if low <= tick <= high]
     axis.set_ticks(ticks if len(ticks) > 2 else AutoLocator().tick_values(low, high))
     (ax.set_ylim if upright else ax.set_xlim)(low, high)
 

@@ -8,7 +8,18 @@ from typer import Argument, Exit, Option
 
 from ..common.display import counted
 from ..common.errors import InputError
-from .flags import Out, Sample, Solvers, Timeout, listed, overrule, reading, ruling, with_flags
+from .flags import (
+    Out,
+    Sample,
+    Solvers,
+    Timeout,
+    listed,
+    overrule,
+    reading,
+    ruling,
+    scoring,
+    with_flags,
+)
 from .plan import plan_and_report
 from .terminal import progress_bar, warn
 
@@ -52,9 +63,10 @@ def demo_search() -> "Watch":
     return study.watch("zurich-063", solvers, budget=5000)
 
 
-@with_flags(rules=ruling, read=reading)
+@with_flags(scored=scoring, rules=ruling, read=reading)
 def watch(
     out: Out,
+    scored: dict[str, Any],
     rules: dict[str, Any],
     read: dict[str, Any],
     history: Annotated[
@@ -93,6 +105,7 @@ def watch(
     cases = Experiment(
         history=list(map(str, history or [])), suite=suite or (None if history else "trip-004"),
         trips=[trip] if trip else [], periods=periods, rules=overrule({}, rules), read=read,
+        **scored,
     ).cases()  # fmt: skip
     if not history and len(cases.instances) > 1:
         raise InputError(f"Choose one instance to watch, such as --suite {cases.instances[0].id}.")

@@ -13,6 +13,7 @@ _BY_NAMES = {
     "pymoo-de scipy-de": "It steps by the gaps between members. Watch steps shrink as they bunch.",
     "pymoo-cmaes": "It moves a random cloud towards its best tries. Watch it stretch and shrink.",
     "annealing": "It accepts a loss less often as it cools. Watch it wander, then settle.",
+    "grey-box-annealing": "It tries a move in every row at once, and judges each by its own part.",
     "one-plus-one": "It keeps a change that is no worse. Watch for long stalls between gains.",
     "iterated-local-search": "It climbs until stuck. Watch it jump away, and climb again.",
     "greedy": "It picks the best minutes for each stop in turn, from the recorded times.",

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
-from ontime_problem import Criterion, InputError, load_suite, plots, solve, watch
+from ontime_problem import Criterion, InputError, compare, load_suite, plots, solve, watch
 from support import ontime, small_problem, trip_frame
 
 HOSTILE = "</script><img src=x onerror=\"document.title='run'\">"
@@ -266,7 +266,7 @@ def test_a_criterion_is_named_and_shown_in_its_unit_beside_the_share(browser, in
     browser.keyboard.press("End")
 
     assert "scored by <i>near" in browser.locator("h1").inner_text()
-    assert browser.locator("h2").all_inner_texts() == ["random", "grey (warm start) (grey box)"]
+    assert browser.locator("h2").all_inner_texts() == ["random", "grey (warm start, grey box)"]
     for result, section in zip(watched.results, browser.locator("section").all(), strict=True):
         assert section.locator(".score").inner_text() == f"{result.value:.5g}"
         assert section.locator(".beside").inner_text() == f"{result.on_time:.2%} on time."
@@ -285,6 +285,16 @@ def test_an_instances_record_and_bound_are_not_applied_to_a_criterion():
     assert (watched.best.upper_bound, list(watched.facts())[-1]) == (None, "best found")
 
 
+def test_the_command_takes_a_criterion_and_weights():
+    Path("riders.csv").write_text(
+        "stop_id,riders\n" + "".join(f"S1.{n},{n}\n" for n in range(1, 6))
+    )
+    flags = "--criterion", "expected", "--weights", "riders.csv"
+    run = ontime("watch", "--solvers", "random", "--budget", 20, *flags, "--out", "out")
+    assert re.search(r"best found +0\.\d+ by expected, weighted, [\d.]+% on time", run.out), run.err
+    assert "scored by expected, weighted" in Path("out/watch.html").read_text("utf-8")
+
+
 def test_plots_show_a_criterion_in_its_unit_beside_the_share():
     plain = load_suite("route-035")[0].problem
     problem = plain.scored_by(Criterion("near", lambda delay: -abs(delay)))
@@ -297,7 +307,7 @@ def test_plots_show_a_criterion_in_its_unit_beside_the_share():
     for plot in plots.plot_day, plots.plot_delays:
         assert f"new: {value} by near, {share}" in legend(plot(problem, result.x))
     race = plots.plot_convergence(result, optimum=-1)
-    assert legend(race)[0] == f"grey (warm start) (grey box): {value}, {share}"
+    assert legend(race)[0] == f"grey (warm start, grey box): {value}, {share}"
     assert [line.get_ydata()[-1] for line in race.lines] == [result.value, -1]
     surface = plots.plot_landscape(problem, result.x, variables=(6, 7)).collections[0]
     assert np.isclose(surface.get_array(), result.value).any()
@@ -307,6 +317,8 @@ def test_plots_show_a_criterion_in_its_unit_beside_the_share():
         [result.value, -deviation]
     )
     assert {ax.get_ylabel() for ax in (race, surface.colorbar.ax, front)} == {"Score by near"}
+    gaps = plots.plot_convergence(compare(problem, ["random", grey], seeds=1, budget=20))
+    assert gaps.get_ylabel() == "Mean gap (near)"
     with pytest.raises(InputError, match="different criteria: 'near', 'on time'"):
         plots.plot_convergence([result, solve(plain, grey)])
     pyplot.close("all")
