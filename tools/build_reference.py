@@ -159,19 +159,29 @@ def commands():
     return parts
 
 
+def cells_of(notebook):
+    return json.loads((ROOT / "examples" / notebook).read_text("utf-8"))["cells"]
+
+
+def picture_of(notebook, cell):
+    """Where draw_pictures.py puts a cell's output, if the cell's metadata describes a picture."""
+    if "picture" in cell["metadata"]:
+        return f"images/lessons/{Path(notebook).stem}-{cell['id']}.png"
+    return None
+
+
 def lesson(notebook):
-    cells = json.loads((ROOT / "examples" / notebook).read_text("utf-8"))["cells"]
-    forms = {"markdown": "{}", "code": "```python\n{}\n```"}
-    # A last semicolon only keeps Jupyter from printing a plot's axes.
-    first, *rest = (
-        forms[cell["cell_type"]].format("".join(cell["source"]).removesuffix(";")) for cell in cells
-    )
+    forms, parts = {"markdown": "{}", "code": "```python\n{}\n```"}, []
+    for cell in cells_of(notebook):
+        # A last semicolon only keeps Jupyter from printing a plot's axes.
+        parts.append(forms[cell["cell_type"]].format("".join(cell["source"]).removesuffix(";")))
+        if picture := picture_of(notebook, cell):
+            parts.append(f"![{cell['metadata']['picture']}](../{picture})")
     note = (
-        f"This lesson is the notebook `examples/{notebook}`. To work through it, run `ontime examples`\n"
-        "and open the copy in Jupyter, which also shows the tables and plots that the text refers to.\n"
+        f"To work through this lesson, run `ontime examples` and open `{notebook}` in Jupyter.\n"
         "The exercises have [worked answers](answers.md)."
     )
-    return [first, note, *rest]
+    return [parts[0], note, *parts[1:]]
 
 
 def answers():

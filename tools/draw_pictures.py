@@ -1,11 +1,13 @@
 """Draws the README's animation and the manual's pictures into docs/images. It needs Chromium."""
 
+import ast
 import io
 import shutil
 import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from build_reference import cells_of, picture_of
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
@@ -19,6 +21,7 @@ from ontime_problem import (
     write_report,
 )
 from ontime_problem.cli.teaching import demo_search
+from ontime_problem.report.watch_page import Watch
 
 IMAGES = Path(__file__).parents[1] / "docs/images"
 LIBRARIES = ("pymoo-ga", "deap-ga", "pyswarms-pso")
@@ -97,10 +100,45 @@ def report(page):
     page.locator("figure").first.screenshot(path=IMAGES / "periods.png")
 
 
+def lessons(page):
+    """Run each notebook, and keep what its cells with a picture show."""
+    (IMAGES / "lessons").mkdir(exist_ok=True)
+    for notebook in sorted((IMAGES.parents[1] / "examples").glob("lesson*.ipynb")):
+        names = {"__name__": "lesson"}
+        for cell in (one for one in cells_of(notebook.name) if one["cell_type"] == "code"):
+            value = run_cell("".join(cell["source"]), names)
+            if picture := picture_of(notebook.name, cell):
+                shown = last_frame(page, value) if isinstance(value, Watch) else last_figure()
+                small = Image.open(io.BytesIO(shown)).convert("RGB")
+                small = small.quantize(64, Image.Quantize.FASTOCTREE)
+                small.save(IMAGES.parent / picture, optimize=True)
+            plt.close("all")
+
+
+def run_cell(source, names):
+    """Return the value of a last expression, as Jupyter does."""
+    *statements, last = ast.parse(source).body
+    exec(ast.unparse(statements), names)
+    return (eval if isinstance(last, ast.Expr) else exec)(ast.unparse(last), names)
+
+
+def last_frame(page, watched):
+    page.goto("about:blank")  # or the constants of the last page's script would still be defined
+    page.set_content(watched.html)
+    page.keyboard.press("End")
+    return page.screenshot()
+
+
+def last_figure():
+    png = io.BytesIO()
+    plt.savefig(png, dpi=90, bbox_inches="tight")
+    return png.getvalue()
+
+
 if __name__ == "__main__":
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        for draw in (animation, report):
+        for draw in (animation, report, lessons):
             draw(browser.new_page(viewport={"width": 1280, "height": 720}))
     by_hand()
     tutorial()
