@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -17,7 +16,6 @@ from ...common.frames import each_row
 from ...lab.analysis import measures
 from ...lab.analysis.statistics import ALPHA
 from ...lab.comparison import Comparison
-from ...lab.goals import Goal
 from ...lab.storage.shipped_runs import cut_front
 from ...plots import (
     BLUE,
@@ -70,20 +68,6 @@ def _corner_label(comparison: Comparison) -> str:
     if comparison.synthetic or comparison.resampled:
         lines.append("Synthetic data" if comparison.synthetic else "Resampled data")
     return "\n".join(lines)
-
-
-def _gap_scale(ax: Axes, axis: Axis, goal: Goal) -> None:
-    """A criterion's gaps are drawn as points are, with its own point in place of 1."""
-    if not goal.criterion:
-        gap_scale(ax, axis)
-        return
-    upright, point = axis is ax.yaxis, goal.point
-    high = 1.15 * np.nan_to_num(axis.get_data_interval()[1], posinf=0, neginf=0) + 0.05 * point
-    (ax.set_yscale if upright else ax.set_xscale)("symlog", linthresh=point, linscale=0.7)
-    if high <= 3 * point:
-        axis.set_major_locator(MaxNLocator(3))
-    axis.set_major_formatter("{x:g}")
-    (ax.set_ylim if upright else ax.set_xlim)(-0.03 * min(point, high), high)
 
 
 def _figures(comparison: Comparison) -> dict[str, Figure]:
@@ -155,8 +139,7 @@ def _convergence(comparison: Comparison) -> Figure:
     figure, (ax,) = panels(_WIDTH, 2.1)
     legend: Any = plot_convergence(comparison, ax=ax).get_legend()
     legend.remove()
-    _gap_scale(ax, ax.yaxis, comparison.goal)
-    ax.set_ylabel(f"Mean gap ({comparison.goal.gap_unit})")
+    ax.set_ylabel(f"Mean gap ({comparison.goal.gap_unit})")  # the corner names a criterion
     _legend_below(figure, ax, legend.get_title().get_text())
     return figure
 
@@ -260,7 +243,7 @@ def _spread(comparison: Comparison) -> Figure:
             values = means.loc[solver.solver, column]
             ax.hlines(row, values.min(), values.max(), GREY, alpha=0.4, linewidth=4)
             ax.plot(values, [row] * len(values), **_dot(solver.baseline) | {"markersize": 3})
-    _gap_scale(axes[0], axes[0].xaxis, comparison.goal)
+    gap_scale(axes[0], axes[0].xaxis, comparison.goal.point)
     axes[0].set_xlabel(f"Mean gap by seed ({comparison.goal.gap_unit})")
     if timed:
         axes[1].set(xlabel="Seconds a run", xlim=(0, 1.1 * axes[1].dataLim.x1))
