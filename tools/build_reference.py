@@ -27,7 +27,7 @@ API = {
     "Comparing": ("ontime_problem", "compare sweep watch Watch Comparison load_suite Instance"),
     "Moves": (
         "ontime_problem.moves",
-        "random_day mutate cross_periods shift_timepoint shift_onwards trade_minutes "
+        "random_day mutate cross_periods mutate_many cross_parts shift_timepoint shift_onwards trade_minutes "
         "shift_periods copy_neighbour nudge_boundary merge_and_split",
     ),
     "Plots": (
@@ -38,7 +38,7 @@ API = {
     "pymoo": (
         "ontime_adapters.pymoo",
         "PymooProblem integer_operators route_operators RouteSampling RouteCrossover "
-        "RouteMutation solver",
+        "RouteMutation parts_operators PartsCrossover solver",
     ),
     "DEAP": ("ontime_adapters.deap", "toolbox"),
     "pyswarms": ("ontime_adapters.pyswarms", "cost_and_bounds"),

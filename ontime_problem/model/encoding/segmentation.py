@@ -5,6 +5,7 @@ first pass finds the best row for every span of trips, and the second the best w
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,14 @@ class Spans:
         return rows
 
 
+class _Columns(NamedTuple):
+    """A table's columns in use, end to end: timepoint j's from edges[j], and then one of -inf."""
+
+    first: Array  # by timepoint, like the next: the offset that its first column stands for
+    widths: Array
+    edges: Array
+
+
 def best_rows(table: Array, grid: Grid, limits: Array, longest: int | None = None) -> Spans:
     """Solve each span of up to `longest` trips, within the limits of all its trips."""
     trips, timepoints = limits.shape
@@ -36,9 +45,12 @@ def best_rows(table: Array, grid: Grid, limits: Array, longest: int | None = Non
         np.full((trips + 1, trips + 1), -np.inf),
         np.zeros((trips + 1, trips + 1, timepoints), np.int16),
     )
-    widths = grid.last - grid.first + 1
     table, limits = np.require(table, float, ["C", "W"]), limits.copy()  # or numba compiles anew
-    _solve_spans(table, grid.first, widths, limits, longest or trips, spans.scores, spans.rows)
+    widths = grid.last - grid.first + 1
+    columns = _Columns(grid.first, widths, np.append(0, np.cumsum(widths + 1)))
+    cells, peaks = np.full((trips, columns.edges[-1]), -np.inf), np.full(limits.shape, -np.inf)
+    _pack(table, columns, limits, cells, peaks)
+    _solve_spans(cells, peaks, columns, limits, longest or trips, spans.scores, spans.rows)
     return spans
 
 
@@ -89,74 +101,108 @@ def _leader(scores: Array, first: int, end: int) -> tuple[int, float]:
 
 
 @compiled
+def _pack(table: Array, columns: _Columns, limits: Array, cells: Array, peaks: Array) -> None:
+    """Fill in the cells that each trip's limits allow, and the highest at each timepoint."""
+    for trip in range(len(table)):
+        for j in range(len(columns.first)):
+            opens = limits[trip, j].min_offset - columns.first[j]
+            closes = limits[trip, j].max_offset - columns.first[j]
+            for m in range(max(opens, 0), min(closes + 1, columns.widths[j])):
+                cells[trip, columns.edges[j] + m] = table[trip, j, m]
+                peaks[trip, j] = max(peaks[trip, j], table[trip, j, m])
+
+
+@compiled
 def _solve_spans(
-    table: Array,
-    first: Array,
-    widths: Array,
+    cells: Array,
+    peaks: Array,
+    columns: _Columns,
     limits: Array,
     longest: int,
     scores: Array,
     rows: Array,
 ) -> None:
-    trips, timepoints, width = table.shape
-    best, came_from = np.empty((timepoints, width)), np.zeros((timepoints, width), np.int64)
-    # The columns in use are summed end to end: timepoint j's from edges[j], and then one of -inf.
-    edges = np.zeros(timepoints + 1, np.int64)
-    for j in range(timepoints):
-        edges[j + 1] = edges[j] + widths[j] + 1
-    cells, peaks = np.full((trips, edges[-1]), -np.inf), np.full((trips, timepoints), -np.inf)
-    for b in range(trips):
-        for j in range(timepoints):
-            opens, closes = limits[b, j].min_offset - first[j], limits[b, j].max_offset - first[j]
-            for m in range(max(opens, 0), min(closes + 1, widths[j])):
-                cells[b, edges[j] + m] = table[b, j, m]
-                peaks[b, j] = max(peaks[b, j], table[b, j, m])
+    """Grow a span from each trip, one trip at a time, and find its best row at each length."""
+    trips, timepoints = limits.shape
+    best, came_from = np.empty(cells.shape[1]), np.zeros(cells.shape[1], np.int64)
     for a in range(trips):
-        total, least, most = (
-            np.zeros(edges[-1]),
-            np.full(timepoints, -UNLIMITED),
-            np.full(timepoints, UNLIMITED),
-        )
-        leaders, leads = edges.copy(), np.zeros(timepoints)
+        total, leaders, leads = np.zeros(cells.shape[1]), columns.edges.copy(), np.zeros(timepoints)
+        least, most = np.full(timepoints, -UNLIMITED), np.full(timepoints, UNLIMITED)
         for b in range(a, min(a + longest, trips)):
             for cell in range(len(total)):
                 total[cell] += cells[b, cell]
-            # Often each timepoint's own best minute meets the limits, and there is no more to do.
-            score, fits, before = total[0], True, 0
             for j in range(1, timepoints):
-                own = limits[b, j]
-                least[j], most[j] = max(least[j], own.lower), min(most[j], own.upper)
-                # One more trip can cost that minute only so much of its lead, so a search is rare.
-                at = leaders[j]
-                leads[j] -= peaks[b, j] - cells[b, at] + _ROUNDING
-                if not (leads[j] > 0 and total[at - 1] < total[at] > total[at + 1]):
-                    leaders[j], leads[j] = _leader(total, edges[j], edges[j + 1])
-                offset = rows[a, b + 1, j] = first[j] + leaders[j] - edges[j]
-                fits &= leads[j] > 0 and least[j] <= offset - before <= most[j]
-                score, before = score + total[leaders[j]], offset
-            if fits and score > -np.inf:
-                scores[a, b + 1] = score
-                continue
-            best[0, 0] = total[0]
-            for j in range(1, timepoints):
-                # Column m may follow those in a window, which slides along with it.
-                top, reached, step = -1, 0, first[j] - first[j - 1]
-                for m in range(widths[j]):
-                    opens = max(m + step - most[j], 0)
-                    if top < opens:
-                        top, reached = -1, opens
-                    while reached <= min(m + step - least[j], widths[j - 1] - 1):
-                        if top < 0 or best[j - 1, reached] >= best[j - 1, top]:
-                            top = reached
-                        reached += 1
-                    came_from[j, m] = top
-                    best[j, m] = total[edges[j] + m] + best[j - 1, top] if top >= 0 else -np.inf
-            column = 0
-            for m in range(widths[-1]):
-                column = m if best[-1, m] > best[-1, column] else column
-            if best[-1, column] == -np.inf:
+                least[j] = max(least[j], limits[b, j].lower)
+                most[j] = min(most[j], limits[b, j].upper)
+                # One more trip can cost a timepoint's best minute only so much of its lead.
+                leads[j] -= peaks[b, j] - cells[b, leaders[j]] + _ROUNDING
+            row = rows[a, b + 1]
+            score = _row_of_leaders(total, columns, least, most, leaders, leads, row)
+            if score == -np.inf:
+                score = _best_row(total, columns, least, most, best, came_from, row)
+            if score == -np.inf:
                 break  # more trips only add limits
-            scores[a, b + 1] = best[-1, column]
-            for j in range(timepoints - 1, 0, -1):
-                rows[a, b + 1, j] = first[j] + column
-                column = came_from[j, column]
+            scores[a, b + 1] = score
+
+
+@inlined
+def _row_of_leaders(
+    total: Array,
+    columns: _Columns,
+    least: Array,
+    most: Array,
+    leaders: Array,
+    leads: Array,
+    row: Array,
+) -> float:
+    """Give each timepoint its own best minute. Return the score, or -inf if that will not do.
+
+    It often does, and a minute that still has a lead need not be searched for again.
+    """
+    first, _, edges = columns
+    score, fits, before = total[0], True, 0
+    for j in range(1, len(first)):
+        at = leaders[j]
+        if not (leads[j] > 0 and total[at - 1] < total[at] > total[at + 1]):
+            leaders[j], leads[j] = _leader(total, edges[j], edges[j + 1])
+        offset = row[j] = first[j] + leaders[j] - edges[j]
+        fits &= leads[j] > 0 and least[j] <= offset - before <= most[j]
+        score, before = score + total[leaders[j]], offset
+    return score if fits else -np.inf
+
+
+@inlined
+def _best_row(
+    total: Array,
+    columns: _Columns,
+    least: Array,
+    most: Array,
+    best: Array,
+    came_from: Array,
+    row: Array,
+) -> float:
+    """Find the best path through the timepoints, with each segment from `least` to `most`."""
+    first, widths, edges = columns
+    best[0] = total[0]
+    for j in range(1, len(first)):
+        # Column m may follow those in a window, which slides along with it.
+        before, top, reached, step = best[edges[j - 1] :], -1, 0, first[j] - first[j - 1]
+        for m in range(widths[j]):
+            opens = max(m + step - most[j], 0)
+            if top < opens:
+                top, reached = -1, opens
+            while reached <= min(m + step - least[j], widths[j - 1] - 1):
+                if top < 0 or before[reached] >= before[top]:
+                    top = reached
+                reached += 1
+            came_from[edges[j] + m] = top
+            best[edges[j] + m] = total[edges[j] + m] + before[top] if top >= 0 else -np.inf
+
+    last, column = best[edges[-2] :], 0
+    for m in range(widths[-1]):
+        column = m if last[m] > last[column] else column
+    score: float = last[column]
+    if score > -np.inf:
+        for j in range(len(first) - 1, 0, -1):
+            row[j], column = first[j] + column, came_from[edges[j] + column]
+    return score
