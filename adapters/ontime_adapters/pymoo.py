@@ -55,6 +55,10 @@ CONSTRAINED = (
     "has constraints of its own in G or H, which only pymoo sees. Its result, trace and front "
     "come from all that it scored, and may break them. Run pymoo's minimize for a feasible x."
 )
+OWN_SCORE = (
+    "uses a subclass of PymooProblem with its own _evaluate. The result is still the best by the "
+    "problem's score, whatever F is. To optimise another, use problem.scored_by(Criterion(...))."
+)
 NO_PARTS = (
     "PartsCrossover needs the parts of each parent. Use PymooProblem(..., parts=True), which has "
     "one objective, and an algorithm that mates scored members, such as GA."
@@ -109,6 +113,8 @@ class PymooProblem(Problem):  # type: ignore[misc]
         """Internal: pymoo's step before `_evaluate`, which a subclass may have replaced."""
         if self.n_constr > self._rules_in_g:
             self.objective.account.conduct.warnings.add(CONSTRAINED)
+        elif self.n_obj == 1 and type(self)._evaluate is not PymooProblem._evaluate:  # noqa: SLF001
+            self.objective.account.conduct.warnings.add(OWN_SCORE)
         if len(x) and isinstance(x[0], dict):
             x = np.array([[row[name] for name in self.vars] for row in x])
         return super().do(x, *args, **kwargs)

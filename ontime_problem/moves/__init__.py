@@ -221,10 +221,8 @@ def _copy(layout: Layout, x: ArrayLike) -> Array:
 def _within_a_row(edit: Edit, objective: Space, x: ArrayLike, rng: Generator) -> Array:
     layout = objective.layout
     i = layout.boundaries + edits.below(rng, len(layout.names) - layout.boundaries)
-    row, moved = (
-        layout.positions[bisect_right(layout.positions, i, key=_START) - 1],
-        _copy(layout, x),
-    )
+    row = layout.positions[bisect_right(layout.positions, i, key=_START) - 1]
+    moved = _copy(layout, x)
     edit(moved, objective.lower, objective.upper, i, row.start, row.stop, rng)
     return moved
 

@@ -437,3 +437,12 @@ def test_a_run_stops_at_its_target_and_reports_each_improvement():
     assert [ROUTE.evaluate(x) for _, x, _ in seen] == result.trace[:, 1].tolist()
     with pytest.raises(InputError, match="from 0 to 1"):
         solve(ROUTE, "random", target=80)
+
+
+def test_a_subclass_with_a_score_of_its_own_is_sent_to_a_criterion():
+    class Shortest(PymooProblem):
+        def _evaluate(self, x, out, *args, **kwargs):
+            out["F"] = self.objective.cost(x) + x.sum(axis=1)
+
+    with pytest.warns(UserWarning, match="scored_by"):
+        solve(load_suite("trip-004")[0].problem, solver(GA(10), Shortest), budget=30)

@@ -222,6 +222,12 @@ def test_what_cannot_honour_a_criterion_refuses_it(route):
         Objective(route.scored_by(WORST_DAY), 9).parts(route.lower)
 
 
+def test_a_criterion_that_no_timetable_changes_is_warned_of(route):
+    excess = Criterion("minus excess wait", of_replay=lambda replay: -replay.excess_wait)
+    with pytest.warns(UserWarning, match="same score for every timetable"):
+        solve(route.scored_by(excess), "random", budget=200)  # no bus waits, and no start shifts
+
+
 def test_weights_may_name_other_routes_of_the_history_and_come_in_any_usual_form():
     history = synthetic_history(routes=2, days=3)
     trip = history.network.trips[history.trip_ids[0]]
@@ -256,6 +262,9 @@ def test_a_wrong_weight_is_named(route, change, message):
     [
         ({"credit": lambda delay: 1 if delay < 5 else 0}, "np.where"),
         ({"credit": lambda delay: delay.mean()}, "Take no mean"),
+        ({"credit": lambda replay: replay.on_time}, "as of_replay"),
+        ({"credit": lambda delay: None}, "returned None"),
+        ({"weights": "boardings.csv"}, "pd.read_csv"),
         ({"credit": np.log}, "not finite at a delay of 0 minutes"),
         ({"weights": [1, 2]}, "dict by stop id"),
         ({"weights": pd.DataFrame({"route_id": ["R"], "on": [1], "off": [2]})}, "name that one"),

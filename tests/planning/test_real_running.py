@@ -18,6 +18,7 @@ from ontime_problem import (
     write_report,
 )
 from ontime_problem.model.simulation.replay import observed_delays
+from ontime_problem.model.simulation.vehicles import Simulation
 from ontime_problem.planning.folds import outer_folds
 from ontime_problem.planning.optimize import DEFAULT_RULES
 from support import DATA, frame, needs_data, ontime, run_rows, seconds, trip_frame, write_feed
@@ -208,3 +209,19 @@ def test_runs_from_before_a_faster_timetable_that_is_kept_teach_nothing():
     plan = optimize(read_history(table))
     assert abs(plan.trips["minutes_added"].item()) <= 2
     assert any(warning.startswith("50 runs kept to an earlier") for warning in plan.warnings)
+
+
+def test_the_planner_scores_as_a_line_does_where_buses_change_from_day_to_day():
+    routes, rules = ["44", "45"], Rules(hold="none")
+    table = read_history("mbta-saturdays", routes=routes, infer_blocks=True).to_frame()
+    history = read_history(table)
+    plan, network = optimize(history, rules), history.network
+    trips = tuple(trip for trip in network.trips.values() if len(trip.stops) > 1)
+    simulation = Simulation.of(rules, trips, successions=network.successions)
+    new = plan.timetable.groupby("trip_id")["new_time"].agg(lambda own: [*map(seconds, own)])
+    assert len({link.before for link in network.successions}) < len(network.successions)
+    for name, times in {
+        "published": [trip.published for trip in trips],
+        "optimized": [new[trip.id] for trip in trips],
+    }.items():
+        assert plan.on_time[name] == simulation.replay(np.concatenate(times)).on_time

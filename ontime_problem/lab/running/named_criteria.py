@@ -40,7 +40,10 @@ def _imported(name: str) -> Criterion:
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"Criterion {name!r} could not be loaded. {cause}") from error
     if not isinstance(criterion, Criterion):
-        raise InputError(f"{name} must be a Criterion, but is a {type(criterion).__name__}.")
+        raise InputError(
+            f"{name} must be a Criterion, but is a {type(criterion).__name__}. In the module, "
+            'write Criterion("a name", credit=...) or Criterion("a name", of_replay=...).'
+        )
     if Path(module.__file__ or "").parent == Path.cwd():
         cloudpickle.register_pickle_by_value(module)  # workers elsewhere lack the file
     return criterion

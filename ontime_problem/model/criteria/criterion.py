@@ -1,7 +1,7 @@
 """What a user counts as a good timetable."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import cloudpickle
@@ -57,12 +57,11 @@ class Criterion:
     """
 
     name: str
-    curves: tuple[
-        Curve | None, ...
-    ]  # on the way, at a first stop and at a last; None is the window
+    # On the way, at a first stop and at a last. None stands for the window.
+    curves: tuple[Curve | None, ...]
     weights: Weights | None
     of_replay: Callable[[Replay], Any] | None
-    smoothed: bool = field(default=False)
+    smoothed: bool = False
 
     def __init__(
         self,
@@ -143,13 +142,16 @@ def _tabulated(name: str, credit: Credit | None) -> Curve | None:
     wanted = f"{name} must be a NumPy function from an array of delays to a number for each"
     try:
         with np.errstate(all="ignore"):
-            credits = np.array(credit(minutes.copy()), float)
+            returned = credit(minutes.copy())
+        credits = np.array(returned, float)
+    except AttributeError as error:
+        raise InputError(f"{wanted}. Give a function of a Replay as of_replay. {error}") from error
     except (TypeError, ValueError) as error:
-        raise InputError(f"{wanted}. Use np.where in place of `if`. It raised: {error}") from error
+        hint = " Use np.where in place of `if`, and & for `and`." * ("truth value" in str(error))
+        raise InputError(f"{wanted}.{hint} It raised: {error}") from error
     if credits.shape != minutes.shape:
-        raise InputError(
-            f"{wanted}, but it returned the shape {credits.shape}. Take no mean in it."
-        )
+        found = "None" if returned is None else f"the shape {credits.shape}. Take no mean in it"
+        raise InputError(f"{wanted}, but it returned {found}.")
     if len(wrong := minutes[~np.isfinite(credits)]):
         nearest = wrong[np.abs(wrong).argmin()]
         raise InputError(f"{name} is not finite at a delay of {nearest:g} minutes. Clip it there.")

@@ -51,10 +51,12 @@ class ReplayScore:
 
     def _score(self, timetables: Array, days: Array | None) -> Array:
         replay = self.simulation.replay(timetables.astype(np.int64), days)
-        scores = np.asarray(self.function(replay), float)
+        returned = self.function(replay)
+        scores = np.asarray(returned, float)
         if scores.shape != (len(timetables),):
+            found = "None" if returned is None else f"the shape {scores.shape}"
             raise InputError(
-                f"of_replay returned the shape {scores.shape} for {len(timetables)} timetables. "
+                f"of_replay returned {found} for {len(timetables)} timetables. "
                 "Return a score for each: replay.delay is timetables by days by timepoints."
             )
         if not np.isfinite(scores).all():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +36,8 @@ class Weights:
             raise InputError(
                 "weights must be a dict by stop id, or a DataFrame with a column of weights and "
                 f"any of route_id, trip_id and stop_id, but its type is {type(given).__name__}."
+                + " Read a file with pd.read_csv(path, dtype=str)."
+                * isinstance(given, str | Path)
             )
         table = {}
         for *ids, weight in rows:
@@ -51,7 +54,7 @@ class Weights:
             known = set().union(*(own[kind] for own in ids))
             for key in self.table:
                 if key[place] not in known:
-                    error = unknown(kind, key[place], sorted(known))
+                    error = unknown(kind, key[place], sorted(known - {""}))
                     only_timepoints = " Only timepoints are scored." * (kind == "stop")
                     raise InputError(f"A weight matches nothing.{only_timepoints} {error}")
 
@@ -79,6 +82,8 @@ def _table_rows(frame: Any) -> tuple[tuple[str, ...], Iterable[Any]]:
         raise InputError(
             f"The weights have the columns {list(frame.columns)}. They need any of route_id, "
             'trip_id and stop_id, and one other column. Among several, name that one "weight".'
+            + " Part a CSV file's columns by commas."
+            * (len(frame.columns) == 1)
         )
     by = tuple(kind for kind in _KINDS if kind in ids)
     return by, zip(*(frame[ids[kind]] for kind in by), frame[weights[0]], strict=True)

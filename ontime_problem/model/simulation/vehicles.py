@@ -290,11 +290,8 @@ def _describe(runs: Runs, timetables: Array, days: Array, shown: Array) -> None:
         adopt(times, timetables[number])
         for place, day in enumerate(days[number % len(days)]):
             drive_day(runs, day, times, left)
-            visits, delays, waits = (
-                runs.visits[day],
-                shown[0, number, place],
-                shown[1, number, place],
-            )
+            visits, delays = runs.visits[day], shown[0, number, place]
+            waits = shown[1, number, place]
             for j in range(len(delays)):
                 delay = delay_at(visits, j, left[j], left[j + 1], times[j], runs.on_leaving[j])
                 delays[j] = delay if visits[SCORED, j] else np.nan

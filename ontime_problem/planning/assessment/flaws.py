@@ -19,9 +19,7 @@ _JUMP = 5 * 60  # seconds. With more, the step alone could make a punctual bus l
 _NAMED = 3  # cases in a warning
 _LEAST_DRIVE = 0.5  # of the median, as the manual advises for min_drive
 
-_Cases: TypeAlias = Iterator[
-    tuple[float, str]
-]  # how bad each is, and the text that names its trips
+_Cases: TypeAlias = Iterator[tuple[float, str]]  # how bad each is, and a text that names its trips
 
 
 class Flaw(NamedTuple):

@@ -19,9 +19,7 @@ _UNRECORDED = 0.5  # the share of a planned trip's timepoints that later records
 
 class Counterpart(NamedTuple):
     planned: Journey
-    places: dict[
-        int, int
-    ]  # by each stop_sequence of the records: its place among the planned stops
+    places: dict[int, int]  # by the records' stop_sequence: its place among the planned stops
 
 
 def counterparts(

@@ -19,6 +19,10 @@ _NOTHING_FEASIBLE = (
     "asked for violations but scored no x. SciPy does that when it finds no x that keeps the "
     "constraints. Start it from one that does, or leave them out: the objective repairs each x."
 )
+_ALL_ALIKE = (
+    "got the same score for every timetable, so its result is arbitrary. Check that the criterion "
+    "depends on the times, and that a credit takes its delays in minutes."
+)
 UNREPEATABLE = (
     "gave other results for the same seed, so its runs cannot be repeated. Draw every random "
     "number from the rng that it is given."
@@ -55,6 +59,8 @@ def _in_its_search(
     """`scores` holds that of each evaluation. With two objectives, low ones are no fault."""
     if len(scores) < _ENOUGH:
         return ()
+    if problem.criterion and distinct > _FEW and np.ptp(scores) <= 1e-12 * abs(scores[0]):
+        return (_ALL_ALIKE,)
     start, end = scores[: max(5, len(scores) // 50)], scores[len(scores) // 2 :]
     if distinct > _FEW and (two_objectives or end.mean() >= start.mean()):
         return ()
