@@ -21,7 +21,6 @@ from .linked import annealed, bound_with_lateness
 
 _PROVABLE = 14  # variables; beyond this `auto` does not try for a proof
 _QUICK = 100  # million steps, which `auto` spends on a proof
-_SEARCH, _LONGEST_SEARCH = 2, 600  # million steps of annealing: for each variable, and in all
 _SPAN_SHARE = 20  # no one span of a route may take more than a twentieth of the work
 _LEAST_WORK = 2  # million steps: about what it costs to pose a span
 
@@ -45,7 +44,7 @@ def auto(objective: Objective, rng: np.random.Generator) -> None:
         too_long = not problem.layout.in_periods and problem.n_var > _PROVABLE
         _solve(objective, rng, None if too_long else _QUICK)
     elif model.adds_up:
-        incremental_annealing(objective, rng, work=min(_SEARCH * problem.n_var, _LONGEST_SEARCH))
+        incremental_annealing(objective, rng)
     else:
         objective(annealed(problem, greedy_vector(model), rng))
 

@@ -29,7 +29,7 @@ def incremental_annealing(
     """Compiled annealing with the route's moves, which scores only what changes. Reads the model.
 
     It takes `work` million steps, each about the replay of one visit. By default that is a few
-    seconds' worth, or all the `seconds` of a run that has them. The temperature starts at `heat`
+    seconds on a line, or all the `seconds` of a run that has them. The temperature starts at `heat`
     times a move's typical loss, and falls to `cooling` of that.
     """
     problem = objective.problem
@@ -60,7 +60,8 @@ def _schedule(objective: Objective, work: float | None) -> Iterator[float]:
 
 def _default_work(objective: Objective) -> float:
     """Stay within the time that 100,000 evaluations of plain annealing take."""
-    return 350 + objective.n_var / 6 + objective.problem.visits / 100
+    on_a_line = 210 + objective.n_var / 5 + objective.problem.visits / 200
+    return min(3 * objective.n_var, on_a_line)  # a trip's few variables need far less
 
 
 def _shown(shares: Iterator[float], title: str) -> Iterator[float]:
