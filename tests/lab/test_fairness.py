@@ -30,7 +30,8 @@ SHIPPED = [("full", "trip-004"), ("open-routes", ROUTE), ("open-routes-front", R
 
 
 def test_every_shipped_solver_has_a_baseline():
-    names = {name for file, _ in SHIPPED for name in read_baselines(file)[0]["solvers"].values()}
+    files = ["open-lines", *(file for file, _ in SHIPPED)]
+    names = {name for file in files for name in read_baselines(file)[0]["solvers"].values()}
     assert names == {name for name, one in installed().items() if one.dist.name == "ontime-problem"}
 
 
