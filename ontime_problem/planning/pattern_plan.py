@@ -118,7 +118,7 @@ def given_pattern_plan(pattern: Pattern, by_trip: dict[str, Array], rules: Rules
 
 
 def _periods(runs: PatternRuns, times: Array) -> list[Period]:
-    late, periods = runs.replay(times - times[:, :1])[0][:, -1] / 60, []
+    late, periods = runs.delays(times - times[:, :1])[:, -1] / 60, []
     for first, end in pairwise(cuts_of(times)):
         own = slice(runs.first_run[first], runs.first_run[end])
         ends = np.sort(late[own][~np.isnan(late[own])])

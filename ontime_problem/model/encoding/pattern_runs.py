@@ -97,9 +97,12 @@ class PatternRuns:
         np.cumsum(values, axis=0, out=sums[1:])
         return steps(sums[self.first_run])
 
-    def replay(self, times: Array) -> Array:
-        """Return delays and waits, by run and timepoint. `times` is laid out as `published` is."""
+    def delays(self, times: Array) -> Array:
+        """By run and timepoint. `times` is laid out as `published` is."""
         return self._simulation.delays_by_day(times[self.trip_of])
+
+    def waits(self, times: Array) -> Array:
+        return self._simulation.waits_by_day(times[self.trip_of])
 
     def on_time(self, times: Array) -> Array:
         """By run: the visits on time. `times` is laid out as `published` is."""
@@ -107,7 +110,7 @@ class PatternRuns:
 
     def on_time_each(self, times: Array) -> Array:
         """The same, where `times` has a row for each run."""
-        counts: Array = is_on_time(self._simulation.delays_by_day(times)[0], self.rules).sum(axis=1)
+        counts: Array = is_on_time(self._simulation.delays_by_day(times), self.rules).sum(axis=1)
         return counts
 
     @cached_property
@@ -125,7 +128,7 @@ class PatternRuns:
         """By run and timepoint: the moment that is judged, for a bus that never waits."""
         long_ago = np.full(self.published.shape, NEVER // 2)
         long_ago[:, 0] = 0
-        moments: Array = self.replay(long_ago)[0] + long_ago[0]
+        moments: Array = self.delays(long_ago) + long_ago[0]
         return moments
 
     def bounds(self, early_starts: bool = False) -> Bounds:

@@ -194,7 +194,7 @@ def _earliest_row(runs: PatternRuns, points: Array, limits: Array) -> Array:
     for j in range(1, len(points)):
         offsets[j] = max(offsets[j - 1] + points["lower"][j], points["min_offset"][j])
     row, anchors = steps(offsets), limits["anchor"]
-    waits = runs.by_trip(np.nan_to_num(runs.replay(anchors + 60 * offsets)[1]))
+    waits = runs.by_trip(np.nan_to_num(runs.waits(anchors + 60 * offsets)))
     if (
         (row > points["upper"][1:]).any()
         or (offsets > points["max_offset"]).any()

@@ -1,7 +1,9 @@
 """A timetable replayed visit by visit."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,8 +32,8 @@ class Replay(Summarised):
         The timepoints and their scheduled times.
     dates
         The days replayed.
-    delay, wait
-        Days by timepoints; NaN where the visit was not observed. A scheduled dwell is no wait.
+    delay
+        Days by timepoints; NaN where the visit was not observed.
     window
         The delays that count as on time.
     trips
@@ -44,10 +46,15 @@ class Replay(Summarised):
     times: Array
     dates: Array
     delay: Array
-    wait: Array
+    _find_waits: Callable[[], Array]
     window: tuple[int, int]
     trips: tuple[tuple[str, int], ...] = ()
     published: Array | None = None
+
+    @cached_property
+    def wait(self) -> Array:
+        """How long each bus waited, laid out as `delay` is. A scheduled dwell is no wait."""
+        return self._find_waits()  # on use, as few criteria need it
 
     @property
     def scored(self) -> Array:

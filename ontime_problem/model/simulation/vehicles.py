@@ -11,7 +11,7 @@ chain at once, and `table.py` looks the scores up.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -120,27 +120,27 @@ class Simulation:
         days = self.every_day if days is None else days
         return _count(self.runs, timetables, days, *self._window)
 
-    def delays(self, timetables: Array, days: Array | None = None) -> Array:
-        """Return the delays and the waits, each by timetable, day and timepoint.
-
-        They are NaN where a visit does not count.
-        """
-        days = self.every_day if days is None else np.ascontiguousarray(days)
-        shown = np.empty((2, len(timetables), days.shape[1], timetables.shape[1]))
-        _describe(self.runs, np.ascontiguousarray(timetables, int32), days, shown)
-        return shown
-
     def delays_by_day(self, times: Array) -> Array:
-        """The same by day and timepoint, where each day has a row of `times` of its own."""
-        return self.delays(times, np.arange(len(times))[:, None])[:, :, 0]
+        """Return the delays by day and timepoint, where each day has its own row of `times`."""
+        return self._by_visit(times, np.arange(len(times))[:, None], of_waits=False)[:, 0]
+
+    def waits_by_day(self, times: Array) -> Array:
+        return self._by_visit(times, np.arange(len(times))[:, None], of_waits=True)[:, 0]
 
     def replay(self, times: Array, days: Array | None = None) -> Replay:
         """Replay the days in detail, under one timetable or under each row of a matrix."""
-        shown = self.delays(np.atleast_2d(times), days)
-        delay, wait = shown if times.ndim == 2 else shown[:, 0]
         dates = self.dates if days is None else self.dates[days[0] if len(days) == 1 else days]
+        by_visit = partial(self._by_visit, times.astype(int32), days)
         about = self._window, self._sizes, self._published
-        return Replay(self._stops, times, dates, delay, wait, *about)
+        return Replay(self._stops, times, dates, by_visit(False), partial(by_visit, True), *about)
+
+    def _by_visit(self, times: Array, days: Array | None, of_waits: bool) -> Array:
+        """Return delays or waits, with NaN where a visit does not count."""
+        days = self.every_day if days is None else np.ascontiguousarray(days)
+        timetables = np.ascontiguousarray(np.atleast_2d(times), int32)
+        shown = np.empty((len(timetables), days.shape[1], timetables.shape[1]))
+        _describe(self.runs, timetables, days, of_waits, shown)
+        return shown if times.ndim == 2 else shown[0]
 
     def own_delays(self, trips: tuple[Trip, ...]) -> Array:
         """Return how late each run of some trips leaves if its bus is back in time."""
@@ -284,20 +284,21 @@ def _count(runs: Runs, timetables: Array, days: Array, early: int, late: int) ->
 
 
 @direct
-def _describe(runs: Runs, timetables: Array, days: Array, shown: Array) -> None:
+def _describe(runs: Runs, timetables: Array, days: Array, of_waits: bool, shown: Array) -> None:
     times, left = runs.published.copy(), np.zeros(len(runs.published) + 1, int32)
     for number in range(len(timetables)):
         adopt(times, timetables[number])
         for place, day in enumerate(days[number % len(days)]):
             drive_day(runs, day, times, left)
-            visits, delays = runs.visits[day], shown[0, number, place]
-            waits = shown[1, number, place]
-            for j in range(len(delays)):
-                delay = delay_at(visits, j, left[j], left[j + 1], times[j], runs.on_leaving[j])
-                delays[j] = delay if visits[SCORED, j] else np.nan
-            for j in range(len(waits)):
-                wait = wait_at(visits, j, left[j], left[j + 1]) * runs.on_the_way[j]
-                waits[j] = wait if visits[SCORED, j] else np.nan
+            visits, own = runs.visits[day], shown[number, place]
+            if of_waits:
+                for j in range(len(own)):
+                    wait = wait_at(visits, j, left[j], left[j + 1]) * runs.on_the_way[j]
+                    own[j] = wait if visits[SCORED, j] else np.nan
+            else:
+                for j in range(len(own)):
+                    delay = delay_at(visits, j, left[j], left[j + 1], times[j], runs.on_leaving[j])
+                    own[j] = delay if visits[SCORED, j] else np.nan
 
 
 @direct

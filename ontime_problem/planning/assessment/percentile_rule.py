@@ -60,11 +60,10 @@ def _by_percentile(runs: PatternRuns) -> tuple[Array, Array]:
         return offsets, np.array([np.count_nonzero(is_on_time(own, runs.rules)) for own in delays])
     visits, limit, on_time = (~np.isnan(runs.elapsed)).sum(axis=0), runs.rules.max_wait, []
     for own in offsets:
-        delays, waits = runs.replay(own)
-        waited = np.nansum(waits, axis=0) / 60
+        waited = np.nansum(runs.waits(own), axis=0) / 60
         if limit is not None and (waited > limit * np.maximum(visits, 1)).any():
             own[:] = runs.published
             on_time.append(runs.published_on_time.sum())
         else:
-            on_time.append(np.count_nonzero(is_on_time(delays, runs.rules)))
+            on_time.append(np.count_nonzero(is_on_time(runs.delays(own), runs.rules)))
     return offsets, np.array(on_time)

@@ -65,7 +65,7 @@ class Scorer:
 
     def score(self, times: Array) -> Scores:
         """`times` is laid out as `published` is: days by the timepoints of all trips."""
-        return self._count(self._simulation.delays_by_day(times)[0])
+        return self._count(self._simulation.delays_by_day(times))
 
     def observed(self) -> Scores:
         delay = np.full(self.published.shape, np.nan)
@@ -75,7 +75,7 @@ class Scorer:
 
     def longest_waits(self, times: Array, seasons: Array) -> Array:
         """Return each trip's longest mean wait at a timepoint. `seasons` is laid out as `times`."""
-        waits, longest = self._simulation.delays_by_day(times)[1], np.zeros(times.shape[1])
+        waits, longest = self._simulation.waits_by_day(times), np.zeros(times.shape[1])
         for season in range(seasons.max(initial=0) + 1):
             counted = (seasons == season) & ~np.isnan(waits)
             means = np.where(counted, waits, 0).sum(axis=0) / np.maximum(counted.sum(axis=0), 1)

@@ -182,6 +182,6 @@ def _excess_waits(fit: Fit) -> Array:
     runs, limits = fit.runs, fit.limits
     if not runs.has_waits or (limits["max_wait"] == UNLIMITED).all():
         return np.zeros(limits.shape)
-    waited = runs.by_trip(np.nan_to_num(runs.replay(fit.offsets)[1]))
+    waited = runs.by_trip(np.nan_to_num(runs.waits(fit.offsets)))
     excess: Array = np.maximum(waited - limits["max_wait"], 0) / np.maximum(limits["visits"], 1)
     return excess
