@@ -175,6 +175,10 @@ def test_the_readmes_first_table_is_what_its_commands_give(column, flags):
 def test_the_leaderboard_page_is_what_the_shipped_runs_give():
     texts = runpy.run_path(ROOT / "tools/build_leaderboard.py")["texts"]()
     assert texts == {name: (ROOT / "docs" / name).read_text("utf-8") for name in texts}
-    rows = set(re.findall(r"^(?:\| )?([\w-]+)(?: \||,)", "".join(texts.values()), re.MULTILINE))
+    rows = set(
+        re.findall(
+            r"^(?:\| )?([\w-]+)(?: \(grey box\))?(?: \||,)", "".join(texts.values()), re.MULTILINE
+        )
+    )
     shipped = [name for name, point in installed().items() if point.dist.name == "ontime-problem"]
     assert [name for name in shipped if name not in rows] == []

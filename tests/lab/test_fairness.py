@@ -30,8 +30,7 @@ SHIPPED = [("full", "trip-004"), ("open-routes", ROUTE), ("open-routes-front", R
 
 
 def test_every_shipped_solver_has_a_baseline():
-    files = ["open-lines", *(file for file, _ in SHIPPED)]
-    names = {name for file in files for name in read_baselines(file)[0]["solvers"].values()}
+    names = {name for file, _ in SHIPPED for name in read_baselines(file)[0]["solvers"].values()}
     assert names == {name for name, one in installed().items() if one.dist.name == "ontime-problem"}
 
 
@@ -58,7 +57,7 @@ def test_a_solver_that_plans_ties_with_its_baseline_at_the_baselines_own_budget(
     ranked = compare("wait-009", {"mine": "annealing"}, seeds=2, baselines=True)
     gaps = ranked.leaderboard.set_index("solver")["gap"]
     assert gaps["mine"] == gaps["annealing"]
-    assert unranked_early(ranked) == {"mine", "annealing", "nevergrad-ngopt"}
+    assert unranked_early(ranked) == {"mine", "annealing", "grey-box-annealing", "nevergrad-ngopt"}
 
 
 def climber(step):

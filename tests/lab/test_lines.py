@@ -28,9 +28,11 @@ def test_each_record_is_reached_by_its_x_which_keeps_every_rule(lines):
     assert [one.inferred for one in lines] == [one.id.startswith("boston") for one in lines]
 
 
-def test_the_best_shipped_solver_is_a_point_short_and_beats_no_record():
+def test_the_best_black_box_is_a_point_short_and_no_shipped_run_beats_a_record():
     shipped = shipped_runs("open-lines")
-    assert shipped.leaderboard.query("not reference")["gap"].min() >= 1
+    gaps = shipped.leaderboard.set_index("solver")["gap"]
+    assert shipped.leaderboard.query("not (reference or grey_box)")["gap"].min() >= 1
+    assert gaps["grey-box-annealing"] <= 1.2 and gaps["incremental-annealing"] <= 0.3
     known = {one["instance"]: one["optimum"] for one in shipped.manifest["instances"]}
     assert known == {one.id: one.best_known for one in load_suite("open-lines")}
     assert (shipped.runs["on_time"] <= shipped.runs["instance"].map(known)).all()

@@ -130,6 +130,7 @@ def test_the_page_on_lines_shows_the_bounds_and_the_verdicts_without_a_click(bro
     assert {name: row[1:] for name, row in rows(browser.locator(".bounds")).items()} == {
         one["instance"]: [f"{100 * one[key]:.2f}" for key in ("optimum", "upper_bound")]
         for one in manifest["instances"]
+        if one["optimum"] < one["upper_bound"]
     }
 
 

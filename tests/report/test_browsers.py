@@ -50,11 +50,10 @@ class Firefox:
 def firefox(tmp_path_factory):
     if FIREFOX is None:
         pytest.skip("there is no Firefox")
-    from marionette_driver.marionette import Marionette
-
+    driver = pytest.importorskip("marionette_driver.marionette")  # Python 3.13 lacks its telnetlib
     folder = str(tmp_path_factory.mktemp("firefox"))
     offline = {"network.dns.disabled": True, "network.proxy.type": 0}
-    marionette = Marionette(
+    marionette = driver.Marionette(
         bin=FIREFOX, port=0, headless=True, prefs=offline, workspace=folder, gecko_log=folder
     )
     try:

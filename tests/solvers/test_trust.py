@@ -121,7 +121,7 @@ def test_a_budget_by_dimension_and_by_seconds(monkeypatch):
             now[0] += 1
             objective(rows(objective, rng, 10))
 
-    for module in ("account", "solve"):
+    for module in ("accounting.account", "guards.stopping"):
         monkeypatch.setattr(f"ontime_problem.solvers.{module}.perf_counter", lambda: now[0])
     result = solve(PROBLEM, solver, seconds=20.5)
     assert result.evaluations == 200

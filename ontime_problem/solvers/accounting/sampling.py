@@ -43,7 +43,7 @@ class Sampler:
         self._waiting: dict[int, Array] = {}  # answers without a true score yet, by the days spent
         self._steps = array("d")  # the days spent and the true score, each time that it changed
         self._answers: list[Array] | None = [] if keeps_answers else None  # the x of each step
-        self._recommended_at = self._calls_since = 0
+        self._recommended_at = self._looked_best_at = self._calls_since = 0
 
     def settle(self, days: Any) -> tuple[int, Array | None]:
         """Return what a row costs, and the days that it is to use if they were named."""
@@ -79,6 +79,7 @@ class Sampler:
         return days.reshape(rows, price)
 
     def looked_best(self, spent: int, x: Array) -> None:
+        self._looked_best_at = spent
         if not self.recommended:
             self._waiting[spent] = x
 
@@ -100,7 +101,8 @@ class Sampler:
         if not self.recommended:
             return (NOT_RECOMMENDED,)
         searched_on = self._calls_since > _FEW_CALLS and self._recommended_at < _RECENT * spent
-        return (_OUT_OF_DATE,) if cut_short and searched_on else ()
+        found_better = self._looked_best_at > self._recommended_at  # or it had nothing to add
+        return (_OUT_OF_DATE,) if cut_short and searched_on and found_better else ()
 
     def close(self) -> tuple[Array, Array]:
         """Return rows of (days spent, true score), and the last answer or else that of each row."""
