@@ -71,7 +71,7 @@ class SharedDays(Objective):
     def _whole_run(self) -> float:
         """Return the days that the run will spend. If only seconds limit it, go by its pace."""
         if self.account.terms.seconds and self.account.terms.budget == TIMED_BUDGET:
-            return self.evaluations and self.evaluations / self.progress
+            return self.evaluations / self.progress if self.evaluations else 0
         return self.account.terms.budget
 
 

@@ -164,11 +164,7 @@ class Study:
                     "proof": proofs.get(instance.id),
                 }
                 | _later_day_facts(instance)
-                | (
-                    {"published_value": _published_value(instance.problem)}
-                    if self.criterion
-                    else {}
-                )
+                | _published_facts(instance.problem)
                 | (front_facts(instance.problem, self.fronts[instance.id]) if self.fronts else {})
                 for instance in self.instances
             ],
@@ -345,8 +341,12 @@ def _later_day_facts(instance: Instance) -> dict[str, Any]:
     }
 
 
-def _published_value(problem: TimetableProblem) -> float:
-    return float(problem.evaluate(problem.published.clip(problem.lower, problem.upper)))
+def _published_facts(problem: TimetableProblem) -> dict[str, float]:
+    """A criterion's unit is unknown, so its gaps are sized by the published vector's score."""
+    if not problem.criterion:
+        return {}
+    published = problem.published.clip(problem.lower, problem.upper)
+    return {"published_value": float(problem.evaluate(published))}
 
 
 def _keyed(run: Run, digest: str) -> tuple[str, Run]:

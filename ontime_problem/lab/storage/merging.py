@@ -29,10 +29,8 @@ def merged(parts: list[Part]) -> Part:
             instances[name] = instance | instances.get(name, {})  # a later release knows more
             if instances[name]["checksum"] != instance["checksum"]:
                 raise _incomparable(f"{name} has other data or rules in each")
-            if instance.get("unseen_checksum") not in (
-                None,
-                instances[name].get("unseen_checksum"),
-            ):
+            later_days = instance.get("unseen_checksum")
+            if later_days and later_days != instances[name].get("unseen_checksum"):
                 raise _incomparable(f"{name} has other later days in each")
         for instance, solver, seed, key in manifest["runs"]:
             known, new = records.get(runs.get((instance, solver, seed), "")), own.get(key)

@@ -74,12 +74,11 @@ def tested_on(later: History, instances: list[Instance]) -> tuple[list[Instance]
     if len(seen := np.intersect1d(later.network.dates, end_to_end(trips, "dates"))):
         raise InputError(
             f"The later records have {counted(len(seen), 'day')} that the problems were posed on, "
-            f"such as {seen[0]}. Part them with until= and since= in read_history."
+            f"such as {seen[0]}. Split them with until= and since= in read_history."
         )
     # Each search reads the records again, so one serves all the problems that cannot interfere.
-    apart = len({trip.id for trip in trips}) == len(trips) and not any(
-        s.keeps_order for s in scopes
-    )
+    distinct = len({trip.id for trip in trips}) == len(trips)
+    apart = distinct and not any(scope.keeps_order for scope in scopes)
     shared = later.with_trips_as(trips) if apart else None
 
     tested, missing = [], []

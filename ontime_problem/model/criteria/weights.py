@@ -33,11 +33,12 @@ class Weights:
         elif isinstance(given, Mapping) or hasattr(given, "iloc"):
             by, rows = ("stop",), given.items()
         else:
+            is_path = isinstance(given, str | Path)
+            hint = " Read a file with pd.read_csv(path, dtype=str)." if is_path else ""
             raise InputError(
                 "weights must be a dict by stop id, or a DataFrame with a column of weights and "
                 f"any of route_id, trip_id and stop_id, but its type is {type(given).__name__}."
-                + " Read a file with pd.read_csv(path, dtype=str)."
-                * isinstance(given, str | Path)
+                + hint
             )
         table = {}
         for *ids, weight in rows:
@@ -79,11 +80,11 @@ def _table_rows(frame: Any) -> tuple[tuple[str, ...], Iterable[Any]]:
     others = [name for name in frame.columns if _kind(name) not in _KINDS]
     weights = ["weight"] if "weight" in others else others
     if not ids or len(weights) != 1:
+        hint = " Separate a CSV file's columns with commas." if len(frame.columns) == 1 else ""
         raise InputError(
             f"The weights have the columns {list(frame.columns)}. They need any of route_id, "
             'trip_id and stop_id, and one other column. Among several, name that one "weight".'
-            + " Part a CSV file's columns by commas."
-            * (len(frame.columns) == 1)
+            + hint
         )
     by = tuple(kind for kind in _KINDS if kind in ids)
     return by, zip(*(frame[ids[kind]] for kind in by), frame[weights[0]], strict=True)
