@@ -5,8 +5,11 @@ from typing import NamedTuple, Protocol
 
 from ..common.display import command_line, counted, first_few
 from .rules import Rules
+from .simulation.vehicles import Simulation
 from .successions import Succession
 from .trip import Trip
+
+_USUALLY_LINKED = 0.75  # of the fitted days' share. Runs that were missed cost far fewer links
 
 
 class BlockGaps(NamedTuple):
@@ -68,6 +71,16 @@ def unread_warnings(trips: Iterable[Trip], buses: Buses) -> Iterator[str]:
             f"For {counted(len(reached), 'trip')}, the bus comes from a route that was not read "
             f"({first_few(routes)}). The lateness that it brings is not simulated, so scores may "
             "differ from those on the whole records. Read such routes too, with --routes."
+        )
+
+
+def lost_link_warnings(fitted: Simulation, later: Simulation) -> Iterator[str]:
+    """Yield a warning if the later records know much less of the buses than the fitted ones."""
+    if later.linked_share < _USUALLY_LINKED * fitted.linked_share:
+        yield (
+            f"On the later days, {later.linked_share:.0%} of runs follow another by the same bus, "
+            f"against {fitted.linked_share:.0%} on the fitted days, so less lateness is carried. "
+            "Read both with the same blocks, feed and infer_blocks."
         )
 
 

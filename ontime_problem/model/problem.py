@@ -15,7 +15,7 @@ from ..common.clock import DAY
 from ..common.display import Summarised, counted, first_few
 from ..common.errors import InputError, check_type
 from ..common.names import as_texts
-from .block_warnings import Buses, block_warnings, unread_warnings
+from .block_warnings import Buses, block_warnings, lost_link_warnings, unread_warnings
 from .candidates import as_floats, as_integers, checked, refuse
 from .criteria.criterion import Criterion
 from .encoding.chain import Chain
@@ -354,9 +354,11 @@ class TimetableProblem(Summarised):
                 f"No trip of {self.name} is in these records. Read them as the problem's were read."
             )
         later = scope.on(trips, successions)
-        for warning in _other_days_warnings(scope, later, trips):
+        model = self.model.on(later)
+        lost_links = lost_link_warnings(self.model.simulation, model.simulation)
+        for warning in *_other_days_warnings(scope, later, trips), *lost_links:
             warnings.warn(warning, stacklevel=2)
-        return self.of_model(self.name, self.model.on(later))
+        return self.of_model(self.name, model)
 
     @cached_property
     def checksum(self) -> str:

@@ -12,6 +12,12 @@ from .assessment.flaws import Flaw
 from .assessment.scoring import KINDS, Scores
 from .folds import count_weeks, gain_interval, interval_text
 
+_DRIVERS = {
+    "observed": "wait as they were seen to",
+    "paper": "always wait when early",
+    "none": "never wait",
+}
+
 
 @dataclass(frozen=True)
 class LaterDays:
@@ -21,6 +27,7 @@ class LaterDays:
     visits: Array  # by day
     published: Scores
     new: Scores
+    warnings: list[str]
 
     @property
     def on_time(self) -> dict[str, float]:
@@ -64,6 +71,7 @@ class Answer:
     criterion: str | None  # None stands for the share on time
     flaws: list[Flaw]
     later: LaterDays | None
+    gain_as_driven: float  # on the fitted days, with drivers who wait as they were seen to
 
     def choices(self) -> dict[str, Any]:
         """Return what summary.json shows beside the rules."""
@@ -79,6 +87,7 @@ class Answer:
     def facts(self) -> dict[str, str]:
         solver, criterion = self.solver or "an unnamed solver", self.criterion or "on time"
         facts = {"made by": f"{solver}, for {self.problem} under the criterion {criterion!r}"}
+        facts["drivers"] = _DRIVERS[self.rules.hold]
         if self.later:
             old, new = self.later.on_time.values()
             days = counted(len(self.later.dates), "day")

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.display import counted
 from ..common.errors import InputError, check_type
+from ..model.block_warnings import lost_link_warnings
 from ..model.problem import TimetableProblem
+from ..model.rules import Rules
 from ..model.trip import Trip, by_trip
 from ..reading.history import History
 from ..reading.network import Network
@@ -72,6 +74,7 @@ def as_plan(
         criterion,
         find_flaws(running, times, rules),
         None if later is None else _later_days(later, problem, times, network.dates),
+        _gain_as_driven(group, times, rules),
     )
     return Plan(history, answer, [(group, _judged(group, times, answer))], network)
 
@@ -139,6 +142,12 @@ def _judged(group: RouteGroup, times: dict[str, Array], answer: Answer) -> Group
     )
 
 
+def _gain_as_driven(group: RouteGroup, times: dict[str, Array], rules: Rules) -> float:
+    scorer = Scorer.of(group, replace(rules, hold="observed"))
+    published, new = scorer.score(scorer.published), scorer.score(_on_each_day(scorer, times))
+    return float((new.by_day - published.by_day).sum() / scorer.visits.sum())
+
+
 def _later_days(
     later: History, problem: TimetableProblem, times: dict[str, Array], fitted: Array
 ) -> LaterDays:
@@ -147,11 +156,13 @@ def _later_days(
             f"later has {counted(len(seen), 'day')} that the problem was fitted to, so it gives no "
             f'held-out figure. Read it with since="{fitted[-1] + 1}".'
         )
-    scope = problem.on(later).model.later
+    model = problem.on(later).model
+    scope = model.later
     assert scope is not None
     scorer = Scorer(scope.trips, scope.successions, problem.rules, scope.others)
     published, new = scorer.score(scorer.published), scorer.score(_on_each_day(scorer, times))
-    return LaterDays(scorer.dates, scorer.visits, published, new)
+    lost_links = list(lost_link_warnings(problem.model.simulation, model.simulation))
+    return LaterDays(scorer.dates, scorer.visits, published, new, lost_links)
 
 
 def _on_each_day(scorer: Scorer, times: dict[str, Array]) -> Array:

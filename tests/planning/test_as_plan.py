@@ -14,6 +14,7 @@ from ontime_problem import (
     Rules,
     TimetableProblem,
     as_plan,
+    compare,
     read_history,
     score,
     solve,
@@ -241,3 +242,27 @@ def test_a_jump_to_the_next_trip_is_named():
     assert flaws(one_trip_retimed([10, 15], following)) == {}
     jumps = flaws(one_trip_retimed([10, 16], following))["jumps"]
     assert jumps == ["T (08:00) has 26 min and U (09:00) has 20 min"]
+
+
+@pytest.mark.parametrize("blocks_kept", [0, 1])
+def test_later_records_that_lack_blocks_are_warned_of(records, history, line, blocks_kept):
+    kept = records["block_id"].isin(history.block_ids[:blocks_kept])
+    table = records.assign(block_id=records["block_id"].astype(str).where(kept, ""))
+    later, said = read_history(table, since="2025-01-20"), "so less lateness is carried"
+    with pytest.warns(UserWarning, match=said):
+        line.on(later)
+    with pytest.warns(UserWarning, match=said):
+        assert said in page_text(as_plan(history, line, line.published, later=later))
+    compared = compare([line], ["random"], budget=10, seeds=1, hold_back=later)
+    assert any(said in warning for warning in compared.warnings)
+
+
+def test_a_gain_that_needs_drivers_to_wait_is_doubted_if_they_do_not():
+    history = read_history(trip_frame([8, 8, 8], [10, 10, 10], noise=240))
+    plans = {}
+    for hold in "paper", "none", "observed":
+        problem = TimetableProblem.from_history(history, "T", Rules(hold=hold))
+        plans[hold] = as_plan(history, problem, solve(problem, "exact"))
+    assert 'rests on the rule hold="paper"' in " ".join(plans["paper"].contradictions)
+    assert "always wait when early" in str(plans["paper"])
+    assert "rests on" not in " ".join(plans["none"].contradictions + plans["observed"].contradictions)  # fmt: skip

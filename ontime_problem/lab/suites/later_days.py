@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...common.display import counted, first_few
 from ...common.errors import InputError
+from ...model.block_warnings import lost_link_warnings
 from ...model.trip import end_to_end
 from ...reading.history import History, history_at
 from ...reading.read import read_history
@@ -81,7 +82,7 @@ def tested_on(later: History, instances: list[Instance]) -> tuple[list[Instance]
     apart = distinct and not any(scope.keeps_order for scope in scopes)
     shared = later.with_trips_as(trips) if apart else None
 
-    tested, missing = [], []
+    tested, missing, lost_links = [], [], list[str]()
     for instance, scope in zip(instances, scopes, strict=True):
         found, successions = shared or later.with_trips_as(scope.trips)
         missing += [trip.id for trip in scope.trips if not len(found[trip.id].dates)]
@@ -89,7 +90,8 @@ def tested_on(later: History, instances: list[Instance]) -> tuple[list[Instance]
         if any(len(found[trip.id].dates) for trip in scope.trips):
             with suppress(InputError):  # none of its later visits is scored
                 held = replace(instance, unseen=scope.on(found, successions))
-                held.unseen_on_time()
+                simulations = held.problem.model.simulation, held.on_later_days.model.simulation
+                lost_links += (f"{held.id}: {text}" for text in lost_link_warnings(*simulations))
                 tested[-1] = held
     if not any(one.unseen for one in tested):
         dates = later.network.dates
@@ -101,4 +103,4 @@ def tested_on(later: History, instances: list[Instance]) -> tuple[list[Instance]
         f"Not found on the later days, and so not in the unseen scores: {len(missing):,} of "
         f"{counted(len(trips), 'trip')} ({first_few(missing)})."
     )
-    return tested, [note] if missing else []
+    return tested, ([note] if missing else []) + lost_links

@@ -14,6 +14,11 @@ from ..scope import Scope
 from ..trip import Trip
 
 _KINDS = ("route", "trip", "stop")
+_KNOWN_IDS = {
+    "route": "Name only the routes that were read.",
+    "trip": "Use history.trip_ids of the fitted days. The reader renames a trip whose id varies.",
+    "stop": "Name only the timepoints of the routes that were read.",
+}
 
 
 @dataclass(frozen=True)
@@ -56,8 +61,7 @@ class Weights:
             for key in self.table:
                 if key[place] not in known:
                     error = unknown(kind, key[place], sorted(known - {""}))
-                    only_timepoints = " Only timepoints are scored." * (kind == "stop")
-                    raise InputError(f"A weight matches nothing.{only_timepoints} {error}")
+                    raise InputError(f"A weight matches nothing. {error} {_KNOWN_IDS[kind]}")
 
     def by_timepoint(self, trips: Sequence[Trip]) -> Array:
         """Return the weights of the trips' timepoints, laid end to end."""

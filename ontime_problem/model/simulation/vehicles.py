@@ -104,6 +104,12 @@ class Simulation:
     def carries_lateness(self) -> bool:
         return bool((self.follows[: len(self.trips)] >= 0).any())
 
+    @property
+    def linked_share(self) -> float:
+        """The share of the runs of `trips` whose bus comes from another run."""
+        follows = self.follows[: len(self.trips)]
+        return np.count_nonzero(follows >= 0) / max(np.count_nonzero(follows != NO_RUN), 1)
+
     @cached_property
     def has_waits(self) -> bool:
         """Whether any bus would wait on its way. If not, a time affects only its own visit."""

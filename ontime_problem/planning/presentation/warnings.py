@@ -50,6 +50,12 @@ def contradictions(totals: NetworkTotals, on_time: dict[str, Any]) -> Iterator[s
             "runs from an earlier timetable that they were not fitted to. To judge them on "
             "today's alone, leave those out with --since."
         )
+    if totals.answer and new > published and totals.answer.gain_as_driven < (new - published) / 2:
+        yield (
+            f"The fitted gain of {100 * (new - published):.1f} points rests on the rule "
+            f'hold="{totals.answer.rules.hold}". With drivers who wait as they were seen to, it is '
+            f'{100 * totals.answer.gain_as_driven:+.1f}. Solve again with Rules(hold="observed").'
+        )
     to_beat = on_time["held_out_published"]
     if held_out is not None and held_out <= to_beat and published < on_time["optimized"]:
         yield (
@@ -78,6 +84,7 @@ def _of_answer(totals: NetworkTotals, answer: Answer, statuses: Counter[Status])
             f"The later records lack {lacking:,} of the {counted(len(trips), 'trip')}, so the "
             "held-out figure leaves those out."
         )
+    yield from answer.later.warnings if answer.later else ()
     yield from _early_buses(totals, 'solve again with Rules(hold="observed")')
     if not totals.network.successions:
         yield "No trip is known to follow another in a block, so no layover could be checked."
