@@ -108,7 +108,8 @@ class Simulation:
     def linked_share(self) -> float:
         """The share of the runs of `trips` whose bus comes from another run."""
         follows = self.follows[: len(self.trips)]
-        return np.count_nonzero(follows >= 0) / max(np.count_nonzero(follows != NO_RUN), 1)
+        linked, runs = int((follows >= 0).sum()), int((follows != NO_RUN).sum())
+        return linked / max(runs, 1)
 
     @cached_property
     def has_waits(self) -> bool:
