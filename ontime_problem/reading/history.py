@@ -127,12 +127,10 @@ class History(Summarised):
 
     def cut_to(self, found: Mapping[str, Counterpart], others: bool = False) -> Network:
         """Internal: read some trips again at their planned timepoints, and perhaps the others."""
-        rows = self.network.all_stops.trips.rows
+        all_stops = self.network.all_stops
         steps = {name: list(trip.sequence) for name, trip in self.network.trips.items() if others}
         steps |= {name: list(own.places) for name, own in found.items()}
-        wanted = [(name, step) for name, own in steps.items() for step in own]
-        chosen = pd.MultiIndex.from_frame(rows[["trip_id", "stop_sequence"]]).isin(wanted)
-        return history_at(self.network.all_stops, chosen).network
+        return history_at(all_stops, all_stops.trips.rows_at(steps)).network
 
     def with_trips_as(self, trips: Sequence[Trip]) -> tuple[dict[str, Trip], list[Succession]]:
         """Internal: return its trips and successions, with some recognised as a problem's own."""

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...common.display import counted, first_few
 from ...common.errors import InputError
@@ -63,8 +62,7 @@ def _between(history: History, since: date = date.min, until: date = date.max) -
         if name in days
     }
     part = replace(all_stops.trips, rows=rows, journeys=journeys)
-    timepoints = [(name, step) for name, trip in trips.items() for step in trip.sequence]
-    chosen = pd.MultiIndex.from_frame(rows[["trip_id", "stop_sequence"]]).isin(timepoints)
+    chosen = part.rows_at({name: trip.sequence for name, trip in trips.items()})
     return history_at(replace(all_stops, trips=part), chosen)
 
 

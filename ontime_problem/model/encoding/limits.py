@@ -84,13 +84,18 @@ def segment_bounds(trips: tuple[Trip, ...], legs: Array) -> Bounds:
     return np.concatenate(lower), np.concatenate(upper)
 
 
+def median_drives(trips: tuple[Trip, ...]) -> Array:
+    """Return the seconds that some alike trips usually drive on each segment, or 0 if unseen."""
+    drives = end_to_end(trips, "arrival")[:, 1:] - end_to_end(trips, "departure")[:, :-1]
+    return np.nan_to_num(column_medians(drives)) if len(drives) else np.zeros(drives.shape[1])
+
+
 def shortest_drives(trips: tuple[Trip, ...], rules: Rules) -> Array:
     """Return, by trip and segment, the fewest minutes that min_drive allows some alike trips."""
     published = np.array([steps(published_offsets(trip)) for trip in trips])
     if rules.min_drive is None:
         return np.zeros_like(published)
-    drives = end_to_end(trips, "arrival")[:, 1:] - end_to_end(trips, "departure")[:, :-1]
-    usual = np.nan_to_num(column_medians(drives)) if len(drives) else 0
+    usual = median_drives(trips)
     dwells = np.array([trip.published_dwell[1:] for trip in trips])  # they are no time to drive
     wanted = np.ceil((dwells + rules.min_drive * usual) / 60 - 1e-9).astype(np.int64)
     kept = np.minimum(wanted, published)

@@ -5,12 +5,12 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from ...common.arrays import Array
 from ...common.clock import clock
+from ...model.encoding.limits import median_drives
 from ...model.rules import Rules
-from ...model.trip import Trip, end_to_end
+from ...model.trip import Trip
 from ...reading.network import Network
 from ..constraints import OUTSIDE, new_layover
 from ..route_groups import RouteGroup
@@ -45,6 +45,7 @@ def find_flaws(network: Network, new: dict[str, Array], rules: Rules) -> list[Fl
     group = RouteGroup.of(around, (), network, rules)
     times = {trip.id: trip.published for trip in group.trips} | new
     moved = {trip.id: times[trip.id] - trip.published for trip in group.trips}
+    lacking = group.constraints.violations(np.concatenate(list(moved.values())))
     drive_longer = f"Solve again with Rules(min_drive={_LEAST_DRIVE})."
     move_by_hand = "Move these trips by hand, or solve again with a lower max_change or max_shift."
     checks = (
@@ -63,7 +64,7 @@ def find_flaws(network: Network, new: dict[str, Array], rules: Rules) -> list[Fl
         (
             "order",
             "A trip catches up with another, or overtakes it",
-            _overtaking(group, moved),
+            _overtaking(group, lacking),
             move_by_hand,
         ),
         (
@@ -81,7 +82,7 @@ def find_flaws(network: Network, new: dict[str, Array], rules: Rules) -> list[Fl
         (
             "pins",
             "A trip passes a pinned stop between its timepoints, and may now do so at another time",
-            _moved_pins(group, moved),
+            _moved_pins(group, lacking),
             "Pin the timepoints on either side of that stop too.",
         ),
         (
@@ -109,8 +110,7 @@ def _zero_minutes(group: RouteGroup, times: dict[str, Array], network: Network) 
 
 def _short_drives(group: RouteGroup, times: dict[str, Array], network: Network) -> _Cases:
     for pattern in group.patterns:
-        arrival, departure = (end_to_end(pattern.trips, name) for name in ("arrival", "departure"))
-        usual = pd.DataFrame(arrival[:, 1:] - departure[:, :-1]).median().to_numpy()
+        usual = median_drives(pattern.trips)
         for trip in pattern.trips:
             old, new = _drives(trip, trip.published), _drives(trip, times[trip.id])
             short = (new > 0) & (new < old) & (new < _LEAST_DRIVE * usual)
@@ -119,9 +119,8 @@ def _short_drives(group: RouteGroup, times: dict[str, Array], network: Network) 
                 yield usual[j] - new[j], f"{_segment(trip, j, network)} {lengths}"
 
 
-def _overtaking(group: RouteGroup, moved: dict[str, Array]) -> _Cases:
+def _overtaking(group: RouteGroup, lacking: Array) -> _Cases:
     gaps = group.constraints
-    lacking = gaps.violations(np.concatenate([moved[trip.id] for trip in group.trips]))
     trip_at = [trip for trip in group.trips for _ in trip.stops]
     for number, names in enumerate(gaps.neighbours, gaps.layovers):
         if lacking[number]:
@@ -133,9 +132,8 @@ def _overtaking(group: RouteGroup, moved: dict[str, Array]) -> _Cases:
             yield lacking[number], f"{behind} reaches {ahead}"
 
 
-def _moved_pins(group: RouteGroup, moved: dict[str, Array]) -> _Cases:
+def _moved_pins(group: RouteGroup, lacking: Array) -> _Cases:
     gaps = group.constraints
-    lacking = gaps.violations(np.concatenate([moved[trip.id] for trip in group.trips]))
     trip_at = [trip for trip in group.trips for _ in trip.stops]
     for number in range(gaps.layovers + len(gaps.neighbours), len(lacking)):
         if lacking[number]:

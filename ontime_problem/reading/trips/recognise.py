@@ -1,11 +1,13 @@
 """Each row is given its trip, and its place in that trip."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Array
 from ...common.clock import DAY_TYPES, clock
 from ...common.names import unused_name
 from ..audit import Audit
@@ -26,6 +28,11 @@ class Recognised:
     journeys: dict[str, Journey]  # with its latest times, and the days of its runs
     matches: dict[str, Match]
     unmatched: dict[str, str]  # why each other trip was not found in the newest feed
+
+    def rows_at(self, steps: Mapping[str, Iterable[int]]) -> Array:
+        """Mark the rows at some stops, which are given by trip and stop_sequence."""
+        wanted = [(name, step) for name, own in steps.items() for step in own]
+        return pd.MultiIndex.from_frame(self.rows[["trip_id", "stop_sequence"]]).isin(wanted)
 
 
 def recognise_trips(rows: pd.DataFrame, feeds: list[Feed], audit: Audit) -> Recognised:
