@@ -23,6 +23,7 @@ from ontime_problem import (
     synthetic_history,
 )
 from ontime_problem.lab.storage import shipped_runs
+from ontime_problem.lab.suites.later_days import split_records
 from ontime_problem.report.comparison.tables import leaderboard_text
 from ontime_problem.solvers.guards.diagnostics import STUCK
 from support import frame, ontime, run_rows, small_problem
@@ -241,6 +242,12 @@ def test_the_solvers_learn_nothing_from_the_days_held_back(given):
         assert [instance["checksum"] for instance in one.manifest["instances"]] == posed
     assert [one.runs["unseen_on_time"].count() for one in found] == [2, 1]
     assert "1 of 2 trips" in found[1].warnings[0]
+
+
+def test_a_history_that_is_split_poses_the_line_that_its_earlier_records_do():
+    split = split_records(read_history(records()), LATER, {})[0]
+    read, route = read_history(records(), until="2025-01-12"), records()["route_id"][0]
+    assert len({TimetableProblem.from_line(own, route, 2).checksum for own in (split, read)}) == 1
 
 
 def test_runs_that_were_tested_on_other_days_are_not_merged():

@@ -57,7 +57,7 @@ def _between(history: History, since: date = date.min, until: date = date.max) -
     rows = rows[rows["day"].between(*np.array([since, until], "M8[D]").astype(int))]
     days = rows.groupby("trip_id", observed=True)["day"].unique()
     journeys = {
-        name: replace(own, days=frozenset(days[name].tolist()))
+        name: replace(own, days=frozenset(days[name].astype(int).tolist()))
         for name, own in whole.items()
         if name in days
     }
